@@ -1,0 +1,72 @@
+"""Price, lot size and backorder level for a plant that reworks its defects.
+
+>>> import epq_minlp as epq
+>>> solution = epq.solve(epq.load("models/casting.yml"))
+>>> solution.status, solution.products[0].lot_size
+('optimal', 286)
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from epq_minlp.errors import EpqError, EpqWarning, InputError
+    from epq_minlp.files.model_file import load
+    from epq_minlp.files.tables.reader import read_table
+    from epq_minlp.formulation.extensions import add_cost
+    from epq_minlp.formulation.model import build_model
+    from epq_minlp.problem import Limits, Problem, Product
+    from epq_minlp.solution import Solution, Status
+    from epq_minlp.solvers.protocol import Candidate, Settings, Solver
+    from epq_minlp.solvers.solve import solve, solve_model
+    from epq_minlp.studies.batch import solve_batch
+    from epq_minlp.studies.compare import compare
+    from epq_minlp.studies.evaluate import evaluate
+    from epq_minlp.studies.fit import fit_demand
+    from epq_minlp.studies.reproduce import reproduce
+    from epq_minlp.studies.sensitivity import sensitivity
+    from epq_minlp.studies.sweep import sweep
+    from epq_minlp.views import plots
+    from epq_minlp.views.report import report
+
+# Each name is imported on first use, so that `import epq_minlp` loads neither Pyomo, pandas nor Numba.
+_HOMES = {
+    "errors": ("EpqError", "EpqWarning", "InputError"),
+    "files.model_file": ("load",),
+    "files.tables.reader": ("read_table",),
+    "formulation.extensions": ("add_cost",),
+    "formulation.model": ("build_model",),
+    "problem": ("Limits", "Problem", "Product"),
+    "solution": ("Solution", "Status"),
+    "solvers.protocol": ("Candidate", "Settings", "Solver"),
+    "solvers.solve": ("solve", "solve_model"),
+    "studies.batch": ("solve_batch",),
+    "studies.compare": ("compare",),
+    "studies.evaluate": ("evaluate",),
+    "studies.fit": ("fit_demand",),
+    "studies.reproduce": ("reproduce",),
+    "studies.sensitivity": ("sensitivity",),
+    "studies.sweep": ("sweep",),
+    "views.report": ("report",),
+}
+
+__all__ = [
+    "Candidate", "EpqError", "EpqWarning", "InputError", "Limits", "Problem", "Product", "Settings", "Solution",
+    "Solver", "Status", "add_cost", "build_model", "compare", "evaluate", "fit_demand", "load", "plots",
+    "read_table", "report", "reproduce", "sensitivity", "solve", "solve_batch", "solve_model", "sweep",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("epq_minlp.views.plots")
+    if name == "__version__":
+        return import_module("importlib.metadata").version("epq-minlp")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"epq_minlp.{module}"), name)
+    raise AttributeError(f"module 'epq_minlp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,106 @@
+"""A model file, or a table of products, as a Problem."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from epq_minlp import fields
+from epq_minlp.errors import InputError, quote
+from epq_minlp.files.disk import PathLike
+from epq_minlp.files.document import Section, read_document
+from epq_minlp.files.table_options import TABLE_SUFFIXES, TableOptions
+from epq_minlp.numerals import to_switch
+from epq_minlp.problem import Limits, Problem, Product
+
+#: The version of the model file's layout. The key `format` may be left out.
+FORMAT = 1
+_KEYS = ("products", "limits", "integer", "format")
+
+
+def load(
+    path: PathLike,
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    columns: dict[str, str] | None = None,
+) -> Problem:
+    """Read a model file (YAML or JSON) or a table of products. Every fault is reported at once.
+
+    The keywords settle what a table leaves open; see `read_table`.
+    """
+    return read_model(Path(path), TableOptions(sheet, decimal, encoding, columns or {}))[0]
+
+
+def read_model(path: Path, options: TableOptions) -> tuple[Problem, list[Path]]:
+    """The problem, and the files that it was read from."""
+    faults: list[str] = []
+    if path.suffix.lower() in TABLE_SUFFIXES:
+        top: dict[str, Any] = {"products": path.name}
+    else:
+        top = _top_level(path, options, faults)
+    sources = [path]
+    entries = top.get("products")
+    if isinstance(entries, str):
+        from epq_minlp.files.product_table import product_rows
+
+        sources.append(path.parent / entries.replace("\\", "/"))
+        try:
+            products = _products(product_rows(sources[-1], options), sources[-1], faults)
+        except InputError as error:
+            faults += error.faults
+    elif isinstance(entries, list) and entries:
+        products = _products((("", entry) for entry in entries), path, faults)
+    else:
+        state = "is missing or empty" if not entries else "is not a list"
+        faults.append(f'{path}: products {state}. Start each product with "- name:", or name a table.')
+    try:
+        limits = _build(Limits, Section() if top.get("limits") is None else top["limits"])
+    except InputError as error:
+        faults += error.at(f"{path}, limits").faults
+    try:
+        integer = top.get("integer") is None or to_switch(top["integer"], "integer")
+        if not faults:
+            return Problem(products, limits, integer), sources
+    except InputError as error:
+        faults += error.at(str(path)).faults
+    raise InputError(*faults)
+
+
+def _top_level(path: Path, options: TableOptions, faults: list[str]) -> dict[str, Any]:
+    document = read_document(path, options.encoding)
+    if document is None:
+        raise InputError(f"{path}: the file is empty. `epq init` writes a model to start from.")
+    if not isinstance(document, Section):
+        raise InputError(f'{path}: a model starts with the key "products". `epq init` writes an example.')
+    own = list(document.faults)
+    top = fields.respell(document, _KEYS, own)
+    if top.get("format") not in (None, str(FORMAT)):
+        own.append(f"format is {quote(top['format'])}, but this release reads format {FORMAT}. Upgrade it.")
+    faults += [f"{path}: {fault}" for fault in own]
+    return top
+
+
+def _products(entries: Iterable[tuple[str, Any]], path: Path, faults: list[str]) -> list[Product]:
+    products = []
+    for number, (place, entry) in enumerate(entries, 1):
+        try:
+            products.append(_build(Product, entry))
+        except InputError as error:
+            names = [v for k, v in entry.items() if fields.spell(k) == "name"] if isinstance(entry, dict) else []
+            label = quote(names[0]) if names and names[0] else number
+            faults += error.at(f"{path}{place}, product {label}").faults
+    return products
+
+
+def _build(kind: Any, entry: Any) -> Any:
+    if not isinstance(entry, dict):
+        raise InputError(f'expected "key: value" lines, but found {quote(entry)}.')
+    faults = list(getattr(entry, "faults", []))
+    try:
+        built = kind(**entry)
+    except InputError as error:
+        faults += error.faults
+    if faults:
+        raise InputError(*faults)
+    return built

@@ -1,0 +1,26 @@
+"""What a user can say about a table where the file itself leaves it open."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from epq_minlp.errors import InputError, quote
+
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+SHEET_SUFFIXES = (".xlsx", ".xlsm")
+TABLE_SUFFIXES = (*TEXT_SUFFIXES, *SHEET_SUFFIXES, ".parquet")
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    sheet: str | None = None
+    #: The decimal mark, "." or ",".
+    decimal: str | None = None
+    encoding: str | None = None
+    #: Header as typed -> the field that it holds, or "ignore".
+    columns: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        mark = {"point": ".", "dot": ".", "comma": ","}.get(str(self.decimal).lower(), self.decimal)
+        if mark not in (None, ".", ","):
+            raise InputError(f"--decimal is {quote(self.decimal)}, but must be point or comma.")
+        object.__setattr__(self, "decimal", mark)

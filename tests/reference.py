@@ -1,0 +1,119 @@
+"""Right answers that owe nothing to the package: the paper's formula as printed, and brute force."""
+
+import numpy as np
+
+import epq_minlp as epq
+
+CASTING = {"a": 450, "b": 0.5, "P": 750, "R": 0.1, "K": 700, "C": 30, "H": 15, "F": 5, "W": 7}
+LIMITS = ("space", "budget", "capacity")
+
+
+def casting(integer=True, **changes):
+    """The casting case with some fields or shared limits changed."""
+    return problem_of(CASTING | changes, integer)
+
+
+def problem_of(values, integer=True):
+    product = {key: value for key, value in values.items() if key not in LIMITS}
+    limits = {key: value for key, value in values.items() if key in LIMITS}
+    return epq.Problem([epq.Product(**{"name": "casting"} | product)], epq.Limits(**limits), integer)
+
+
+def paper_profit(v, Q, B, D):
+    """Equation (2)."""
+    a, b, P, R, K, C, H, F, W = (v[key] for key in "abPRKCHFW")
+    A, E, L = 1 - R, np.maximum(1 - R - D / P, 0), 1 - (1 + R + R**2) * D / P
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shortage = np.where(B > 0, B**2 * A * (H + W) / (2 * Q * E), 0.0)
+    return (a - D) / b * D - K * D / Q - H * Q * L / 2 - shortage + H * B - F * B * D / Q - C * D * (1 + R)
+
+
+def use(v, Q, B, D):
+    return {
+        "space": v.get("unit_space", 1) * (Q * (1 - (1 + v["R"]) * D / v["P"]) - B),
+        "budget": v["C"] * Q,
+        "capacity": (1 + v["R"]) * D / v["P"] + v.get("setup_time", 0) * D / Q,
+    }
+
+
+def demand_interval(v, Q, B):
+    """Each limit, solved for D by hand. Crossed where (Q, B) is infeasible."""
+    a, b, R = v["a"], v["b"], v["R"]
+    P = min(v["P"], 1e300)
+    low = np.full(Q.shape, max(0.0, a - b * v.get("max_price", np.inf)))
+    high = np.minimum(min(a - b * v.get("min_price", 0), (1 - R) * P), (1 + 1e-14 - B / Q) * P / (1 + R))
+    if rate := v.get("min_fill_rate"):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            high = np.minimum(high, np.where(B > 0, (1 - R) * P * (1 + 1e-14 - B / ((1 - rate) * Q)), np.inf))
+    if "space" in v:
+        low = np.maximum(low, (1 - 1e-14 - (B + v["space"] / v.get("unit_space", 1)) / Q) * P / (1 + R))
+    if "capacity" in v:
+        high = np.minimum(high, v["capacity"] / ((1 + R) / P + v.get("setup_time", 0) / Q))
+    allowed = (v["C"] * Q <= v.get("budget", np.inf)) & (B <= v.get("max_backorders", np.inf))
+    allowed &= (Q >= v.get("min_lot", 1)) & (Q <= v.get("max_lot", np.inf)) & (Q % v.get("lot_multiple", 1) == 0)
+    return low, np.where(allowed, high, -1.0)
+
+
+def argmax(function, low, high):
+    """Where concave functions peak on their intervals, all at once, by golden section."""
+    ends = low, high
+    for _ in range(70):
+        left, right = high - 0.618 * (high - low), low + 0.618 * (high - low)
+        falls = function(left) >= function(right)
+        low, high = np.where(falls, low, left), np.where(falls, right, high)
+    for end in ends:
+        low = np.where(function(end) > function(low), end, low)
+    return low
+
+
+def all_policies(largest_lot):
+    Q, B = np.tril_indices(int(largest_lot) + 1)
+    return Q[1:].astype(float), B[1:].astype(float)
+
+
+def best_over(v, Q, B):
+    """(profit, Q, B) of the best of these policies, each at its best price; None if none is feasible."""
+    low, high = demand_interval(v, Q, B)
+    Q, B, low, high = (x[low <= high] for x in (Q, B, low, high))
+    profit = paper_profit(v, Q, B, argmax(lambda D: paper_profit(v, Q, B, D), low, high))
+    if not np.isfinite(profit).any():
+        return None
+    k = np.nanargmax(profit)
+    return float(profit[k]), Q[k], B[k]
+
+
+def brute_force(v):
+    """Every policy up to v["max_lot"]."""
+    return best_over(v, *all_policies(v["max_lot"]))
+
+
+def brute_force_pair(v1, v2, limits):
+    """The best profit of two products that share a budget and one of space and capacity; None if infeasible."""
+    (Q1, B1), (Q2, B2) = all_policies(v1["max_lot"]), all_policies(v2["max_lot"])
+    i, j = (index.ravel() for index in np.indices((len(Q1), len(Q2))))
+    Q1, B1, Q2, B2 = Q1[i], B1[i], Q2[j], B2[j]
+    (low1, high1), (low2, high2) = demand_interval(v1, Q1, B1), demand_interval(v2, Q2, B2)
+    ok = (low1 <= high1) & (low2 <= high2) & (v1["C"] * Q1 + v2["C"] * Q2 <= limits.get("budget", np.inf))
+    Q1, B1, Q2, B2, low1, high1, low2, high2 = (x[ok] for x in (Q1, B1, Q2, B2, low1, high1, low2, high2))
+    name = "space" if "space" in limits else "capacity"
+    zero = 0 * Q1
+    spare = limits.get(name, 1e9) - use(v1, Q1, B1, zero)[name] - use(v2, Q2, B2, zero)[name]
+    s1, s2 = (use(v, Q, B, zero + 1)[name] - use(v, Q, B, zero)[name] for v, Q, B in ((v1, Q1, B1), (v2, Q2, B2)))
+    # The limit reads s1*D1 + s2*D2 <= spare. Demand takes capacity, but frees space.
+    free2 = argmax(lambda D: paper_profit(v2, Q2, B2, D), low2, high2)
+    if name == "capacity":
+        high1 = np.minimum(high1, (spare - s2 * low2) / s1)
+    else:
+        low1 = np.maximum(low1, (spare - s2 * high2) / s1)
+
+    def total(D1):
+        edge = (spare - s1 * D1) / s2
+        D2 = np.clip(np.minimum(free2, edge) if name == "capacity" else np.maximum(free2, edge), low2, high2)
+        return paper_profit(v1, Q1, B1, D1) + paper_profit(v2, Q2, B2, D2)
+
+    profit = np.where(low1 <= high1, total(argmax(total, np.minimum(low1, high1), high1)), -np.inf)
+    return float(np.nanmax(profit)) if np.isfinite(profit).any() else None
+
+
+def allowed_error(v, profit, gap):
+    return max(gap * abs(profit), 1e-10 * v["a"] ** 2 / (4 * v["b"]))
