@@ -1,0 +1,141 @@
+"""Finite bounds on the variables that provably cut off no good plan.
+
+Inventory cost is at least K·D/Q + σ(D)·Q, with σ linear in D (docs/model.md). So a plan that earns
+at least some floor has its demand where the margin covers that much, and its lot size between the
+roots of that expression. Every plan outside the box earns less than the floor.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from epq_minlp import economics, limits
+from epq_minlp.economics import Number, Parameters
+from epq_minlp.fields import LARGEST_LOT
+from epq_minlp.problem import Problem
+
+_PIECES = 64
+#: Where no finite lot can be proven enough, the search stops here, and the box proves nothing.
+_UNPROVEN_LOT = 1e7
+
+
+class Box(NamedTuple):
+    #: Variable name -> each product's lower and upper bound.
+    bounds: dict[str, tuple[np.ndarray, np.ndarray]]
+    #: No plan outside the box earns more than this, before extension costs.
+    outside: float
+    empty: bool
+
+
+def endless_profit(problem: Problem) -> float | None:
+    """For a lone product whose lot can grow without end, the profit that it approaches."""
+    p = Parameters.of(problem.products[0])
+    if len(problem.products) == 1 and limits.lot_is_endless(p, problem.limits.to_dict()):
+        return float(economics.margin(p, p.P))
+    return None
+
+
+def best_margin(problem: Problem) -> float:
+    """What the plant would earn if stock and setups were free."""
+    p = Parameters.of_all(problem.products)
+    return float(_top_margin(p, *limits.demand_range(p)).sum())
+
+
+def derive_box(problem: Problem, floor: float, largest_lots: Number = np.inf) -> Box:
+    """The box of all plans that earn `floor` or more. A floor of -inf leaves only the problem's own limits.
+
+    `largest_lots` are caps on the lot sizes that are known from elsewhere.
+    """
+    p = Parameters.of_all(problem.products).take((slice(None), None))
+    shared = problem.limits.to_dict()
+    D_low, D_high = limits.demand_range(p)
+    Q_low, Q_high = limits.lot_range(p, problem.integer, shared.get("budget", np.inf))
+    Q_high = np.where(Q_high > 0.99 * LARGEST_LOT, np.inf, Q_high)
+    Q_high = np.minimum(Q_high, np.reshape(largest_lots, (-1, 1)))
+    slack = np.full(p.a.shape, np.inf)
+    outside = floor
+    if np.isfinite(floor):
+        ceilings = _ceilings(p, *_pieces(D_low, D_high)).max(axis=1, keepdims=True)
+        own_floor = floor - (ceilings.sum() - ceilings)
+        for _ in range(2):
+            D_low, D_high, smallest, largest = _shrink(p, D_low, D_high, own_floor)
+        slack = _top_margin(p, D_low, D_high) - own_floor
+        largest = np.minimum(largest, _lot_near_full_speed(p, own_floor))
+        Q_low, Q_high = np.maximum(Q_low, smallest), np.minimum(Q_high, largest)
+        if np.isinf(Q_high).any():
+            Q_high, outside = np.where(np.isinf(Q_high), np.maximum(_UNPROVEN_LOT, 10 * Q_low), Q_high), np.inf
+    if problem.integer:
+        Q_low, Q_high = np.ceil(Q_low - 1e-9), np.floor(Q_high + 1e-9)
+    empty = bool(np.any(D_low > D_high) or np.any(Q_low > Q_high))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        bounds = _all_bounds(p, D_low, D_high, Q_low, Q_high, slack, problem.integer)
+    return Box({name: (low[:, 0], high[:, 0]) for name, (low, high) in bounds.items()}, outside, empty)
+
+
+def _pieces(low: Number, high: Number) -> tuple[np.ndarray, np.ndarray]:
+    edges = high - (high - low) * np.linspace(1, 0, _PIECES + 1)
+    edges[:, :1] = low
+    return edges[:, :-1], edges[:, 1:]
+
+
+def _top_margin(p: Parameters, low: Number, high: Number) -> Number:
+    return economics.margin(p, np.clip(economics.margin_peak(p), low, high))
+
+
+def _sigma(p: Parameters, D: Number) -> Number:
+    """The least cost of stock and shortage, per unit of lot size."""
+    share = np.where(p.max_backorders == 0, 1.0, p.W / (p.H + p.W))
+    E = np.maximum(economics.build_rate(p, D), 0.0)
+    return p.H * (E * share + p.R**3 * D / p.P) / (2 * (1 - p.R))
+
+
+def _ceilings(p: Parameters, left: Number, right: Number) -> Number:
+    """The most that a product can earn with its demand in each piece."""
+    sigma = np.minimum(_sigma(p, left), _sigma(p, right))
+    return _top_margin(p, left, right) - 2 * np.sqrt(p.K * left * sigma)
+
+
+def _shrink(p: Parameters, low: Number, high: Number, floor: Number) -> tuple[Number, ...]:
+    """Drop the pieces of demand that cannot reach the floor, and bound the lot over the rest."""
+    left, right = _pieces(low, np.maximum(high, low))
+    kept = (_ceilings(p, left, right) >= floor) & (low <= high)
+    sigma = np.minimum(_sigma(p, left), _sigma(p, right))
+    slack = np.maximum(_top_margin(p, left, right) - floor, 1e-300)
+    wide = slack + np.sqrt(np.maximum(slack * slack - 4 * p.K * left * sigma, 0.0))
+    with np.errstate(divide="ignore", over="ignore"):
+        smallest, largest = 2 * p.K * left / wide, wide / (2 * sigma)
+
+    def least(values: Number, otherwise: Number) -> Number:
+        return np.where(kept.any(axis=1, keepdims=True), np.where(kept, values, np.inf).min(axis=1)[:, None], otherwise)
+
+    return least(left, high), -least(-right, -low), least(smallest, 1.0), -least(-largest, 0.0)
+
+
+def _lot_near_full_speed(p: Parameters, floor: Number) -> Number:
+    """Without defects σ falls to 0 at D = P, but so does the margin above a floor of m(P) or more."""
+    with np.errstate(invalid="ignore"):
+        applies = (p.R == 0) & np.isfinite(p.P) & (floor >= economics.margin(p, p.P))
+        fall = 2 * (p.P - economics.margin_peak(p)) / p.b
+        return np.where(applies & (p.K > 0), np.maximum(fall, 0.0) * p.P / _sigma(p, 0 * p.a), np.inf)
+
+
+def _all_bounds(
+    p: Parameters, D_low: Number, D_high: Number, Q_low: Number, Q_high: Number, slack: Number, integer: bool
+) -> dict[str, tuple[Number, Number]]:
+    E_low, E_high = (np.maximum(economics.build_rate(p, D), 0.0) for D in (D_high, D_low))
+    y_high = np.where(E_high > 0, Q_high * E_high, 0.0)
+    B_high = np.fmin(Q_high * (p.R * p.R + (1 + p.R) * E_high), p.max_backorders)
+    B_high = np.where(E_high > 0, np.floor(B_high + 1e-9) if integer else B_high, 0.0)
+    # The cost that goes with z, less the H·B that backorders save, must fit into the slack.
+    z_high = np.fmin(2 * (slack + p.H * B_high) / ((1 - p.R) * (p.H + p.W)), B_high * B_high / (Q_low * E_low))
+    step = limits.lot_step(p, integer)
+    return {
+        "lot_size": (Q_low, Q_high),
+        "backorder_level": (0 * Q_low, B_high),
+        "demand": (D_low, D_high),
+        "price": (np.maximum(economics.price_at(p, D_high), 0.0), economics.price_at(p, D_low)),
+        "multiples": (np.ceil(Q_low / step - 1e-9), np.floor(Q_high / step + 1e-9)),
+        "setups": (D_low / Q_high, np.fmin(D_high / Q_low, slack / p.K)),
+        "build_up": (Q_low * E_low, y_high),
+        "shortage": (0 * Q_low, np.where(B_high > 0, z_high, 0.0)),
+    }

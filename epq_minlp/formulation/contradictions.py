@@ -1,0 +1,39 @@
+"""Products whose own limits leave no demand or no lot size, whatever the shared limits are."""
+
+import numpy as np
+
+from epq_minlp import economics, limits
+from epq_minlp.economics import Parameters
+from epq_minlp.errors import quote
+from epq_minlp.numerals import show
+from epq_minlp.problem import Problem
+
+
+def find_contradiction(problem: Problem) -> str | None:
+    """The first such product, with the value that would mend it. Any other is feasible with B = 0."""
+    p = Parameters.of_all(problem.products)
+    D_low, D_high = limits.demand_range(p)
+    Q_low, Q_high = limits.lot_range(p, problem.integer)
+    empty = np.flatnonzero((D_low > D_high) | (Q_low > Q_high))
+    if not len(empty):
+        return None
+    k = empty[0]
+    one = p.take(k)
+    if Q_low[k] > Q_high[k]:
+        what = (
+            f"no allowed lot size lies between min_lot and max_lot ({show(one.max_lot)}); "
+            f"a max_lot of {show(Q_low[k])} would do"
+        )
+    elif D_high[k] < 0:
+        what = (
+            f"at min_price ({show(one.min_price)}) demand is negative; "
+            f"a min_price of {show(economics.price_at(one, 0.0))} or less would do"
+        )
+    else:
+        what = (
+            f"at max_price ({show(one.max_price)}) demand is more than production_rate can meet; a max_price of "
+            f"{show(economics.price_at(one, economics.full_demand(one)))} or a production_rate of "
+            f"{show(D_low[k] / (1 - one.R))} would do"
+        )
+    more = f" (and {len(empty) - 1:,} more products)" if len(empty) > 1 else ""
+    return f"product {quote(problem.names[k])}: {what}{more}"

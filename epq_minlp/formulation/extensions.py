@@ -1,0 +1,93 @@
+"""Running the analyst's own Pyomo code, with its faults reported by file and line."""
+
+import traceback
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from epq_minlp.errors import InputError, quote
+from epq_minlp.files.disk import PathLike, reading
+from epq_minlp.files.document import MOST_BYTES
+from epq_minlp.problem import Problem
+
+if TYPE_CHECKING:
+    import pyomo.environ as pyo
+
+#: `extend(model, problem)`, which changes the model in place.
+Extension = Callable[[Any, Problem], object]
+
+
+def add_cost(model: "pyo.ConcreteModel", name: str, cost: Any) -> None:
+    """Subtract a cost per unit of time from the profit. It is reported under `name`; a negative one is income."""
+    if getattr(model, "blueprint", None) is None:
+        raise InputError("add_cost needs the whole model, as made by build_model.")
+    if name in model.extra_cost:
+        raise InputError(f"a cost named {quote(name)} was already added. Give each cost its own name.")
+    if isinstance(cost, str | bool | None) or getattr(cost, "is_logical_type", bool)():
+        raise InputError(f"the cost {quote(name)} must be a number or a Pyomo expression.")
+    model.extra_cost[name] = cost
+    model.profit.expr = model.base_profit - sum(model.extra_cost.values())
+
+
+@dataclass(frozen=True)
+class ExtensionFile:
+    """A file's source, read once. It travels to other processes and machines as text."""
+
+    path: str
+    source: bytes
+
+    def load(self) -> Extension:
+        names: dict[str, Any] = {"__name__": "extension", "__file__": self.path}
+        with _blaming(self.path):
+            exec(compile(self.source, self.path, "exec"), names)
+        if not callable(names.get("extend")):
+            raise InputError(f"{self.path}: there is no function extend(model, problem). Define one.")
+        return names["extend"]
+
+    def __call__(self, model: Any, problem: Problem) -> None:
+        extend = self.load()
+        with _blaming(self.path):
+            extend(model, problem)
+
+
+def gather_extensions(extensions: Iterable[Extension | PathLike] | Extension | PathLike | None) -> list[Extension]:
+    """Functions as they are, and paths as the `extend` function of that file."""
+    if extensions is None:
+        return []
+    gathered: list[Extension] = []
+    for item in [extensions] if isinstance(extensions, str) or not isinstance(extensions, Iterable) else extensions:
+        if callable(item):
+            gathered.append(item)
+        elif isinstance(item, str | Path):
+            with reading(Path(item), MOST_BYTES):
+                file = ExtensionFile(str(item), Path(item).read_bytes())
+            file.load()
+            gathered.append(file)
+        else:
+            raise InputError(f"an extension must be a function extend(model, problem) or a path, not {quote(item)}.")
+    return gathered
+
+
+def apply_extensions(model: Any, problem: Problem, extensions: Iterable[Extension]) -> None:
+    for extend in extensions:
+        if isinstance(extend, ExtensionFile):
+            extend(model, problem)
+        else:
+            with _blaming(getattr(getattr(extend, "__code__", None), "co_filename", "extension")):
+                extend(model, problem)
+
+
+@contextmanager
+def _blaming(filename: str) -> Iterator[None]:
+    try:
+        yield
+    except SyntaxError as error:
+        raise InputError(f"{error.filename or filename}, line {error.lineno}: SyntaxError: {error.msg}") from error
+    except (Exception, SystemExit) as error:
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == filename]
+        place = f"{filename}, line {lines[-1]}" if lines else filename
+        what = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        hint = "" if lines else " It is called as extend(model, problem)."
+        raise InputError(f"{place}: {what}{hint}") from error

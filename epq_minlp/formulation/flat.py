@@ -1,0 +1,151 @@
+"""The model as solvers get it: plain data, well scaled, a minimisation.
+
+The flat copy holds no rule, parameter or fixed variable, so it pickles whatever code built the
+original. Constant constraints are decided here, and those on one variable become bounds.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.expr import identify_mutable_parameters, identify_variables, replace_expressions
+from pyomo.repn import generate_standard_repn
+
+from epq_minlp.economics import Parameters
+from epq_minlp.errors import InputError
+from epq_minlp.formulation.model import Blueprint
+
+#: Sizes to which quantities are scaled. Solvers' tolerances are absolute, and small beside these.
+_VARIABLE_SIZE = 256.0
+_ROW_SIZE = 256.0
+_OBJECTIVE_SIZE = 131072.0
+_TOUCHING = 1e-9
+
+
+@dataclass
+class Flat:
+    #: `x[k]`, `rows` and `objective`.
+    model: Any
+    #: The original of each `x[k]`, and the factor that turns one into the other.
+    variables: list[tuple[Any, float]]
+    #: Profit = -objective * money.
+    money: float
+    #: Shared limit -> its index in `rows`, and the row's unit.
+    limit_rows: dict[str, tuple[int, float]]
+
+    def load(self, values: list[float]) -> None:
+        for (variable, unit), value in zip(self.variables, values, strict=False):
+            variable.set_value(value * unit, skip_validation=True)
+
+
+def flatten(model: Any) -> Flat | None:
+    """The flat copy, or None where the bounds and the simplest constraints already leave no point."""
+    units = _units(model)
+    ranges: dict[int, list[Any]] = {}
+    constants: dict[int, float] = {}
+
+    def register(expression: Any) -> None:
+        constants.update({id(p): pyo.value(p) for p in identify_mutable_parameters(expression)})
+        for v in identify_variables(expression):
+            if v.fixed:
+                constants[id(v)] = pyo.value(v)
+            else:
+                ranges.setdefault(id(v), [v, *_sides(v.lb, v.ub)])
+
+    rows = []
+    register(model.objective.expr)
+    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+        register(body)
+        line = generate_standard_repn(body, quadratic=False)
+        # A shared limit stays a row even on one variable, so that it keeps a multiplier of its own.
+        most = 0 if constraint.parent_component() is model.shared_limit else 1
+        if not line.is_linear():
+            rows.append((constraint, lower, body, upper))
+        elif len(line.linear_vars) > most:
+            rows.append((constraint, lower, line.to_expression(), upper))
+        elif not _absorb(line, *_sides(lower, upper), ranges):
+            return None
+
+    flat = pyo.ConcreteModel(name="epq")
+    flat.x = pyo.Var(range(max(len(ranges), 1)))
+    variables, substitutes = [], dict(constants)
+    for x, (v, lower, upper) in zip(flat.x.values(), ranges.values(), strict=False):
+        unit = 1.0 if v.is_integer() else _power_of_two(units.get(id(v), _VARIABLE_SIZE) / _VARIABLE_SIZE)
+        if not _set_up(x, v, lower / unit, upper / unit, unit):
+            return None
+        variables.append((v, unit))
+        substitutes[id(v)] = unit * x
+
+    flat.rows = pyo.Constraint(pyo.Any)
+    limit_rows = {}
+    for k, (constraint, lower, body, upper) in enumerate(rows):
+        unit = _power_of_two(units.get(id(constraint), _ROW_SIZE) / _ROW_SIZE)
+        row = replace_expressions(body, substitutes) * (1 / unit)
+        sides = [None if side is None else side / unit for side in (lower, upper)]
+        flat.rows[k] = row == sides[0] if lower == upper is not None else (sides[0], row, sides[1])
+        if constraint.parent_component() is model.shared_limit:
+            limit_rows[constraint.index()] = (k, unit)
+    blueprint: Blueprint = model.blueprint
+    money = _power_of_two(max(blueprint.yardstick, abs(blueprint.start.profit)) / _OBJECTIVE_SIZE)
+    objective = replace_expressions(model.objective.expr, substitutes) * (1 / money)
+    if not variables:  # Solvers refuse a model without variables.
+        flat.x[0].bounds, flat.x[0].value = (0, 1), 0
+        objective += flat.x[0]
+    flat.objective = pyo.Objective(expr=objective)
+    return Flat(flat, variables, money, limit_rows)
+
+
+def _sides(lower: float | None, upper: float | None) -> tuple[float, float]:
+    if lower != lower or upper != upper:
+        raise InputError("a bound or constraint of the extension has NaN as its limit. Check its data.")
+    return -math.inf if lower is None else lower, math.inf if upper is None else upper
+
+
+def _absorb(line: Any, lower: float, upper: float, ranges: dict[int, list[Any]]) -> bool:
+    """Turn lower <= slope * v + constant <= upper into bounds. False if it is constant and broken."""
+    if not line.linear_vars:
+        room = _TOUCHING * max(1.0, abs(line.constant))
+        return lower - room <= line.constant <= upper + room
+    ends = sorted((side - line.constant) / line.linear_coefs[0] for side in (lower, upper))
+    known = ranges[id(line.linear_vars[0])]
+    known[1:] = max(known[1], ends[0]), min(known[2], ends[1])
+    return True
+
+
+def _set_up(x: Any, original: Any, lower: float, upper: float, unit: float) -> bool:
+    if original.is_integer():
+        lower = math.ceil(lower - _TOUCHING) if math.isfinite(lower) else lower
+        upper = math.floor(upper + _TOUCHING) if math.isfinite(upper) else upper
+        x.domain = pyo.Reals if lower == upper else pyo.Binary if (lower, upper) == (0, 1) else pyo.Integers
+    if lower > upper + _TOUCHING:
+        return False
+    x.bounds = (min(lower, upper), upper)
+    start = 1.0 if original.value is None or not math.isfinite(original.value) else original.value / unit
+    x.set_value(min(max(start, lower), upper), skip_validation=True)
+    return True
+
+
+def _power_of_two(size: float) -> float:
+    """Scaling by a power of two loses no digit."""
+    return 2.0 ** round(math.log2(size)) if 0 < size < math.inf else 1.0
+
+
+def _units(model: Any) -> dict[int, float]:
+    """The typical size of each of our variables and constraints, by id."""
+    blueprint: Blueprint = model.blueprint
+    units = {id(model.shared_limit[name]): limit for name, limit in blueprint.problem.limits.to_dict().items()}
+    bounds = blueprint.box.bounds
+    for k, (product, item) in enumerate(zip(blueprint.problem.products, model.product.values(), strict=True)):
+        p = Parameters.of(product)
+        low, high = (side[k] for side in bounds["lot_size"])
+        Q = float(min(max(blueprint.start.Q[k], low, 1e-3 * high if high < math.inf else 1.0), high))
+        D = float(bounds["demand"][1][k]) or p.a
+        sizes = {"price": p.a / p.b, "setups": D / Q, "shortage_of_backorders": Q * Q}
+        sizes |= dict.fromkeys(("demand", "demand_curve", "setups_meet_demand"), D)
+        sizes |= dict.fromkeys(("lot_size", "backorder_level", "build_up", "shortage"), Q)
+        sizes |= dict.fromkeys(("build_up_of_lot", "shortage_tangent"), Q)
+        units.update({id(item.component(name)): size for name, size in sizes.items()})
+        units.update({id(row): Q for row in item.own_limit.values()})
+    return units

@@ -1,0 +1,141 @@
+"""The MINLP as a Pyomo model."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from epq_minlp import economics, limits
+from epq_minlp.economics import Cycle, Parameters
+from epq_minlp.errors import InputError
+from epq_minlp.formulation.contradictions import find_contradiction
+from epq_minlp.formulation import check_formulation
+from epq_minlp.formulation.box import Box, derive_box, endless_profit
+from epq_minlp.formulation.start import Start, find_start
+from epq_minlp.problem import Problem, require_problem
+
+#: Added to E in the direct form, so that a full plant divides by something. It can only lower the cost.
+_NEVER_ZERO = 1e-10
+#: Floors sit this share of the largest revenue below a known profit, which keeps boxes from being slivers.
+FLOOR_MARGIN = 1e-7
+
+
+@dataclass
+class Blueprint:
+    """What `build_model` knew and made, kept on the model as `model.blueprint`."""
+
+    problem: Problem
+    formulation: str
+    start: Start
+    yardstick: float
+    box: Box
+    #: Names of the components that are ours; any other is the user's.
+    components: set[str] = field(default_factory=set)
+
+
+def build_model(problem: Problem, formulation: str = "lifted") -> pyo.ConcreteModel:
+    """The problem as a plain Pyomo model, to read, export, or extend and hand to `solve_model`.
+
+    `model.product[name]` holds `lot_size`, `backorder_level`, `price`, `demand`, `peak_stock` and
+    `profit`. The objective minimises `-model.profit`.
+    """
+    require_problem(problem)
+    check_formulation(formulation)
+    if contradiction := find_contradiction(problem):
+        raise InputError(f"the problem is infeasible: {contradiction}.")
+    start = find_start(problem)
+    yardstick = float(economics.largest_revenue(Parameters.of_all(problem.products)).sum())
+    floor = start.profit - FLOOR_MARGIN * max(yardstick, abs(start.profit))
+    box = derive_box(problem, floor if (endless := endless_profit(problem)) is None else max(floor, endless))
+
+    model = pyo.ConcreteModel(name="epq")
+    model.blueprint = Blueprint(problem, formulation, start, yardstick, box)
+    model.product = pyo.Block(problem.names)
+    use: dict[str, list[Any]] = {name: [] for name in problem.limits.to_dict()}
+    for product in problem.products:
+        p = Parameters.of(product)
+        cycle = _add_product(model.product[product.name], p, problem.integer, formulation)
+        for name, terms in use.items():
+            terms.append(limits.USE[name](p, cycle))
+    model.shared_limit = pyo.Constraint(list(use))
+    for name, limit in problem.limits.to_dict().items():
+        model.shared_limit[name] = _at_most(sum(use[name]), limit)
+    model.extra_cost = pyo.Expression(pyo.Any)
+    model.base_profit = pyo.Expression(expr=sum(item.profit for item in model.product.values()))
+    model.profit = pyo.Expression(expr=model.base_profit)
+    model.objective = pyo.Objective(expr=-model.profit)
+
+    set_box(model, box)
+    set_policy(model, start.Q, start.B, start.D)
+    model.blueprint.components = {component.name for component in model.component_objects()}
+    return model
+
+
+def _add_product(item: Any, p: Parameters, integer: bool, formulation: str) -> Cycle:
+    # Derived bounds are parameters: they can be widened later without touching a bound that the user set.
+    item.lower = pyo.Param(pyo.Any, mutable=True, within=pyo.Any)
+    item.upper = pyo.Param(pyo.Any, mutable=True, within=pyo.Any)
+
+    def variable(name: str, whole: bool = False) -> Any:
+        item.lower[name], item.upper[name] = 0.0, math.inf
+        domain = pyo.NonNegativeIntegers if whole else pyo.NonNegativeReals
+        item.add_component(name, pyo.Var(domain=domain, bounds=(item.lower[name], item.upper[name])))
+        return item.component(name)
+
+    Q, B = variable("lot_size", integer), variable("backorder_level", integer)
+    S, D = variable("price"), variable("demand")
+    item.demand_curve = pyo.Constraint(expr=economics.demand_at(p, S) == D)
+    if p.lot_multiple:
+        item.whole_multiples = pyo.Constraint(expr=p.lot_multiple * variable("multiples", True) == Q)
+    E = economics.build_rate(p, D)
+    if formulation == "lifted":
+        n, y, z = variable("setups"), variable("build_up"), variable("shortage")
+        item.setups_meet_demand = pyo.Constraint(expr=n * Q == D)
+        item.build_up_of_lot = pyo.Constraint(expr=y == Q * E)
+        item.shortage_of_backorders = pyo.Constraint(expr=B * B <= z * y)
+        # Implied by the line above, but linear: near y = 0 a solver's tolerance cannot wear it away.
+        ratio = p.H / ((1 - p.R) * (p.H + p.W))
+        item.shortage_tangent = pyo.Constraint(expr=2 * ratio * B - ratio * ratio * y <= z)
+    else:
+        n, y, z = D / Q, Q * E, B**2 / (Q * (E + _NEVER_ZERO))
+    cycle = Cycle(Q, B, D, n, y, z)
+    rules = list(limits.product_rules(p, cycle))
+    item.own_limit = pyo.Constraint([rule.name for rule in rules])
+    for rule in rules:
+        item.own_limit[rule.name] = _at_most(rule.used, rule.limit)
+    item.peak_stock = pyo.Expression(expr=economics.peak_stock(p, cycle))
+    item.profit = pyo.Expression(expr=economics.profit(p, cycle))
+    return cycle
+
+
+def _at_most(used: Any, limit: Any) -> Any:
+    relation = used <= limit
+    if isinstance(relation, bool):
+        return pyo.Constraint.Feasible if relation else pyo.Constraint.Infeasible
+    return relation
+
+
+def set_box(model: Any, box: Box) -> None:
+    """Move the derived bounds."""
+    model.blueprint.box = box
+    for k, item in enumerate(model.product.values()):
+        for name in item.lower:
+            item.lower[name], item.upper[name] = (float(side[k]) for side in box.bounds[name])
+
+
+def set_policy(model: Any, Q: Iterable[float], B: Iterable[float], D: Iterable[float]) -> None:
+    """Put a policy, and all that follows from it, into the variables that are not fixed."""
+    for product, item, *policy in zip(model.blueprint.problem.products, model.product.values(), Q, B, D, strict=True):
+        for name, value in variable_values(Parameters.of(product), *map(np.float64, policy)).items():
+            if (variable := item.component(name)) is not None and not variable.fixed:
+                variable.set_value(float(value), skip_validation=True)
+
+
+def variable_values(p: Parameters, Q: float, B: float, D: float) -> dict[str, float]:
+    """A policy under the names of a product's variables."""
+    names = ("lot_size", "backorder_level", "demand", "setups", "build_up", "shortage")
+    values = dict(zip(names, economics.cycle_of(p, Q, B, D), strict=True))
+    return values | {"price": economics.price_at(p, D), "multiples": Q / (p.lot_multiple or 1.0)}
