@@ -1,0 +1,1 @@
+"""Solvers propose; one verification decides."""

@@ -1,0 +1,102 @@
+"""Cross-checks: other methods' answers to the same problem, and what they do to a status."""
+
+from dataclasses import replace
+from typing import Any
+
+from epq_minlp import economics
+from epq_minlp.economics import Parameters
+from epq_minlp.numerals import money, show
+from epq_minlp.problem import Problem
+from epq_minlp.solution import Check, Solution, Status
+from epq_minlp.solvers.enumeration import lot_cap
+from epq_minlp.solvers.request import Request
+from epq_minlp.solvers.run import CANNOT_SEE_EXTENSIONS, is_extended, run_solver
+from epq_minlp.solvers.verification import is_proven
+
+#: A check gets as long as the solve took, but at least this long.
+_LEAST_SECONDS = 0.25
+#: Points that the enumeration walks in a second, on the low side. A longer grid is not started.
+_POINTS_PER_SECOND = 5e6
+
+
+def cross_check(problem: Problem, solution: Solution, request: Request, model: Any = None) -> Solution:
+    """The solution with its checks, demoted if one of them beats it."""
+    if solution.status in (Status.UNAVAILABLE, Status.NOT_APPLICABLE):
+        return solution
+    gap = request.gap_for(len(problem.products))
+    seconds = min(max(solution.seconds, _LEAST_SECONDS), request.time_limit)
+    checkers: dict[str, dict[str, Any]] = {"enumeration": {"max_points": seconds * _POINTS_PER_SECOND}}
+    checkers |= {"exact": {}} if len(problem.products) == 1 else {"decomposition": {"compile": False}}
+    extended = is_extended(request, model)
+    others = []
+    for name, options in checkers.items():
+        if name == solution.solver:
+            continue
+        if extended:
+            others.append(Solution(name, Status.NOT_APPLICABLE, reason=CANNOT_SEE_EXTENSIONS))
+        elif solution.status is not Status.INFEASIBLE:  # That verdict has had its check in explain_failure.
+            brief = replace(request, time_limit=seconds, options=options, verbose=False)
+            others.append(run_solver(request.registry[name], problem, brief, shadow_prices=False))
+    if extended and solution.status is Status.INFEASIBLE and solution.solver != "scip" and model is None:
+        brief = replace(request, time_limit=seconds, options={}, formulation=None, verbose=False)
+        others.append(run_solver(request.registry["scip"], problem, brief, shadow_prices=False))
+    solution = demoted(problem, solution, others, gap)
+    return replace(solution, checks=[_check(problem, solution, other, gap) for other in others])
+
+
+def demoted(problem: Problem, solution: Solution, others: list[Solution], gap: float) -> Solution:
+    """The solution without the claims that another's verified policy disproves."""
+    rivals = [(other.profit, other.solver) for other in others if other.has_policy and other.profit is not None]
+    if not rivals:
+        return solution
+    profit, rival = max(rivals)
+    if solution.status is Status.INFEASIBLE:
+        reason = f"{solution.solver} calls the problem infeasible, but {rival} found a feasible policy"
+        return replace(solution, status=Status.NO_SOLUTION, reason=reason)
+    yardstick = _yardstick(problem)
+    if solution.bound is None or profit <= solution.bound:
+        return solution
+    if solution.profit is not None and is_proven(solution.profit, profit, gap, yardstick):
+        return replace(solution, bound=profit, gap=float(economics.relative_gap(profit, solution.profit, yardstick)))
+    if solution.profit is None:
+        if is_proven(solution.bound, profit, gap, yardstick):
+            return solution
+        reason = f"{rival} found a policy above the bound that {solution.solver} claims"
+        return replace(solution, status=Status.NO_SOLUTION, reason=reason, bound=None)
+    reason = f"beaten by {rival}, which earns {money(profit - solution.profit)} more; the solver's bound was wrong"
+    return replace(solution, status=Status.FEASIBLE, reason=reason, bound=None, gap=None)
+
+
+def _yardstick(problem: Problem) -> float:
+    return float(economics.largest_revenue(Parameters.of_all(problem.products)).sum())
+
+
+def _check(problem: Problem, solution: Solution, other: Solution, gap: float) -> Check:
+    who = "The paper's algorithm" if other.solver == "enumeration" else f"The solver {other.solver}"
+    difference = None
+    if other.status is Status.NOT_APPLICABLE:
+        what = f"does not apply: {other.reason}"
+    elif other.profit is None:
+        what = f"gives no policy ({other.status}): {other.reason}"
+    elif solution.profit is None:
+        what = f"finds a policy that earns {money(other.profit)}"
+    else:
+        difference = other.profit - solution.profit
+        first = other.products[0]
+        where = f" at Q={show(first.lot_size)}, B={show(first.backorder_level)}" if len(other.products) == 1 else ""
+        if abs(difference) <= economics.allowance(gap, solution.profit, _yardstick(problem)):
+            what = "agrees" + (", and proves it optimal" if other.status is Status.OPTIMAL else "")
+        elif difference > 0:
+            what = f"earns {money(difference)} more{where}"
+        else:
+            what = f"stops{where}, {money(-difference)} lower: {_why_short(problem, solution, other)}"
+    return Check(other.solver, other.status, other.profit, difference, f"{who} {what}.")
+
+
+def _why_short(problem: Problem, solution: Solution, other: Solution) -> str:
+    if other.solver != "enumeration" or "time limit" in str(other.reason):
+        return other.reason or "its policy is worse"
+    cap, lot_size = lot_cap(Parameters.of(problem.products[0])), solution.products[0].lot_size
+    if cap is not None and lot_size > cap:
+        return f"its cap on the lot size, {cap}, cuts off Q={show(lot_size)}"
+    return f"its cap on backorders, QH/(H + W), cuts off B={show(solution.products[0].backorder_level)}"

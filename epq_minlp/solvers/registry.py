@@ -1,0 +1,158 @@
+"""Which solvers there are, and whether each can run. Nothing heavy is imported to find out."""
+
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from importlib import metadata, util
+
+from epq_minlp.errors import InputError, quote, suggest
+from epq_minlp.files.disk import PathLike
+from epq_minlp.solvers.config import SolverConfig, load_config
+from epq_minlp.solvers.protocol import Solver
+
+ENTRY_POINT_GROUP = "epq_minlp.solvers"
+_BUNDLED = {
+    "scip": ("pyscipopt", "SCIP, bundled in PySCIPOpt {}"),
+    "bonmin": ("casadi", "Bonmin, bundled in casadi {}"),
+    "mindtpy": ("casadi", "MindtPy, with the Ipopt and CBC bundled in casadi {}"),
+}
+
+
+@dataclass(frozen=True)
+class Engine:
+    """What would run. `missing` says how to get it, where nothing would."""
+
+    description: str | None = None
+    executable: str | None = None
+    missing: str | None = None
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A solver under its name."""
+
+    name: str
+    config: SolverConfig
+    source: str
+
+    @property
+    def is_plugin(self) -> bool:
+        """Plugins take the Problem; all others take the Pyomo model, and so see extensions."""
+        return self.config.interface == "plugin"
+
+    @property
+    def is_global(self) -> bool:
+        if self.config.is_global is None and self.is_plugin and not self.engine.missing:
+            return bool(getattr(self._entry_point().load(), "is_global", False))
+        return bool(self.config.is_global)
+
+    @property
+    def formulation(self) -> str:
+        return self.config.formulation or ("lifted" if self.is_global else "direct")
+
+    def plugin(self) -> Solver:
+        loaded = self._entry_point().load()
+        return loaded() if isinstance(loaded, type) else loaded
+
+    def _entry_point(self) -> metadata.EntryPoint:
+        return _entry_points(tuple(sys.path))[self.config.solver or self.name]
+
+    @cached_property
+    def engine(self) -> Engine:
+        config = self.config
+        if self.is_plugin:
+            return self._plugin_engine()
+        wanted = config.executable or (self.name if config.interface == "ampl" else None)
+        path = shutil.which(wanted) if wanted else None
+        if path and config.interface in ("ampl", "bonmin"):
+            return Engine(f"{_executable_version(path)}, {path}", path)
+        # Only the bare name "bonmin" falls back to the bundled one: a path that is wrong must not pass unseen.
+        if wanted and not path and (config.interface, wanted) != ("bonmin", "bonmin"):
+            return self._missing(f"no executable {quote(wanted) if len(wanted) < 60 else wanted} was found.")
+        default = (config.package, f"{config.solver or self.name} through Pyomo, with {config.package} {{}}")
+        package, wording = _BUNDLED.get(config.interface, default)
+        if package is None:
+            return self._pyomo_engine(path)
+        if (version := _package_version(package)) is None:
+            return self._missing(f"the package {package} is not installed.", f"Run `pip install {package}`.")
+        return Engine(wording.format(version) + (f"; {path}" if path else ""), path)
+
+    def _plugin_engine(self) -> Engine:
+        try:
+            point = self._entry_point()
+        except KeyError:
+            return self._missing("no installed package provides this plugin.")
+        try:
+            point.load()
+        except Exception as error:
+            return self._missing(f"the plugin {point.value} does not load ({type(error).__name__}: {error}).")
+        return Engine(f"{point.name}, in {point.dist.name} {point.dist.version}" if point.dist else point.name)
+
+    def _pyomo_engine(self, path: str | None) -> Engine:
+        import pyomo.environ as pyo
+        from pyomo.common.log import LoggingIntercept
+
+        name = self.config.solver or self.name
+        try:
+            with LoggingIntercept(module="pyomo"):
+                solver = pyo.SolverFactory(name, **({"executable": path} if path else {}))
+                if not solver.available(exception_flag=False):
+                    return self._missing(f"Pyomo finds no solver {quote(name)}.")
+                version = ".".join(map(str, solver.version() or ()))
+        except Exception as error:
+            return self._missing(f"Pyomo cannot start {quote(name)} ({error}).")
+        return Engine(f"{name} {version} through Pyomo" + (f", {path}" if path else ""), path)
+
+    def _missing(self, what: str, advice: str = "Install it, or correct its entry in solvers.yml.") -> Engine:
+        return Engine(missing=f"{what} {self.config.install or advice}")
+
+
+class Registry:
+    """All solvers, in order of preference."""
+
+    def __init__(self, solvers_file: PathLike | None = None) -> None:
+        self.config, sources = load_config(solvers_file, tuple(_entry_points(tuple(sys.path))))
+        names = dict.fromkeys([*self.config.order, *self.config.solvers])
+        self.entries = {name: Entry(name, self.config.solvers[name], sources[name]) for name in names}
+
+    def __getitem__(self, name: str) -> Entry:
+        if not isinstance(name, str) or name not in self.entries:
+            raise InputError(f"unknown solver {quote(name)}. {suggest(str(name), self.entries)}")
+        return self.entries[name]
+
+    def default(self, products: int, extended: bool) -> Entry:
+        if products > 1 and not extended:
+            return self[self.config.several_products]
+        able = [entry for entry in self.entries.values() if not (extended and entry.is_plugin)]
+        return next((entry for entry in able if not entry.engine.missing), able[0])
+
+
+@lru_cache(maxsize=1)
+def _entry_points(search_path: tuple[str, ...]) -> dict[str, metadata.EntryPoint]:
+    return {point.name: point for point in metadata.entry_points(group=ENTRY_POINT_GROUP)}
+
+
+@lru_cache(maxsize=32)
+def _package_version(package: str) -> str | None:
+    try:
+        return metadata.version(package)
+    except (metadata.PackageNotFoundError, ValueError):
+        return "" if package.isidentifier() and util.find_spec(package) else None
+
+
+@lru_cache(maxsize=32)
+def _executable_version(path: str) -> str:
+    """The name and version that an AMPL solver prints for -v."""
+    try:
+        with tempfile.TemporaryDirectory(prefix="epq-") as folder:
+            printed = subprocess.run(
+                [path, "-v"], stdin=subprocess.DEVNULL, capture_output=True, cwd=folder, timeout=2, check=False
+            ).stdout.decode(errors="replace")
+    except (OSError, subprocess.TimeoutExpired):
+        printed = ""
+    found = re.search(r"[A-Za-z]\w*[ v]+\d+(\.\d+)+", printed)
+    return found[0] if found else "AMPL solver of unknown version"

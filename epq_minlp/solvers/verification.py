@@ -1,0 +1,118 @@
+"""The one verification. It rounds the integers, rechecks every constraint, recomputes the profit
+and decides the status. A solver's word counts for nothing else."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from epq_minlp import economics, limits
+from epq_minlp.economics import Number, Parameters
+from epq_minlp.errors import quote
+from epq_minlp.numerals import show
+from epq_minlp.problem import Problem
+from epq_minlp.solution import Solution, Status
+from epq_minlp.solvers.best_price import best_profit
+from epq_minlp.solvers.figures import describe
+from epq_minlp.solvers.point import Rejected, moves_made, rounded, settled
+from epq_minlp.solvers.protocol import Candidate
+
+if TYPE_CHECKING:
+    from epq_minlp.formulation.additions import Additions
+
+ENDLESS = (
+    "with no defects and demand equal to the production rate, stock costs nothing and a larger lot always "
+    "earns more; set max_lot or a budget"
+)
+#: A bound this little below the verified profit is raised to it.
+_BOUND_TOLERANCE = 1e-6
+
+
+def verify(
+    problem: Problem,
+    candidate: Candidate,
+    solver: str,
+    is_global: bool,
+    gap: float,
+    additions: "Additions | None" = None,
+) -> Solution:
+    """Turn a solver's proposal into a Solution. With `additions`, their model ends up holding the policy."""
+    bound = candidate.bound if is_global and candidate.bound is not None and math.isfinite(candidate.bound) else None
+    if candidate.lot_size is None:
+        return _without_policy(candidate, solver, is_global, bound)
+    p = Parameters.of_all(problem.products)
+    try:
+        proposed = rounded(problem, p, candidate)
+        point = settled(problem, p, proposed, additions)
+    except Rejected as rejection:
+        reason = f"the point from {solver} fails verification: {rejection}"
+        return Solution(solver, Status.ERROR, reason=reason, log=candidate.log)
+
+    solution = describe(problem, p, point, solver)
+    assert solution.profit is not None
+    profit, warnings = solution.profit, solution.warnings + moves_made(p, proposed, point)
+    if additions:
+        solution = replace(solution, extension=additions.result())
+        profit -= sum(solution.extension.costs.values())
+    yardstick = float(economics.largest_revenue(p).sum())
+    reason = candidate.reason
+    if bound is not None:
+        bound, refutation = _tested_bound(problem, p, point, profit, float(bound), gap, bool(additions))
+        if refutation:
+            reason = f"the bound from {solver} is wrong: {refutation}"
+            warnings.append(f"The bound was dropped, because {refutation}.")
+    solution = replace(solution, profit=profit, bound=bound, warnings=warnings)
+    if bound is None:
+        unproven = "the solver gave no bound" if is_global else f"{solver} is a local method, and proves no bound"
+        return replace(solution, reason=reason or unproven)
+    solution = replace(solution, gap=float(economics.relative_gap(bound, profit, yardstick)))
+    endless = is_endless(p, problem.limits.to_dict(), point[2]) & (not additions)
+    if endless.any() and is_proven(profit + (p.K * point[2] / point[0])[endless].sum(), bound, gap, yardstick):
+        owner = f"product {quote(problem.names[endless.argmax()])}: " if len(endless) > 1 else ""
+        return Solution(solver, Status.UNBOUNDED, reason=owner + ENDLESS, bound=bound)
+    if not is_proven(profit, bound, gap, yardstick):
+        short = f"the bound is {bound - profit:.3g} above the verified profit, more than the gap of {gap:g} allows"
+        return replace(solution, reason=reason or short)
+    return replace(solution, status=Status.OPTIMAL)
+
+
+def is_proven(profit: Number, bound: Number, gap: float, yardstick: Number) -> Number:
+    return bound - profit <= economics.allowance(gap, profit, yardstick)
+
+
+def is_endless(p: Parameters, shared: dict[str, Number], D: Number) -> Number:
+    """Whether a policy with this demand is beaten by every larger lot."""
+    return limits.lot_is_endless(p, shared) & limits.runs_flat_out(p, D)
+
+
+def _without_policy(candidate: Candidate, solver: str, is_global: bool, bound: float | None) -> Solution:
+    status, reason = candidate.status, candidate.reason or f"{solver} gave no policy"
+    if status not in tuple(Status) or status in (Status.OPTIMAL, Status.FEASIBLE):
+        status, reason = Status.ERROR, f"{solver} reported {quote(status)}, but gave no policy"
+    elif status in (Status.INFEASIBLE, Status.UNBOUNDED) and not is_global:
+        status, reason = Status.NO_SOLUTION, f"{reason}, but a local solver's word is no proof"
+    log = candidate.log if status in (Status.ERROR, Status.NO_SOLUTION) else None
+    return Solution(solver, Status(status), reason=reason, bound=bound, log=log)
+
+
+def _tested_bound(
+    problem: Problem, p: Parameters, point: np.ndarray, profit: float, bound: float, gap: float, extended: bool
+) -> tuple[float | None, str | None]:
+    """The bound, raised to the profit if it is just below; or None, with the policy that refutes it."""
+    yardstick = economics.largest_revenue(p).sum()
+    if profit - bound > economics.allowance(_BOUND_TOLERANCE, profit, yardstick):
+        return None, f"{show(bound)} is below the verified profit of {show(profit)}"
+    bound = max(bound, profit)
+    if len(p.a) == 1 and not extended:
+        # A wrong "optimal" is usually wrong by a unit or two, and the neighbours are cheap to try.
+        lot_step, step = limits.lot_step(p, problem.integer), 1.0 if problem.integer else 1e-3 * point[0]
+        moves = np.mgrid[-2:3, -2:3].reshape(2, -1)
+        Q = point[0] + moves[0] * np.where(lot_step > 0, lot_step, step)
+        Q, B = np.where(Q > 0, Q, point[0]), np.maximum(point[1] + moves[1] * step, 0.0)
+        profits = best_profit(p, Q, B, problem.limits.to_dict())[1]
+        k = profits.argmax()
+        if not is_proven(bound, profits[k], gap, yardstick):
+            return None, f"Q={show(Q[k])}, B={show(B[k])} earns {profits[k] - bound:.3g} more than it allows"
+        bound = max(bound, float(profits[k]))
+    return bound, None

@@ -1,0 +1,43 @@
+"""The worker's main loop: run one adapter's `run` on each job that arrives."""
+
+import importlib
+import os
+import pickle
+import sys
+import tempfile
+import traceback
+from pathlib import Path
+
+
+def main(module: str) -> None:
+    # Solvers print from C and some read the keyboard, so the two pipes leave descriptors 0 and 1.
+    jobs, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    run = importlib.import_module(module).run
+    home = Path.cwd()
+    reply: tuple[bool, object] = (True, None)
+    while True:
+        pickle.dump(reply, replies)
+        replies.flush()
+        try:
+            environment, payload = pickle.load(jobs)
+        except EOFError:
+            return
+        try:
+            with tempfile.TemporaryDirectory(dir=home, ignore_cleanup_errors=True) as folder:
+                os.environ.clear()
+                os.environ.update(environment, TMPDIR=folder, TEMP=folder, TMP=folder, PWD=folder)
+                tempfile.tempdir = folder
+                os.chdir(folder)
+                try:
+                    reply = (True, run(pickle.loads(payload)))
+                finally:
+                    os.chdir(home)
+        except Exception as error:
+            traceback.print_exc()
+            reply = (False, f"{type(error).__name__}: {error}")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
