@@ -1,0 +1,32 @@
+"""The exact method for one product: the global optimum, with a bound. docs/exact.md has the proof."""
+
+import math
+
+from epq_minlp import economics
+from epq_minlp.economics import Parameters
+from epq_minlp.problem import Problem
+from epq_minlp.solution import Status
+from epq_minlp.solvers.exact.kernel import SEARCH_GAP, search_one, table_of
+from epq_minlp.solvers.exact.terms import Task
+from epq_minlp.solvers.protocol import Candidate, Settings, not_applicable, refuse_unknown_options
+
+#: Enough for nearly every problem, and a fraction of a second in plain Python.
+FIRST_NODE_LIMIT = 500
+
+
+class Exact:
+    is_global = True
+
+    def solve(self, problem: Problem, settings: Settings) -> Candidate:
+        refuse_unknown_options(settings, ())
+        if len(problem.products) > 1:
+            return not_applicable("it is for one product; decomposition applies it to several")
+        p = Parameters.of(problem.products[0])
+        table = table_of(p, problem.limits.to_dict(), problem.integer, 1)
+        found = search_one(table, Task(problem.integer, SEARCH_GAP, FIRST_NODE_LIMIT), settings.time_limit)
+        if found.bound == -math.inf:
+            return Candidate(status=Status.INFEASIBLE, reason="no policy meets the limits")
+        stopped = f"stopped within the time limit of {settings.time_limit:g} s, before the gap closed"
+        if found.value == -math.inf:
+            return Candidate(bound=found.bound, reason=stopped)
+        return Candidate([found.Q], [found.B], [economics.price_at(p, found.D)], found.bound, reason=stopped)

@@ -1,0 +1,115 @@
+"""The exact best backorder share and demand for one lot size, under every limit."""
+
+import math
+from typing import NamedTuple
+
+from epq_minlp.solvers.exact.terms import INF, SLACK, Spec, Terms, build_rate, clip, edge_peak, value
+
+
+class Region(NamedTuple):
+    """A polygon: D1 <= D <= D2 and max(x1, G - room) <= x <= min(x2, u0 + u1·E). Empty if D1 > D2."""
+
+    D1: float
+    D2: float
+    x1: float
+    x2: float
+    room: float
+    u0: float
+    u1: float
+
+
+def region(s: Spec, t: Terms, Q1: float, Q2: float, B1: float, B2: float, space: float, capacity: float) -> Region:
+    """All (x, D) that are feasible with some lot in [Q1, Q2]; exactly those of Q1 if the two are equal."""
+    x1, x2 = B1 / Q2, B2 / Q1
+    room = space / (s.unit_space * Q1) if s.unit_space > 0 else INF
+    u0, u1 = t.R2, t.r1
+    if s.fill_rate >= 1:
+        x2 = 0.0
+    elif s.fill_rate > 0:
+        u0, u1 = 0.0, (1 - s.fill_rate) / t.A
+    # Each lower edge must stay below each upper edge, which bounds E.
+    E_low, E_high = (x1 - SLACK - u0) / u1, (x2 + room + SLACK - t.R2) / t.r1
+    if u1 < t.r1:
+        E_high = min(E_high, (room + SLACK + u0 - t.R2) / (t.r1 - u1))
+    elif room + SLACK + u0 < t.R2:
+        E_high = -1.0
+    D1, D2 = s.D1, s.D2
+    if t.p > 0:
+        D1, D2 = max(D1, (t.A - E_high) * s.P), min(D2, (t.A - E_low) * s.P)
+    elif not E_low <= t.A <= E_high:
+        D1 = INF
+    time_per_unit = t.r1 * t.p + s.setup_time / Q2
+    if time_per_unit > 0:
+        D2 = min(D2, capacity / time_per_unit)
+    if x1 > x2:
+        D1 = INF
+    elif D2 < D1 <= D2 * (1 + 2 * SLACK):
+        D1 = D2 = clip(D1, s.D1, s.D2)
+    return Region(D1, D2, x1, x2, room, u0, u1)
+
+
+def best_share(t: Terms, r: Region, q: float, D: float) -> float:
+    """The best x for one demand: the top of a parabola, clipped to the region."""
+    E = build_rate(t, D)
+    gain = t.mu + t.eta - t.F * D / q
+    x = E * (t.x0 + gain / (2 * t.w)) if t.w > 0 else INF if gain > 0 else 0.0
+    least = t.R2 + t.r1 * E - r.room
+    if E == 0 and least <= 2 * SLACK:
+        least = 0.0
+    return clip(clip(x, least, r.u0 + r.u1 * E), r.x1, r.x2)
+
+
+def inner_peak(t: Terms, q: float, v: float) -> float:
+    """With x free the value is a cubic in D. Its local maximum, or 0 if it has none."""
+    rho0, rho1 = t.x0 + (t.mu + t.eta) / (2 * t.w), t.F / (2 * t.w * q)
+    qpw = q * t.p * t.w
+    easing = q * t.p * (t.s1 - t.s0 + t.mu * t.r1) - qpw * (rho0 - t.x0) * (rho0 + t.x0)
+    c0 = t.m1 - t.K * v + easing - t.F * rho0 * t.A
+    c1 = -2 * t.m2 + 2 * qpw * rho0 * rho1 + t.F * (rho1 * t.A + rho0 * t.p)
+    c2 = -rho1 * (qpw * rho1 + t.F * t.p)
+    discriminant = c1 * c1 - 4 * c2 * c0
+    if not 0 <= discriminant < INF:
+        return 0.0
+    if c1 < 0:
+        return 2 * c0 / (math.sqrt(discriminant) - c1)
+    return (c1 + math.sqrt(discriminant)) / (-2 * c2) if c2 < 0 else 0.0
+
+
+def candidate(t: Terms, r: Region, q: float, v: float, k: int) -> float:
+    """The k-th demand at which the maximum can lie: an end, a corner, or a peak inside or along an edge."""
+    has_room, has_top = r.room < 1, r.x2 < 1
+    if k == 1:
+        return r.D2
+    if k == 2 and t.w > 0 and r.x1 < r.x2:
+        return inner_peak(t, q, v)
+    if k == 3 and has_room and t.p > 0:
+        return (t.A - (r.x1 + r.room - t.R2) / t.r1) / t.p
+    if k == 4 and has_top and t.p > 0:
+        return (t.A - (r.x2 - r.u0) / r.u1) / t.p
+    if k == 5:
+        e0, e1 = r.x1, 0.0
+    elif k == 6 and has_top and r.x1 < r.x2:
+        e0, e1 = r.x2, 0.0
+    elif k == 7 and has_room and r.x1 < r.x2:
+        e0, e1 = t.R2 - r.room, t.r1
+    elif k == 8 and r.x1 < r.x2:
+        e0, e1 = r.u0, r.u1
+    else:
+        return r.D1
+    return edge_peak(t, q, v, e0, e1, r.D1, r.D2)
+
+
+def best_in(t: Terms, r: Region, q: float, v: float) -> tuple[float, float, float]:
+    """The maximum of `value` over the region, and its x and D. -inf if the region is empty."""
+    best, best_x, best_D = -INF, 0.0, 0.0
+    if r.D1 > r.D2:
+        return best, best_x, best_D
+    for k in range(9 if r.D1 < r.D2 else 1):
+        D = candidate(t, r, q, v, k)
+        if k > 1 and not r.D1 < D < r.D2:
+            continue
+        x = best_share(t, r, q, D)
+        here = value(t, q, v, x, D)
+        if here > best:
+            best, best_x, best_D = here, x, D
+    return best, best_x, best_D

@@ -1,0 +1,99 @@
+"""Running the search on a table of products: as plain Python for a few, compiled and threaded for many."""
+
+import math
+import os
+import sys
+import time
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from epq_minlp import economics, limits
+from epq_minlp.economics import Number, Parameters
+from epq_minlp.fields import LARGEST_LOT
+from epq_minlp.solvers.exact.search import search
+from epq_minlp.solvers.exact.terms import Answer, Spec, Task
+
+#: The gap that the exact method proves. It searches to a quarter of it, which leaves room for rounding.
+GAP = 1e-10
+SEARCH_GAP = GAP / 4
+#: A table's rows, by the name of the field that each holds.
+ROW = {name: k for k, name in enumerate(Spec._fields)}
+#: From this many products on, loading the compiled search is quicker than plain Python.
+WORTH_COMPILING = 2000
+_PRODUCTS_PER_THREAD = 256
+_COMPILED = "epq_minlp.solvers.exact.compiled"
+
+
+def table_of(p: Parameters, shared: Mapping[str, Number], integer: bool, count: int) -> np.ndarray:
+    """One column a product, each with the limits `shared` to itself."""
+    D1, D2 = limits.demand_range(p)
+    Q1, Q2 = limits.lot_range(p, integer, shared.get("budget", math.inf))
+    capacity = shared.get("capacity", math.inf)
+    if "capacity" in shared:  # What production alone allows; the quick path can use a bound on demand.
+        with np.errstate(invalid="ignore"):
+            D2 = np.fmin(D2, np.maximum(capacity * p.P / (1 + p.R), np.minimum(D1, D2)))
+    B2 = np.minimum(p.max_backorders, LARGEST_LOT)
+    spec = Spec(
+        *(p.a, p.b, p.P, p.R, p.K, p.C, p.H, p.F, p.W, D1, D2, Q1, Q2, 0.0, np.floor(B2) if integer else B2),
+        step=limits.lot_step(p, integer),
+        fill_rate=p.min_fill_rate,
+        unit_space=p.unit_space,
+        setup_time=p.setup_time,
+        space=shared.get("space", math.inf),
+        capacity=capacity,
+        floor=SEARCH_GAP * economics.largest_revenue(p),
+    )
+    table = np.empty((len(spec), count))
+    for row, values in zip(table, spec, strict=True):
+        row[:] = values
+    return table
+
+
+def is_compiled() -> bool:
+    return hasattr(sys.modules.get(_COMPILED), "search_rows")
+
+
+def load_compiled() -> Any:
+    """The compiled search. The first call on a machine compiles it; later ones read it from the disk."""
+    return import_module(_COMPILED).search_rows
+
+
+def cpu_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def search_table(table: np.ndarray, task: Task, threads: int = 1, deadline: float = math.inf) -> Answer:
+    """Every column's answer, as arrays. It never compiles, and raises TimeoutError past the deadline."""
+    count = table.shape[1]
+    out = np.empty((len(Answer._fields), count))
+    if not is_compiled():
+        for k, row in enumerate(table.T.tolist()):
+            if time.monotonic() > deadline:
+                raise TimeoutError
+            out[:, k] = search(row, task)
+        return Answer(*out)
+    search_rows, table = load_compiled(), np.ascontiguousarray(table)
+    if threads == 1 or count < 2 * _PRODUCTS_PER_THREAD:
+        search_rows(table, out, 0, count, *task)
+    else:
+        edges = np.linspace(0, count, min(8 * threads, count // _PRODUCTS_PER_THREAD) + 1).astype(int)
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(lambda first, last: search_rows(table, out, first, last, *task), edges[:-1], edges[1:]))
+    return Answer(*out)
+
+
+def search_one(table: np.ndarray, task: Task, seconds: float) -> Answer:
+    """One product's answer, as floats. The node limit grows until the gap closes or the time is used up."""
+    deadline = time.monotonic() + seconds
+    while True:
+        started = time.monotonic()
+        found = Answer(*(float(column[0]) for column in search_table(table, task)))
+        allowed = max(task.gap * abs(found.value), table[ROW["floor"], 0])
+        closed = found.bound == -math.inf or found.bound - found.value <= 2 * allowed < math.inf
+        if closed or task.most_nodes > 1e7 or started + 5 * (time.monotonic() - started) > deadline:
+            return found
+        task = task._replace(most_nodes=4 * task.most_nodes)

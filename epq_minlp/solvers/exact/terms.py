@@ -1,0 +1,172 @@
+"""One product's priced profit, in the form that the search uses. docs/exact.md has the derivation.
+
+This module, `fixed_lot`, `chords`, `branching` and `search` run both as plain Python and compiled
+by Numba. So they use only floats, tuples and lists, and never divide by zero.
+"""
+
+import math
+from typing import NamedTuple
+
+INF = math.inf
+#: Room for rounding in comparisons of shares of a lot: a few units in the last place.
+SLACK = 4e-15
+
+
+class Spec(NamedTuple):
+    """A product, the box to search, and the limits that it has to itself."""
+
+    a: float
+    b: float
+    P: float
+    R: float
+    K: float
+    C: float
+    H: float
+    F: float
+    W: float
+    D1: float
+    D2: float
+    Q1: float
+    Q2: float
+    B1: float
+    B2: float
+    step: float  #: spacing of the lot sizes; 0 for any size
+    fill_rate: float
+    unit_space: float
+    setup_time: float
+    space: float
+    capacity: float
+    floor: float  #: the gap is never asked to be smaller than this
+
+
+class Task(NamedTuple):
+    """What is the same for all products of one call."""
+
+    whole: bool  #: backorder levels are integers
+    gap: float
+    most_nodes: int
+    space_price: float = 0.0
+    budget_price: float = 0.0
+    capacity_price: float = 0.0
+    #: Weight of the profit beside the priced resources. At 0 the search finds the least use of them.
+    weight: float = 1.0
+
+
+class Answer(NamedTuple):
+    Q: float
+    B: float
+    D: float
+    value: float  #: priced profit; -inf without a policy
+    bound: float  #: -inf if there provably is none
+
+
+class Terms(NamedTuple):
+    """With x = B/Q, E = A - pD and G = R2 + r1·E, the priced profit is
+
+    D(m1 - m2·D - K/Q - F·x) - Q(w(x - x0·E)²/E + s0·pD + s1·E + beta + mu(G - x) - eta·x).
+    """
+
+    m1: float
+    m2: float
+    K: float
+    F: float
+    w: float
+    x0: float
+    s0: float
+    s1: float
+    beta: float
+    mu: float
+    eta: float
+    A: float
+    p: float
+    full: float
+    R2: float
+    r1: float
+
+
+def terms_of(s: Spec, task: Task, mu: float, eta: float, time_price: float) -> Terms:
+    """The terms, with further prices on peak stock (mu), backorders (-eta) and machine time."""
+    k, A, r1, p = task.weight, 1.0 - s.R, 1.0 + s.R, 1.0 / s.P
+    per_b, per_AHW = 1.0 / s.b, 1.0 / (A * (s.H + s.W))
+    time_price += task.capacity_price
+    return Terms(
+        k * (s.a * per_b - s.C * r1) - time_price * r1 * p,
+        k * per_b,
+        k * s.K + time_price * s.setup_time,
+        k * s.F,
+        k * A * (s.H + s.W) / 2,
+        s.H * per_AHW,
+        k * s.H * s.R * s.R * s.R * (s.H + s.W) * per_AHW / 2,
+        k * s.H * s.W * per_AHW / 2,
+        task.budget_price * s.C,
+        mu + task.space_price * s.unit_space,
+        eta,
+        A,
+        p,
+        A * s.P,
+        s.R * s.R,
+        r1,
+    )
+
+
+def build_rate(t: Terms, D: float) -> float:
+    return 0.0 if t.full <= D else max(t.A - t.p * D, 0.0)
+
+
+def value(t: Terms, q: float, v: float, x: float, D: float) -> float:
+    """The priced profit, with q standing for Q and v for 1/Q. It is linear in the pair."""
+    E = build_rate(t, D)
+    off = x - t.x0 * E
+    shortage = t.w * off * off / E if E > 0 else INF if x > 0 and t.w > 0 else 0.0
+    stock = shortage + t.s0 * t.p * D + t.s1 * E + t.beta + t.mu * (t.R2 + t.r1 * E - x) - t.eta * x
+    return D * (t.m1 - t.m2 * D - t.K * v - t.F * x) - q * stock
+
+
+def edge_slope(t: Terms, q: float, v: float, e0: float, e1: float) -> tuple[float, float, float]:
+    """Along the line x = e0 + e1·E, the slope of `value` in D is level - fall·D - pole/E²."""
+    lean = e1 - t.x0
+    easing = t.w * lean * lean - t.s0 + t.s1 + t.mu * (t.r1 - e1) - t.eta * e1
+    level = t.m1 - t.K * v - t.F * (e0 + e1 * t.A) + q * t.p * easing
+    return level, 2 * (t.m2 - t.F * e1 * t.p), q * t.p * t.w * e0 * e0
+
+
+def edge_peak(t: Terms, q: float, v: float, e0: float, e1: float, D1: float, D2: float) -> float:
+    """The one local maximum along that line, clipped to [D1, D2]; some point of the interval if it has none."""
+    level, fall, pole = edge_slope(t, q, v, e0, e1)
+    D = min(D2, level / fall) if fall > 0 else D2
+    if pole > 0:
+        most = level - fall * (D1 if fall > 0 else D2)
+        if most <= 0:
+            return D1
+        D = min(D, (t.A - math.sqrt(pole / most)) / t.p)
+        # The slope is concave, so Newton's method from the right descends onto its last root.
+        for _ in range(200):
+            if D <= D1:
+                break
+            E = max(t.A - t.p * D, 1e-18)
+            per_E = 1.0 / E
+            pull = pole * per_E * per_E
+            slope, bend = level - fall * D - pull, fall + 2 * t.p * pull * per_E
+            if slope >= 0 or bend <= 0:
+                break
+            move = -slope / bend
+            D -= move
+            if move <= 4e-16 * D or (move <= 1e-7 * D and move * t.p <= 1e-7 * E):
+                break
+    return max(D, D1)
+
+
+def tolerance(s: Spec, task: Task, best: float) -> float:
+    return max(task.gap * abs(best), s.floor) if best > -INF else 0.0
+
+
+def better(incumbent: Answer, other: Answer) -> Answer:
+    return other if other.value > incumbent.value else incumbent
+
+
+def clip(x: float, low: float, high: float) -> float:
+    return min(max(x, low), high)
+
+
+def floor(x: float) -> float:
+    return float(math.floor(x))
