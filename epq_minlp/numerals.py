@@ -2,8 +2,10 @@
 
 import math
 import re
+from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Real
+from typing import Any
 
 from epq_minlp.errors import InputError, quote
 
@@ -16,8 +18,14 @@ class Unreadable(str):
     """A table's cell, as typed, that its reader could not make a number of."""
 
 
+class Misplaced(Unreadable):
+    """Stands in for a cell of a row whose cells do not line up with the header."""
+
+
 def to_number(value: object, name: str) -> float:
     """Read a number, or its text: 1e3, 20% and .inf are numbers; NaN and true are not."""
+    if isinstance(value, Misplaced):
+        raise InputError("the row has more cells than the header. Put quotes around cells that hold the separator.")
     if isinstance(value, Unreadable):
         raise InputError(f"{name} is {quote(value)}, but must be a number. Leave the cell empty if it has no value.")
     if isinstance(value, str):
@@ -62,3 +70,31 @@ def show(number: float) -> str:
 def money(amount: float) -> str:
     """Two decimals, or more where those would hide a small amount."""
     return f"{amount:.2f}" if amount == 0 or 0.095 <= abs(amount) < 1e15 else f"{amount:.3g}"
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def decimals_for(numbers: Sequence[float]) -> int | None:
+    """Decimals that suit a column of numbers; None where its sizes call for exponents."""
+    sizes = sorted(abs(number) for number in numbers if number and math.isfinite(number))
+    if sizes and not 1e-4 <= sizes[-1] < 1e15:
+        return None
+    if all(size % 1 == 0 for size in sizes):
+        return 0
+    most = min(6, max(2, 2 - math.floor(math.log10(sizes[len(sizes) // 2]))))
+    return next((n for n in range(2, most) if all(round(size, n) == size for size in sizes)), most)
+
+
+def for_column(cells: Sequence[Any]) -> tuple[list[str], bool]:
+    """A column's cells as a person would print them, and whether it holds numbers."""
+    numbers = [cell for cell in cells if is_number(cell)]
+    decimals = decimals_for(numbers)
+
+    def printed(cell: Any) -> str:
+        if not is_number(cell):
+            return "" if cell is None else ("yes" if cell else "no") if isinstance(cell, bool) else str(cell)
+        return f"{cell:.2g}" if decimals is None else f"{cell:z.{decimals}f}"
+
+    return [printed(cell) for cell in cells], bool(numbers)

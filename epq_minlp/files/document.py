@@ -77,9 +77,7 @@ def _parse_yaml(text: str) -> Any:
     try:
         events = yaml.parse(text, Loader=_LOADER)
         documents = [
-            _Composer(events).node(next(events), 0)
-            for event in events
-            if isinstance(event, yaml.DocumentStartEvent)
+            _Composer(events).node(next(events), 0) for event in events if isinstance(event, yaml.DocumentStartEvent)
         ]
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1
@@ -152,6 +150,5 @@ class _Composer:
         self.values += values
         if self.values > MOST_VALUES:
             raise InputError(
-                f"line {line}: more than {MOST_VALUES:,} values, with aliases expanded. "
-                "Put the products in a table."
+                f"line {line}: more than {MOST_VALUES:,} values, with aliases expanded. Put the products in a table."
             )

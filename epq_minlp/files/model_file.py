@@ -8,7 +8,7 @@ from epq_minlp import fields
 from epq_minlp.errors import InputError, quote
 from epq_minlp.files.disk import PathLike
 from epq_minlp.files.document import Section, read_document
-from epq_minlp.files.table_options import TABLE_SUFFIXES, TableOptions
+from epq_minlp.files.tables.options import TABLE_SUFFIXES, TableOptions
 from epq_minlp.numerals import to_switch
 from epq_minlp.problem import Limits, Problem, Product
 
@@ -42,7 +42,7 @@ def read_model(path: Path, options: TableOptions) -> tuple[Problem, list[Path]]:
     sources = [path]
     entries = top.get("products")
     if isinstance(entries, str):
-        from epq_minlp.files.product_table import product_rows
+        from epq_minlp.files.tables.products import product_rows
 
         sources.append(path.parent / entries.replace("\\", "/"))
         try:

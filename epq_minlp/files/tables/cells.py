@@ -1,0 +1,97 @@
+"""Numbers as people type them in tables: either decimal mark, thousands separators, currency, percent."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from epq_minlp.errors import InputError
+from epq_minlp.numerals import Unreadable, to_number
+
+CURRENCY = (
+    r"(?:(?:US|R|C|A)?\$|[€£¥₹₽₩₺₪]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|IRR|kr\.?|zł|Kč)"
+)
+_DRESSED = re.compile(
+    rf"([+-]?) ?(?:{CURRENCY} ?)?([+-]?)([0-9.,](?:[0-9.,' ]*[0-9.,])?)(e[+-]?[0-9]+)?(?: ?(%)| ?{CURRENCY})?",
+    re.IGNORECASE,
+)
+_TIDY = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "−": "-", "\u200b": None, "\ufeff": None})
+
+
+def _pattern(mark: str) -> re.Pattern[str]:
+    """Digits with this decimal mark. Thousands come in threes, or in twos and a three as in India."""
+    separators = re.escape(",.".replace(mark, "") + "' ")
+    grouped = rf"[1-9][0-9]{{0,2}}([{separators}])(?:(?:[0-9]{{3}}\1)*|(?:[0-9]{{2}}\1)*)[0-9]{{3}}"
+    return re.compile(rf"(?:{grouped}|[0-9]+|(?=.[0-9]))(?:{re.escape(mark)}[0-9]*)?")
+
+
+_PATTERNS = {mark: _pattern(mark) for mark in ".,"}
+
+
+class Reading(NamedTuple):
+    """A cell's value if the decimal mark is a point, and if it is a comma; None where it is no number so."""
+
+    point: float | None
+    comma: float | None
+
+    @property
+    def shows(self) -> str | None:
+        """The decimal mark that this cell proves."""
+        if (self.point is None) == (self.comma is None):
+            return None
+        return "." if self.comma is None else ","
+
+
+def read_cell(text: str) -> Reading:
+    tidy = text.translate(_TIDY).strip().removeprefix("'")
+    if wrapped := re.fullmatch(r'="(.*)"', tidy):  # How exports keep Excel from reformatting a number.
+        tidy = wrapped[1]
+    if tidy.startswith("(") and tidy.endswith(")"):  # An accountant's minus.
+        tidy = "-" + tidy[1:-1].strip()
+    found = _DRESSED.fullmatch(tidy) if len(tidy) < 100 else None
+    if not found:
+        return Reading(_number(tidy), _number(tidy))
+    sign, later_sign, digits, exponent, percent = (part or "" for part in found.groups())
+
+    def under(mark: str) -> float | None:
+        match = _PATTERNS[mark].fullmatch(digits)
+        if not match or (match[1] and exponent):
+            return None
+        plain = re.sub(rf"[^0-9{mark}]", "", digits).replace(mark, ".")
+        return _number(sign + later_sign + plain + exponent + percent)
+
+    return Reading(under("."), under(","))
+
+
+def _number(text: str) -> float | None:
+    try:
+        return to_number(text, "")
+    except InputError:
+        return None
+
+
+class Ambiguous(Exception):
+    """A cell that is a number under either decimal mark, and not the same one."""
+
+
+class DecimalMark:
+    """A file's decimal mark: the one declared, else the one that its cells prove, else the usual one, if any."""
+
+    def __init__(self, declared: str | None, usual: str | None) -> None:
+        self.declared, self.usual = declared, usual
+        self.proven: set[str] = set()
+
+    @property
+    def mark(self) -> str | None:
+        return self.declared or (next(iter(self.proven)) if len(self.proven) == 1 else None)
+
+    def learn(self, readings: Iterable[Reading]) -> None:
+        self.proven.update(mark for reading in readings if (mark := reading.shows))
+
+    def value(self, text: str, reading: Reading) -> float | Unreadable:
+        mark = self.declared or reading.shows or self.mark
+        if mark is None and reading.point != reading.comma:
+            if self.proven or not self.usual or self.usual not in text:
+                raise Ambiguous
+            mark = self.usual
+        number = reading.comma if mark == "," else reading.point
+        return Unreadable(text.strip()) if number is None else number

@@ -1,0 +1,132 @@
+"""Which field each column holds. What is close or doubtful is reported, never guessed."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
+from typing import Protocol
+
+from epq_minlp import fields
+from epq_minlp.errors import InputError, quote
+from epq_minlp.files.tables.cells import CURRENCY
+
+IGNORE = "ignore"
+#: Fields whose cells are not numbers.
+TEXT_FIELDS = ("name", "integer")
+NAME_HEADERS = ("name", "product", "product_name", "item", "sku")
+_KNOWN = (*fields.PRODUCT_KEYS, *fields.LIMIT_KEYS, "integer")
+_REMARK = re.compile(r"(.+?)\s*[(\[]\s*(.*?)\s*[)\]]")
+
+
+class Layout(Protocol):
+    """What a kind of table looks like."""
+
+    def knows(self, header: str) -> bool:
+        """Whether a cell reads like one of its headers. This finds the header row."""
+
+    def match(self, headers: Sequence[str], chosen: Mapping[str, str]) -> dict[str, str]:
+        """Header -> field, for the columns that hold one. `chosen` is what the user said."""
+
+
+def clean(header: object) -> str:
+    return re.sub(r"\s+", " ", re.sub("[\ufeff\u200b]", "", str(header))).strip()
+
+
+def without_remark(header: str) -> str:
+    """Drop "($)" or the field's own symbol. Any other remark may be a unit that changes the numbers."""
+    if found := _REMARK.fullmatch(header):
+        stem, remark = found.groups()
+        if re.fullmatch(CURRENCY, remark, re.IGNORECASE) or fields.spell(remark) == fields.spell(stem):
+            return stem
+    return header
+
+
+def refuse_repeats(headers: Sequence[str], matched: Mapping[str, str]) -> None:
+    faults = [
+        f"{count} columns are headed {quote(header)}. Rename or remove one."
+        for header, count in Counter(headers).items()
+        if count > 1
+    ]
+    for field, count in Counter(matched.values()).items():
+        if count > 1:
+            twins = " and ".join(quote(header) for header, holds in matched.items() if holds == field)
+            faults.append(f"the columns {twins} both hold {field}. Remove one, or give --column NAME={IGNORE}.")
+    if faults:
+        raise InputError(*faults)
+
+
+class ProductColumns:
+    """Columns named like the keys of a model file. `given` are fields that come from elsewhere."""
+
+    def __init__(self, given: Sequence[str] = ()) -> None:
+        self.given = given
+
+    def knows(self, header: str) -> bool:
+        return fields.spell(without_remark(header)) in _KNOWN or header.swapcase() in fields.SYMBOLS
+
+    def match(self, headers: Sequence[str], chosen: Mapping[str, str]) -> dict[str, str]:
+        settled = _chosen(headers, chosen)
+        free = [header for header in headers if header not in settled]
+        matched = {h: name for h in free if (name := fields.spell(without_remark(clean(h)))) in _KNOWN} | settled
+        # A symbol in the wrong case counts, unless its field is there already: B beside b is a backorder level.
+        taken = set(matched.values())
+        recased = {h: fields.SYMBOLS.get(clean(h).swapcase(), "") for h in free if h not in matched}
+        recased_fields = {h: name for h, name in recased.items() if name and name not in taken}
+        matched |= recased_fields
+        if "name" not in taken:
+            matched |= dict.fromkeys([h for h in free if fields.spell(h) in NAME_HEADERS][:1], "name")
+        refuse_repeats(headers, {h: name for h, name in matched.items() if name != IGNORE})
+        near = {h: meant for h in headers if h not in matched and (meant := _near(h, set(matched.values())))}
+        faults = [
+            f"the column {quote(header)} is not known, but is close to {name}. Rename it, or give "
+            f'--column "{header}={name}" or --column "{header}={IGNORE}".'
+            for header, name in near.items()
+        ]
+        faults += _lone_f({h: name for h, name in matched.items() if h in free}, set(matched.values()), recased_fields)
+        present = {*matched.values(), *near.values(), *self.given}
+        faults += [
+            f"there is no column {field.name} ({field.symbol}). Add it, or name the one that holds it "
+            f"with --column HEADER={field.name}."
+            for field in map(fields.FIELDS.__getitem__, fields.REQUIRED)
+            if field.name not in present
+        ]
+        if faults:
+            raise InputError(*faults)
+        return {header: matched[header] for header in headers if matched.get(header, IGNORE) != IGNORE}
+
+
+def _chosen(headers: Sequence[str], chosen: Mapping[str, str]) -> dict[str, str]:
+    settled = {}
+    for typed, target in chosen.items():
+        found = [h for h in headers if h == typed] or [h for h in headers if clean(h).lower() == clean(typed).lower()]
+        if not found:
+            raise InputError(f"--column names {quote(typed)}, but there is no such column.")
+        settled[found[0]] = fields.known_key(target, (*_KNOWN, IGNORE))
+    return settled
+
+
+def _near(header: str, taken: set[str]) -> str | None:
+    """The absent field that an unknown header may be a slip for."""
+    remark = _REMARK.fullmatch(clean(header))
+    name = fields.spell(remark[1] if remark else header)
+    absent = [known for known in _KNOWN if known not in taken and known != "name"]
+    close = get_close_matches(name, absent, n=1, cutoff=0.8 if len(name) <= 7 else 0.84)
+    return close[0] if close else None
+
+
+def _lone_f(matched: Mapping[str, str], present: set[str], recased: Mapping[str, str]) -> list[str]:
+    """f and F differ only in case, so one of them alone needs a sign that the case was kept."""
+    if {"storage_cost", "backorder_cost_fixed"} <= present:
+        return []
+    symbols = {clean(header): header for header in matched if len(clean(header)) == 1}
+    case_kept = not recased and any(symbol.isupper() for symbol in symbols)
+    if "f" in symbols and ("holding_cost" in present or not case_kept):
+        header = symbols["f"]
+    elif "F" in symbols and "holding_cost" not in present and any(clean(h).isupper() for h in recased):
+        header = symbols["F"]
+    else:
+        return []
+    return [
+        f"the column {quote(header)} may be f (storage_cost) or F (backorder_cost_fixed). Rename it, or give "
+        f"--column {header}=storage_cost or --column {header}=backorder_cost_fixed."
+    ]

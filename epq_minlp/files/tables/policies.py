@@ -1,0 +1,47 @@
+"""A table of policies, one for each product. What `epq solve -o` writes is one."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from epq_minlp.errors import InputError, quote
+from epq_minlp.fields import spell
+from epq_minlp.files.tables.headers import NAME_HEADERS, refuse_repeats
+from epq_minlp.files.tables.options import TableOptions
+from epq_minlp.files.tables.products import MOST_BYTES, MOST_PRODUCTS
+from epq_minlp.files.tables.reader import Table
+from epq_minlp.numerals import to_number
+from epq_minlp.solution import POLICY_KEYS
+
+_FIELDS = dict.fromkeys(NAME_HEADERS, "name") | {key: key for key in POLICY_KEYS}
+
+
+class _PolicyColumns:
+    def knows(self, header: str) -> bool:
+        return spell(header) in _FIELDS
+
+    def match(self, headers: Sequence[str], chosen: Mapping[str, str]) -> dict[str, str]:
+        matched = {header: _FIELDS[spell(header)] for header in headers if self.knows(header)}
+        refuse_repeats(headers, matched)
+        if missing := [key for key in ("name", *POLICY_KEYS) if key not in matched.values()]:
+            raise InputError(*(f"there is no column {key}. Add it." for key in missing))
+        return matched
+
+
+def read_policies(path: Path, options: TableOptions) -> dict[str, dict[str, float]]:
+    """Decision -> product -> value."""
+    table = Table(path, options, _PolicyColumns(), MOST_PRODUCTS, MOST_BYTES)
+    frame = table.read()[list(table.fields)].rename(columns=table.fields)
+    policies: dict[str, dict[str, float]] = {key: {} for key in POLICY_KEYS}
+    faults = []
+    for row, cells in frame.iterrows():
+        name = str(cells["name"]).strip()
+        if name in policies["price"]:
+            faults.append(f"{path}, row {row}: {quote(name)} has a policy already. Keep one.")
+        for key, values in policies.items():
+            try:
+                values[name] = to_number(cells[key], key)
+            except InputError as error:
+                faults += error.at(f"{path}, row {row}").faults
+    if faults:
+        raise InputError(*faults)
+    return policies

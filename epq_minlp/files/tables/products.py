@@ -1,0 +1,34 @@
+"""A table of products, as the entries of a model file."""
+
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from epq_minlp.errors import EpqWarning, InputError, quote
+from epq_minlp.fields import PRODUCT_KEYS
+from epq_minlp.files.tables.headers import ProductColumns
+from epq_minlp.files.tables.options import TableOptions
+from epq_minlp.files.tables.reader import Table
+
+MOST_PRODUCTS = 200_000
+MOST_BYTES = 256 * 2**20
+
+
+def product_rows(path: Path, options: TableOptions) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each row's place, for messages, and its fields."""
+    table = Table(path, options, ProductColumns(), MOST_PRODUCTS, MOST_BYTES)
+    if shared := [header for header, field in table.fields.items() if field not in PRODUCT_KEYS]:
+        raise InputError(
+            f"{path}: the column {quote(shared[0])} is not a product's own. Set it in a model file or with --set, "
+            "or use `epq batch` to solve each row as a problem of its own."
+        )
+    frame = table.read()
+    if unused := [header for header in frame if header not in table.fields and header not in options.columns]:
+        message = f"{path}: these columns are not used: {', '.join(map(quote, unused))}."
+        warnings.warn(message, EpqWarning, stacklevel=2)
+    known = frame[list(table.fields)].rename(columns=table.fields)
+    for row, cells in zip(known.index, known.to_dict("records"), strict=True):
+        yield f", row {row}", {field: cell for field, cell in cells.items() if not pd.isna(cell)}

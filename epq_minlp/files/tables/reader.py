@@ -1,0 +1,179 @@
+"""Reading a table as people really save it. Known columns become numbers; all others stay as typed."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from decimal import Decimal
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from epq_minlp.errors import InputError, quote
+from epq_minlp.files.disk import PathLike, reading
+from epq_minlp.files.tables.cells import Ambiguous, DecimalMark, Reading, read_cell
+from epq_minlp.files.tables.headers import TEXT_FIELDS, Layout, ProductColumns, clean
+from epq_minlp.files.tables.options import SHEET_SUFFIXES, TABLE_SUFFIXES, TEXT_SUFFIXES, TableOptions
+from epq_minlp.files.tables.sources import MOST_COLUMNS, as_text, parquet_source, sheet_source, text_source
+from epq_minlp.files.tables.workbook import column_letters
+from epq_minlp.numerals import Misplaced, Unreadable, show
+
+MOST_BYTES = 32 * 2**30
+MOST_ROWS = 100_000_000
+#: The apostrophe that our own CSV files put before text that a spreadsheet would run.
+_GUARD = re.compile(r"^'(?=[=+\-@\t\r])")
+
+
+def read_table(
+    path: PathLike,
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    columns: Mapping[str, str] | None = None,
+) -> pd.DataFrame:
+    """Read a CSV, TSV, xlsx or Parquet table of products or problems, ready for `solve_batch`.
+
+    sheet:    the workbook's sheet, where several fit
+    decimal:  "." or ",", where the file does not show which it uses
+    encoding: where the file is not Unicode
+    columns:  header -> the field that it holds, or "ignore"
+
+    Columns that hold a field come back under its long name.
+    """
+    table = Table(Path(path), TableOptions(sheet, decimal, encoding, columns or {}), ProductColumns())
+    return table.read().rename(columns=table.fields).reset_index(drop=True)
+
+
+class Table:
+    """An open table. `fields` maps the headers of its known columns to their fields."""
+
+    def __init__(
+        self,
+        path: Path,
+        options: TableOptions,
+        layout: Layout,
+        most_rows: int = MOST_ROWS,
+        most_bytes: int = MOST_BYTES,
+    ) -> None:
+        self.path, self.most_rows, self._most_bytes = path, most_rows, most_bytes
+        suffix = path.suffix.lower()
+        if suffix not in TABLE_SUFFIXES:
+            raise InputError(f"{path}: a table must be one of {', '.join(TABLE_SUFFIXES)}. Save it as one of these.")
+        self._is_text = suffix in TEXT_SUFFIXES
+        self._is_typed = suffix == ".parquet"
+        opener = text_source if self._is_text else sheet_source if suffix in SHEET_SUFFIXES else parquet_source
+        with self._blamed():
+            self.source = source = opener(path, options, layout)
+            self._named = {k: _GUARD.sub("", name) for k, h in enumerate(source.headers) if (name := clean(h))}
+            if not self._named:
+                raise InputError("the table is empty. It needs a header row, and data below it.")
+            if len(self._named) > MOST_COLUMNS:
+                raise InputError(f"the table has more than {MOST_COLUMNS:,} columns. Remove those that are not needed.")
+            self.fields = layout.match(list(self._named.values()), options.columns)
+        self._numeric = [k for k, name in self._named.items() if self.fields.get(name, "name") not in TEXT_FIELDS]
+        self._mark = DecimalMark(options.decimal, source.usual_mark)
+        cells = {row[k] for row in source.sample[:1000] for k in self._numeric if k < len(row)}
+        self._mark.learn(read_cell(cell) for cell in cells if isinstance(cell, str))
+        # Columns without a header are kept if they hold anything, such as the index that pandas writes.
+        last = max(self._named)
+        self._kept = {
+            k: self._named.get(k) or f"column_{column_letters(k)}"
+            for k in range(len(source.headers) - self._is_text)
+            if k in self._named or ((k < last or not self._is_text) and any(_has(row, k) for row in source.sample))
+        }
+
+    @contextmanager
+    def _blamed(self) -> Iterator[None]:
+        with reading(self.path, self._most_bytes):
+            try:
+                yield
+            except InputError as error:
+                raise (error if str(error).startswith(str(self.path)) else error.at(str(self.path))) from None
+
+    def read(self) -> pd.DataFrame:
+        return pd.concat(list(self.chunks()))
+
+    def chunks(self) -> Iterator[pd.DataFrame]:
+        """The rows that are not empty, indexed by row number. A cell that is no number stays as `Unreadable`."""
+        # pandas parses the numbers itself only where the decimal mark is beyond doubt.
+        mark = self._mark.mark or (None if self._mark.proven else self.source.usual_mark)
+        count = 0
+        with self._blamed():
+            for raw in self.source.chunks(self._numeric if mark else (), mark or "."):
+                frame = self._convert(raw, mark)
+                count += len(frame)
+                if count > self.most_rows:
+                    raise InputError(f"the table has more than {self.most_rows:,} rows. Split it.")
+                if len(frame):
+                    yield frame
+            if not count:
+                raise InputError("the table has a header, but no rows below it.")
+
+    def _convert(self, raw: pd.DataFrame, parsed_with: str | None) -> pd.DataFrame:
+        raw = raw.reindex(columns=range(max(raw.shape[1], len(self.source.headers))))
+        unparsed = [k for k in self._numeric if raw[k].dtype.kind not in "iuf"]
+        texts = {cell for k in unparsed for cell in raw[k].dropna().unique() if isinstance(cell, str)}
+        readings = {text: read_cell(text) for text in texts}
+        self._mark.learn(readings.values())
+        if self._is_text and parsed_with and not self._mark.declared and self._mark.proven - {parsed_with}:
+            raise InputError(
+                f"near row {raw.index[0]} and below, numbers have another decimal mark than those above. "
+                "Use one throughout, or give --decimal point or --decimal comma."
+            )
+        columns = {}
+        for k, header in self._kept.items():
+            if k in unparsed:
+                columns[header] = self._numbers(raw[k], k, readings)
+            elif k in self._numeric:
+                columns[header] = pd.Series(raw[k].to_numpy(float, na_value=math.nan), raw.index)
+            else:
+                columns[header] = raw[k] if self._is_typed else _texts(raw[k])
+        frame = pd.DataFrame(columns, copy=False)
+        if self._is_text:
+            self._mark_overlong_rows(raw, frame)
+        return frame[frame.notna().any(axis=1)] if frame.iloc[:, 0].hasnans else frame
+
+    def _numbers(self, cells: pd.Series, k: int, readings: Mapping[str, Reading]) -> pd.Series:
+        def number(row: int, cell: Any) -> Any:
+            if not isinstance(cell, str):
+                if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
+                    return float(cell)
+                return math.nan if pd.isna(cell) else Unreadable(cell)
+            try:
+                return self._mark.value(cell, readings[cell]) if cell.strip() else math.nan
+            except Ambiguous:
+                point, comma = (show(x or 0.0) for x in readings[cell])
+                raise InputError(
+                    f"row {row}, column {quote(self._named[k])} (cell {column_letters(k)}{row}): {quote(cell)} is "
+                    f"{point} with --decimal point and {comma} with --decimal comma, and the file does not "
+                    "show which is meant. Give one of the two."
+                ) from None
+
+        values = [number(row, cell) for row, cell in zip(cells.index, cells.tolist(), strict=True)]
+        return pd.Series(values, cells.index, object if any(isinstance(v, str) for v in values) else float)
+
+    def _mark_overlong_rows(self, raw: pd.DataFrame, frame: pd.DataFrame) -> None:
+        """Cells beyond the header mean a separator inside a cell, and then every later cell is misplaced."""
+        beyond = raw.loc[:, max(self._named) + 1 :].dropna(how="all")
+        rows = [row for row, cells in beyond.iterrows() if any(str(cell).strip() for cell in cells.dropna())]
+        if rows:
+            header = self._named[self._numeric[0]]
+            frame[header] = frame[header].astype(object)
+            for row in rows:
+                frame.at[row, header] = Misplaced()
+
+
+def _has(row: Any, k: int) -> bool:
+    return k < len(row) and bool(str(row[k]).strip())
+
+
+def _texts(cells: pd.Series) -> pd.Series:
+    def text(cell: Any) -> str | None:
+        if not isinstance(cell, str):
+            return None if pd.isna(cell) else as_text(cell)
+        return (_GUARD.sub("", cell) if cell.startswith("'") else cell) if not cell.isspace() else None
+
+    return pd.Series([text(cell) for cell in cells.tolist()], cells.index, object)
