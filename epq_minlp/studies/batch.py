@@ -1,0 +1,110 @@
+"""Every row of a table as a problem of its own."""
+
+import math
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epq_minlp import fields
+from epq_minlp.economics import Number
+from epq_minlp.errors import InputError
+from epq_minlp.files.tables.headers import TEXT_FIELDS, ProductColumns
+from epq_minlp.numerals import to_number, to_switch
+from epq_minlp.problem import Limits, Problem, Product, retired_by
+from epq_minlp.studies.results import beside, results_frame
+from epq_minlp.studies.runner import Runner
+
+
+def solve_batch(
+    frame: pd.DataFrame,
+    solver: str | None = None,
+    *,
+    integer: bool = True,
+    jobs: int | None = None,
+    executor: Executor | None = None,
+    columns: Mapping[str, str] | None = None,
+    **settings: Any,
+) -> pd.DataFrame:
+    """Solve each row, by default with `exact`. Other keywords are those of `solve`.
+
+    Columns are named like the keys of a model file; `space`, `budget` and `capacity` are the row's own
+    limits. Rows keep their order, index and other columns. A bad row gets the status `error`.
+
+    jobs:     solver processes at once; for `exact`, threads (by default one a core)
+    executor: any `concurrent.futures.Executor`, in place of `jobs`, for solvers other than `exact`
+    columns:  header -> the field that it holds, or "ignore"
+    """
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"expected a DataFrame, not {type(frame).__name__}. For a file, use read_table(path).")
+    runner = Runner.make(solver, 1, jobs, executor, settings)
+    by_text = ProductColumns().match([str(header) for header in frame.columns], columns or {})
+    headers = {header: by_text[str(header)] for header in frame.columns if str(header) in by_text}
+    pieces = list(batch_pieces(frame, headers, {} if "integer" in by_text.values() else {"integer": integer}, runner))
+    if len(pieces) == 1:
+        return pieces[0]
+    return pd.concat(pieces) if pieces else beside(frame, results_frame([], to_switch(integer, "integer")))
+
+
+def for_all_rows(changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The changes of --set, checked. They replace the columns of the same fields; None removes one."""
+    known = (*fields.FIELDS, "integer")
+    fixed = {fields.known_key(key.removeprefix("limits."), known): value for key, value in changes.items()}
+    given = {name: value for name, value in fixed.items() if value is not None}
+    faults = [f"{name} is required." for name in fixed if name not in given and name in fields.REQUIRED]
+    fields.read_numbers(given, tuple(fields.FIELDS[name] for name in given if name != "integer"), faults)
+    if faults:
+        raise InputError(*faults).at("--set")
+    return fixed
+
+
+def batch_pieces(
+    frame: pd.DataFrame, headers: Mapping[Any, str], fixed: Mapping[str, Any], runner: Runner
+) -> Iterator[pd.DataFrame]:
+    """The finished rows, piece by piece. `headers` maps columns to fields; `fixed` are fields for all rows."""
+    replaced = retired_by(fixed)
+    fixed = {field: value for field, value in fixed.items() if value is not None}
+    cells = {field: frame[header] for header, field in headers.items() if field not in replaced}
+    integer = to_switch(fixed.get("integer", True), "integer")
+
+    def problem_at(position: int) -> Problem:
+        given = {field: cell for field, column in cells.items() if not _is_empty(cell := column.iat[position])}
+        return _problem(fixed | given)
+
+    if runner.uses_arrays and len(frame) and "integer" not in cells:
+        values: dict[str, Number] = {
+            field: _numbers(column) for field, column in cells.items() if field not in TEXT_FIELDS
+        }
+        values |= {field: to_number(value, field) for field, value in fixed.items() if field not in TEXT_FIELDS}
+        yield beside(frame, runner.on_arrays(values, integer, len(frame), problem_at))
+        return
+    first = 0
+    for results in runner.one_by_one(problem_at, range(len(frame)), integer and "integer" not in cells):
+        yield beside(frame.iloc[first : first + len(results)], results)
+        first += len(results)
+
+
+def _problem(given: dict[str, Any]) -> Problem:
+    integer = given.pop("integer", True)
+    shared = {name: given.pop(name) for name in fields.LIMIT_KEYS if name in given}
+    return Problem([Product(**given)], Limits(**shared), integer)
+
+
+def _is_empty(cell: Any) -> bool:
+    return (type(cell) is str and not cell.strip()) or pd.isna(cell) is True
+
+
+def _numbers(column: pd.Series) -> np.ndarray:
+    """Floats, with NaN for an empty cell. A cell that is no number becomes -1, which no field allows."""
+    if column.dtype.kind in "iuf":
+        return column.to_numpy(float) if isinstance(column.dtype, np.dtype) else column.to_numpy(float, na_value=np.nan)
+
+    def number(cell: Any) -> float:
+        try:
+            return math.nan if _is_empty(cell) else to_number(cell, "")
+        except InputError:
+            return -1.0
+
+    return np.array([cell if type(cell) is float else number(cell) for cell in column.tolist()], float)

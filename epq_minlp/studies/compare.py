@@ -1,0 +1,92 @@
+"""Several solvers on one problem, each held to the others' answers."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from epq_minlp.errors import InputError
+from epq_minlp.problem import Problem, require_problem
+from epq_minlp.solution import Solution, Status
+from epq_minlp.solvers.checks import demoted, yardstick_of
+from epq_minlp.solvers.request import Request, make_request
+from epq_minlp.solvers.run import run_solver
+from epq_minlp.solvers.verification import is_proven
+from epq_minlp.studies.parallel import check_jobs, in_order
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Comparison:
+    solutions: list[Solution]
+    #: The solver with the highest profit. Within the gap, a proof wins, and then the earlier row.
+    best: str | None
+
+    def __getitem__(self, solver: str) -> Solution:
+        return {solution.solver: solution for solution in self.solutions}[solver]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"best": self.best, "solutions": [solution.to_dict() for solution in self.solutions]}
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row a solver. `shortfall` is its profit below the highest; the policy is shown for one product."""
+        from epq_minlp.studies.results import results_frame, row_of
+
+        whole = all(isinstance(p.lot_size, int) for solution in self.solutions for p in solution.products)
+        frame = results_frame([row_of(solution) for solution in self.solutions], whole)
+        return frame.assign(
+            shortfall=frame["profit"].max() - frame["profit"],
+            seconds=[solution.seconds for solution in self.solutions],
+            formulation=[solution.formulation for solution in self.solutions],
+            engine=[solution.engine for solution in self.solutions],
+        )
+
+    def _repr_html_(self) -> str:
+        from epq_minlp.views.notebook import comparison_html
+
+        return comparison_html(self)
+
+
+def compare(problem: Problem, solvers: Iterable[str] | None = None, *, jobs: int = 1, **settings: Any) -> Comparison:
+    """Solve with each of `solvers`, by default every available one. Other keywords are those of `solve`.
+
+    One solver's failure is one row. An `optimal` that another row beats is demoted to `feasible`.
+    """
+    require_problem(problem)
+    return compare_request(problem, solvers, make_request(**settings), jobs)
+
+
+def compare_request(problem: Problem, solvers: Iterable[str] | None, request: Request, jobs: int) -> Comparison:
+    registry = request.registry
+    names = [solvers] if isinstance(solvers, str) else list(dict.fromkeys(solvers or ()))
+    entries = [registry[name] for name in names] or [e for e in registry.entries.values() if not e.engine.missing]
+    priced: list[Solution] = []
+
+    def run(entry: Any) -> Solution:
+        try:
+            # Shadow prices belong to the problem, so one row finds them for all.
+            solution = run_solver(entry, problem, request, shadow_prices=not priced)
+        except InputError as error:
+            if not entry.is_plugin:  # A fault in an extension is the same for every solver.
+                raise
+            return Solution(entry.name, Status.ERROR, reason=str(error))
+        if solution.limits and not request.extensions:
+            priced.append(solution)
+        return solution
+
+    found = [_with_prices(solution, priced) for solution in in_order(run, entries, check_jobs(jobs))]
+    gap = request.gap_for(len(problem.products))
+    solutions = [demoted(problem, solution, found, gap) for solution in found]
+    profits = {s.solver: s.profit for s in solutions if s.has_policy and s.profit is not None}
+    top, yardstick = max(profits.values(), default=0.0), yardstick_of(problem)
+    leaders = [s for s in solutions if s.solver in profits and is_proven(s.profit, top, gap, yardstick)]
+    leaders.sort(key=lambda solution: solution.status is not Status.OPTIMAL)
+    return Comparison(solutions, leaders[0].solver if leaders else None)
+
+
+def _with_prices(solution: Solution, priced: list[Solution]) -> Solution:
+    if not priced or not solution.limits:
+        return solution
+    pairs = zip(priced[0].limits, solution.limits, strict=True)
+    return replace(solution, limits=[replace(known, used=own.used) for known, own in pairs])

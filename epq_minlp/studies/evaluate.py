@@ -1,0 +1,140 @@
+"""What a given policy earns, and what the optimum would add."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from epq_minlp import economics, limits
+from epq_minlp.economics import Parameters
+from epq_minlp.errors import InputError, quote
+from epq_minlp.fields import LARGEST
+from epq_minlp.numerals import money, show, to_number
+from epq_minlp.problem import Problem, require_problem
+from epq_minlp.solution import POLICY_KEYS, Check, Solution, Status
+from epq_minlp.solvers.figures import describe
+from epq_minlp.solvers.point import first_breach
+from epq_minlp.solvers.request import Request, make_request
+from epq_minlp.solvers.run import run_solver
+
+#: One number, one for each product in order, or a mapping from the products' names.
+Values = float | Iterable[float] | Mapping[str, float]
+GIVEN = "given"
+
+
+def evaluate(
+    problem: Problem,
+    lot_size: Values,
+    backorder_level: Values,
+    price: Values,
+    solver: str | None = None,
+    **settings: Any,
+) -> Solution:
+    """The policy exactly as given. `checks[0]` is the optimum, and its `difference` what that would add.
+
+    A policy that breaks a limit keeps its figures, with the status `error` and the limit as the reason.
+    Other keywords are those of `solve`.
+    """
+    require_problem(problem)
+    policy = dict(zip(POLICY_KEYS, (lot_size, backorder_level, price), strict=True))
+    return evaluate_request(problem, policy, solver, make_request(**settings))
+
+
+def evaluate_request(problem: Problem, policy: Mapping[str, Values], solver: str | None, request: Request) -> Solution:
+    current = price_policy(problem, policy, request)
+    entry = request.registry[solver] if solver else request.quickest(len(problem.products))
+    return _against(current, run_solver(entry, problem, request, shadow_prices=False))
+
+
+def _against(current: Solution, best: Solution) -> Solution:
+    """The given policy, with the best one as its check."""
+    if best.profit is None or current.profit is None:
+        summary = f"The solver {best.solver} ends as {best.status}" + (f": {best.reason}." if best.reason else ".")
+        return replace(current, checks=[Check(best.solver, best.status, best.profit, None, summary)])
+    gain = best.profit - current.profit
+    only = best.products[0]
+    policy = f" (Q={only.lot_size:.6g}, B={only.backorder_level:.6g}, S={money(only.price)})" * (
+        len(best.products) == 1
+    )
+    share = f" ({100 * gain / abs(current.profit):+.2f}%)" if current.profit else ""
+    which = "The optimum" if best.status is Status.OPTIMAL else f"The best policy that {best.solver} finds"
+    summary = f"{which}{policy} earns {money(best.profit)}, which would add {money(gain)}{share}."
+    return replace(current, checks=[Check(best.solver, best.status, best.profit, gain, summary)])
+
+
+def price_policy(problem: Problem, policy: Mapping[str, Values], request: Request) -> Solution:
+    """The policy's own figures."""
+    Q, B, S = (_for_each_product(problem, name, policy[name]) for name in POLICY_KEYS)
+    p = Parameters.of_all(problem.products)
+    D = economics.demand_at(p, S)
+    D = np.where(np.isclose(D, economics.full_demand(p), rtol=1e-12, atol=0), economics.full_demand(p), D)
+    point = np.array([Q, B, np.where(np.abs(D) <= 1e-15 * p.a, 0.0, D)])
+    _refuse_what_has_no_profit(problem, p, point)
+    solution = replace(describe(problem, p, point, GIVEN), reason="the policy was given, not solved for")
+    solution = replace(
+        solution, products=[replace(x, price=s) for x, s in zip(solution.products, S.tolist(), strict=True)]
+    )
+    step = limits.lot_step(p, problem.integer)
+    off_grid = (step > 0) & (np.abs(Q - np.round(Q / np.where(step > 0, step, 1)) * step) > 1e-9 * Q)
+    if breach := first_breach(problem, p, point) or ("it breaks lot_multiple" if off_grid.any() else None):
+        return replace(solution, status=Status.ERROR, reason=f"the policy is not allowed: {breach}")
+    return _under_extensions(problem, solution, request) if request.extensions else solution
+
+
+def _for_each_product(problem: Problem, name: str, values: Any) -> np.ndarray:
+    if hasattr(values, "keys") and set(problem.names) & set(values.keys()):
+        if missing := [product for product in problem.names if product not in values]:
+            raise InputError(f"{name} is missing for product {quote(missing[0])}. Give it for every product.")
+        values = [values[product] for product in problem.names]
+    listed = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    if len(listed) != len(problem.products):
+        raise InputError(
+            f"{name} needs one value for each of the {len(problem.products):,} products, not {len(listed):,}. "
+            "On the command line, give a table with --policy."
+        )
+    return np.array([to_number(value, name) for value in listed])
+
+
+def _refuse_what_has_no_profit(problem: Problem, p: Parameters, point: np.ndarray) -> None:
+    faults = []
+    for k, name in enumerate(problem.names):
+        one, (Q, B, D) = p.take(k), point[:, k]
+        lowest = max(0.0, economics.price_at(one, economics.full_demand(one)))
+        whole = "whole " * problem.integer
+        tests = {
+            f"lot_size is {show(Q)}, but must be a {whole}number above 0": 0 < Q < LARGEST and not (whole and Q % 1),
+            f"backorder_level is {show(B)}, but must be a {whole}number from 0": 0 <= B < LARGEST
+            and not (whole and B % 1),
+            f"price must be from {show(lowest)} to {show(one.a / one.b)}, where demand is neither negative nor "
+            "more than the plant can meet": 0 <= D <= min(one.a, economics.full_demand(one)),
+            "at this price the plant is full and never clears a backorder, so backorder_level must be 0": not (
+                B > 0 and economics.full_demand(one) == D
+            ),
+        }
+        faults += [f"product {quote(name)}: {fault}." for fault, passed in tests.items() if not passed]
+    if faults:
+        raise InputError(*faults)
+
+
+def _under_extensions(problem: Problem, given: Solution, request: Request) -> Solution:
+    """The user's own variables still need values, so solve the model with the policy held fixed."""
+
+    def hold(model: Any, _: Problem) -> None:
+        for product in given.products:
+            for name in POLICY_KEYS:
+                item = model.product[product.name]
+                item.add_component(f"given_{name}", _equal(item.component(name), getattr(product, name)))
+
+    held = replace(request, extensions=[*request.extensions, hold], options={})
+    found = run_solver(held.quickest(1), problem, held, shadow_prices=False)
+    if not found.has_policy:
+        return replace(given, status=Status.ERROR, reason=f"the policy is not allowed by the extension: {found.reason}")
+    slacks = {name: slack for name, slack in found.extension.slacks.items() if ".given_" not in name}
+    return replace(given, profit=found.profit, extension=replace(found.extension, slacks=slacks))
+
+
+def _equal(variable: Any, value: float) -> Any:
+    import pyomo.environ as pyo
+
+    return pyo.Constraint(expr=variable == value)

@@ -1,0 +1,92 @@
+"""Many one-product problems at once: validation, the exact kernel and verification, all on arrays.
+
+A row that is anything but plainly optimal is left over, for the one-by-one path to
+solve and to put into words.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from epq_minlp import economics, fields, limits
+from epq_minlp.economics import Number, Parameters
+from epq_minlp.solution import Status
+from epq_minlp.solvers.exact import kernel
+from epq_minlp.solvers.exact.terms import Task
+from epq_minlp.solvers.figures import price_of
+from epq_minlp.solvers.verification import is_proven
+from epq_minlp.studies.parallel import in_order
+from epq_minlp.studies.results import Row
+
+#: Rows whose arrays fit into a core's cache together.
+_BLOCK = 16_384
+_MOST_NODES = 20_000
+#: In plain Python, a row with limits takes about this many times as long as one without.
+_COST_OF_LIMITS = 50
+_COUPLING = ("space", "capacity", "max_backorders", "min_fill_rate")
+
+
+def solve_rows(values: Mapping[str, Number], integer: bool, gap: float, threads: int, out: Row) -> np.ndarray:
+    """Fill `out` for the rows that can be settled here, and return the positions of the others.
+
+    `values` maps fields to arrays, with NaN for "not given", or to one float for all rows.
+    """
+    count = len(out.status)
+    if count * (_COST_OF_LIMITS if any(name in values for name in _COUPLING) else 1) >= kernel.WORTH_COMPILING:
+        kernel.load_compiled()
+
+    def solve_block(first: int) -> np.ndarray:
+        rows = slice(first, min(first + _BLOCK, count))
+        block = {name: column[rows] if np.ndim(column) else np.float64(column) for name, column in values.items()}
+        with np.errstate(all="ignore"):
+            return _solve_block(block, integer, gap, Row(*(column[rows] for column in out)))
+
+    blocks = range(0, count, _BLOCK)
+    settled = list(in_order(solve_block, blocks, min(threads, len(blocks)) or 1))
+    out.solver.fill("exact")
+    out.status.fill(Status.OPTIMAL.value)
+    return np.flatnonzero(~np.concatenate(settled)) if settled else np.zeros(0, int)
+
+
+def is_faulty(values: Mapping[str, Number], integer: bool) -> Number:
+    """Where a row breaks a rule of `fields`."""
+    faulty: Number = np.False_
+    for name, column in values.items():
+        field = fields.FIELDS[name]
+        # Legal values form a range, so a column's two extremes nearly always vouch for the rest.
+        low, high = np.min(column), np.max(column)
+        if not (low >= fields.SMALLEST and high <= fields.LARGEST) or fields.is_illegal(field, high):
+            faulty = faulty | fields.is_illegal(field, column) | (np.isnan(column) & (field.default is None))
+    for broken, _ in fields.contradictions(values):
+        if np.any(broken):
+            faulty = faulty | broken
+    if integer and "lot_multiple" in values:
+        faulty = faulty | (values["lot_multiple"] % 1 > 0)
+    return faulty
+
+
+def _solve_block(values: Mapping[str, Number], integer: bool, gap: float, out: Row) -> np.ndarray:
+    count = len(out.status)
+    faulty = np.broadcast_to(is_faulty(values, integer), count)
+    p = Parameters.of_columns(values)
+    shared = {name: economics.filled(values, name) for name in fields.LIMIT_KEYS if name in values}
+    table = kernel.table_of(p, shared, integer, count)
+    if faulty.any():
+        table[kernel.ROW["Q2"], faulty] = -1.0  # An empty box: the kernel returns at once.
+    found = kernel.search_table(table, Task(integer, kernel.SEARCH_GAP, _MOST_NODES))
+
+    cycle = economics.cycle_of(p, found.Q, found.B, found.D)
+    profit, yardstick = economics.profit(p, cycle), economics.largest_revenue(p)
+    bound = np.maximum(found.bound, profit)
+    settled = np.isfinite(found.value) & (found.Q > 0) & is_proven(profit, bound, gap, yardstick)
+    settled &= is_proven(found.bound, profit, 0.0, yardstick)
+    settled &= limits.holds(limits.all_rules(p, cycle, shared, together=False), limits.TOLERANCE)
+    if integer:
+        lots = found.Q / limits.lot_step(p, integer)
+        settled &= (lots == np.floor(lots)) & (np.floor(found.B) == found.B)
+    if np.any(p.R == 0):
+        settled &= ~limits.is_endless(p, shared, found.D)
+    figures = (found.Q, found.B, price_of(p, found.D), found.D, profit, bound)
+    for column, figure in zip(out[-7:], (*figures, economics.relative_gap(bound, profit, yardstick)), strict=True):
+        column[:] = figure
+    return settled

@@ -1,0 +1,95 @@
+"""Running many solves at once, with the answers in order."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from epq_minlp.errors import InputError, quote
+from epq_minlp.solvers.worker import pool
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+#: Work handed to someone else's executor ahead of the answer that is awaited.
+_WINDOW = 512
+_MOST_JOBS = 512
+
+
+def check_jobs(jobs: object) -> int:
+    if isinstance(jobs, bool) or not hasattr(jobs, "__index__") or not 1 <= jobs.__index__() <= _MOST_JOBS:
+        raise InputError(f"jobs is {quote(jobs)}, but must be a whole number from 1 to {_MOST_JOBS}.")
+    return jobs.__index__()
+
+
+def in_order(
+    function: Callable[[Item], Answer], items: Iterable[Item], jobs: int = 1, executor: Executor | None = None
+) -> Iterator[Answer]:
+    """`map`, on `jobs` threads or on an executor. Each thread drives a solver process of its own."""
+    if executor is not None:
+        import cloudpickle
+
+        # By value, so that extensions from a notebook reach processes that could not import them.
+        packed = cloudpickle.dumps(function)
+        yield from _windowed(lambda item: executor.submit(_call_packed, packed, item), items, _WINDOW)
+    elif jobs == 1:
+        yield from map(function, items)
+    else:
+        threads: set[int | None] = set()
+        own = ThreadPoolExecutor(jobs, initializer=lambda: threads.add(threading.get_ident()))
+        unfinished: set[Future[Answer]] = set()
+
+        def submit(item: Item) -> Future[Answer]:
+            future = own.submit(function, item)
+            unfinished.add(future)
+            future.add_done_callback(unfinished.discard)
+            return future
+
+        try:
+            yield from _windowed(submit, items, 4 * jobs)
+        finally:
+            own.shutdown(wait=False, cancel_futures=True)
+            while running := [future for future in unfinished.copy() if not future.done()]:
+                pool.interrupt(threads)
+                wait(running, timeout=0.1)
+            own.shutdown()
+
+
+def _windowed(submit: Callable[[Item], Future[Answer]], items: Iterable[Item], window: int) -> Iterator[Answer]:
+    pending: deque[Future[Answer]] = deque()
+    try:
+        for item in items:
+            pending.append(submit(item))
+            if len(pending) >= window:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def _call_packed(packed: bytes, item: Any) -> Any:
+    import cloudpickle
+
+    return cloudpickle.loads(packed)(item)
+
+
+@contextmanager
+def dask_executor(address: str | None) -> Iterator[Executor | None]:
+    """An executor on the Dask cluster at this address; None without an address."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask. Run `pip install distributed`.") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {quote(address)} ({error}). Check the address.") from None
+    with client:
+        yield client.get_executor(pure=False)

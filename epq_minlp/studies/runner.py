@@ -1,0 +1,106 @@
+"""Solving a table's rows, in order and piece by piece: on arrays where `exact` applies, else one by one."""
+
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epq_minlp import fields
+from epq_minlp.economics import Number
+from epq_minlp.errors import EpqWarning, InputError
+from epq_minlp.problem import Problem
+from epq_minlp.solution import Status
+from epq_minlp.solvers.exact.kernel import cpu_count
+from epq_minlp.solvers.request import Request, make_request
+from epq_minlp.solvers.run import run_solver
+from epq_minlp.studies.exact_rows import solve_rows
+from epq_minlp.studies.parallel import check_jobs, in_order
+from epq_minlp.studies.results import Row, columns_frame, empty_columns, put, results_frame, row_of
+
+#: Slow rows are handed on, and so saved, at least this often.
+_SECONDS_PER_PIECE = 1.0
+
+
+@dataclass(frozen=True)
+class Runner:
+    request: Request
+    solver: str
+    jobs: int | None
+    executor: Executor | None
+
+    @classmethod
+    def make(
+        cls, solver: str | None, products: int, jobs: int | None, executor: Executor | None, settings: Mapping[str, Any]
+    ) -> "Runner":
+        request = make_request(**settings)
+        entry = request.quickest(products) if solver is None else request.registry[solver]
+        return cls(request, entry.name, None if jobs is None else check_jobs(jobs), executor)
+
+    @property
+    def uses_arrays(self) -> bool:
+        entry = self.request.registry[self.solver]
+        plain = not self.request.extensions and not self.request.settings(entry, 1).options
+        return entry.is_plugin and self.solver == "exact" and plain
+
+    def on_arrays(
+        self, values: Mapping[str, Number], integer: bool, count: int, problem_at: Callable[[int], Problem]
+    ) -> pd.DataFrame:
+        """The result columns. `problem_at` builds a row as a Problem, for those that need words."""
+        out = empty_columns(count)
+        for doubtful, _ in fields.suspicions(values):
+            if np.any(doubtful):
+                _warn_of_doubts(values, np.flatnonzero(np.broadcast_to(doubtful, count)))
+                break
+        for position in solve_rows(values, integer, self.request.gap_for(1), self.jobs or cpu_count(), out):
+            put(out, position, _solve_one(self.solver, self.request, _attempt(problem_at, position)))
+        return columns_frame(out, integer)
+
+    def one_by_one(
+        self, problem_at: Callable[[int], Problem], rows: Iterable[int], whole: bool
+    ) -> Iterator[pd.DataFrame]:
+        """The result columns, in pieces."""
+        problems = (_attempt(problem_at, position) for position in rows)
+        piece: list[Row] = []
+        due = time.monotonic() + _SECONDS_PER_PIECE
+        try:
+            for row in in_order(
+                partial(_solve_one, self.solver, self.request), problems, self.jobs or 1, self.executor
+            ):
+                piece.append(row)
+                if time.monotonic() >= due:
+                    finished, piece, due = piece, [], time.monotonic() + _SECONDS_PER_PIECE
+                    yield results_frame(finished, whole)
+        except KeyboardInterrupt:
+            if piece:
+                yield results_frame(piece, whole)
+            raise
+        if piece:
+            yield results_frame(piece, whole)
+
+
+def _attempt(problem_at: Callable[[int], Problem], position: int) -> Problem | str:
+    try:
+        return problem_at(position)
+    except InputError as error:
+        return " ".join(error.faults)
+
+
+def _solve_one(solver: str, request: Request, problem: Problem | str) -> Row:
+    if not isinstance(problem, str):
+        try:
+            return row_of(run_solver(request.registry[solver], problem, request, shadow_prices=False))
+        except InputError as error:
+            problem = " ".join(error.faults)
+    return Row(solver, Status.ERROR.value, problem)
+
+
+def _warn_of_doubts(values: Mapping[str, Number], rows: np.ndarray) -> None:
+    first = {name: float(column[rows[0]] if np.ndim(column) else column) for name, column in values.items()}
+    sentences = " ".join(sentence() for doubtful, sentence in fields.suspicions(first) if doubtful)
+    warnings.warn(f"{len(rows):,} of the rows look doubtful. In the first, {sentences}", EpqWarning, stacklevel=2)

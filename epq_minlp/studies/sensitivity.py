@@ -1,0 +1,112 @@
+"""The analysis of the paper's Table 4, for any problem: one input at a time, up and down by some percent."""
+
+import math
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epq_minlp import fields
+from epq_minlp.errors import InputError
+from epq_minlp.numerals import show, to_number
+from epq_minlp.problem import Problem, Product, require_problem
+from epq_minlp.studies.runner import Runner
+
+STEPS = (-40, -20, 20, 40)
+BASE = "base"
+_SYMBOLS = "KCfiHWFabPR"
+
+
+def sensitivity(
+    problem: Problem,
+    steps: Iterable[float] | str = STEPS,
+    solver: str | None = None,
+    *,
+    parameters: Iterable[str] | None = None,
+    fixed_holding_cost: bool = False,
+    jobs: int | None = None,
+    executor: Executor | None = None,
+    **settings: Any,
+) -> pd.DataFrame:
+    """Solve again with each of `parameters` changed by each of `steps` percent, in all products at once.
+
+    The first row is the unchanged problem, and the `_percent` columns are changes from it. Where the
+    holding cost is given as i·C + f, a change in C moves it, unless `fixed_holding_cost` holds it as
+    the paper does; the column `holding_cost` shows which. Other keywords are those of `solve_batch`.
+    """
+    require_problem(problem)
+    percents = [_percent(step) for step in (steps.split(",") if isinstance(steps, str) else steps)]
+    if not percents:
+        raise InputError("steps is empty. Give changes in percent, such as -20,20.")
+    cases = [(BASE, 0.0)] + [(name, percent) for name in _chosen(problem, parameters) for percent in percents]
+    problems: dict[int, Problem] = {}
+
+    def problem_at(position: int) -> Problem:
+        name, percent = cases[position]
+        problems[position] = scaled(problem, name, 1 + percent / 100, fixed_holding_cost)
+        return problems[position]
+
+    runner = Runner.make(solver, len(problem.products), jobs, executor, settings)
+    results = pd.concat(list(runner.one_by_one(problem_at, range(len(cases)), problem.integer)), ignore_index=True)
+    inputs = pd.DataFrame(
+        [(name, _symbol(name), percent, _value(problem, name) * (1 + percent / 100)) for name, percent in cases],
+        columns=["parameter", "symbol", "change", "value"],
+    )
+    inputs["holding_cost"] = [_value(problems[k], "holding_cost") if k in problems else math.nan for k in inputs.index]
+    for name in ("lot_size", "backorder_level", "price", "profit"):
+        values = results[name].to_numpy(float, na_value=np.nan)
+        results[f"{name}_percent"] = 100 * (values - values[0]) / (abs(values[0]) or math.nan)
+    return pd.concat([inputs, results], axis=1)
+
+
+def _percent(step: object) -> float:
+    percent = to_number(step.strip().removesuffix("%") if isinstance(step, str) else step, "a step")
+    if not -100 <= percent <= 1e6:
+        raise InputError(f"a step is {show(percent)}, but must be from -100 to 1000000 percent.")
+    return percent
+
+
+def _symbol(name: str) -> str | None:
+    return fields.FIELDS[name].symbol if name in fields.FIELDS else None
+
+
+def _chosen(problem: Problem, parameters: Iterable[str] | None) -> list[str]:
+    """Fields that have a value to scale. H stands in for i and f where it is given as one number."""
+    given = {
+        name
+        for values in (problem.limits.to_dict(), *(product.to_dict() for product in problem.products))
+        for name, value in values.items()
+        if name != "name" and 0 < value < math.inf
+    }
+    if parameters is None:
+        return [name for name in (*map(fields.SYMBOLS.__getitem__, _SYMBOLS), *fields.LIMIT_KEYS) if name in given]
+    keys = [parameters] if isinstance(parameters, str) else parameters
+    names = [fields.known_key(str(key).removeprefix("limits."), tuple(fields.FIELDS)) for key in keys]
+    if absent := [name for name in names if name not in given | {"holding_cost"}]:
+        raise InputError(f"{absent[0]} is 0, infinite or not set, so no percentage changes it. Use `epq sweep`.")
+    return list(dict.fromkeys(names))
+
+
+def _value(problem: Problem, name: str) -> float:
+    """The input's value, where it has just one."""
+    if name in fields.LIMIT_KEYS:
+        return getattr(problem.limits, name)
+    return getattr(problem.products[0], name) if name != BASE and len(problem.products) == 1 else math.nan
+
+
+def scaled(problem: Problem, name: str, factor: float, fixed_holding_cost: bool) -> Problem:
+    if name == BASE:
+        return problem
+    if name in fields.LIMIT_KEYS:
+        return problem.replace({name: getattr(problem.limits, name) * factor})
+
+    def changed(product: Product) -> Product:
+        value = getattr(product, name)
+        if value is None:
+            return product
+        held = {"holding_cost": product.holding_cost} if fixed_holding_cost and name == "unit_cost" else {}
+        return product.replace(**{name: value * factor}, **held)
+
+    return Problem(map(changed, problem.products), problem.limits, problem.integer)

@@ -1,0 +1,126 @@
+"""A grid of scenarios around one problem."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epq_minlp import fields
+from epq_minlp.errors import InputError, quote
+from epq_minlp.numerals import to_number
+from epq_minlp.problem import Problem, require_problem, retired_by
+from epq_minlp.studies.results import beside
+from epq_minlp.studies.runner import Runner
+
+#: Larger grids are refused before any work. The second limit is for solvers that take one scenario at a time.
+MOST_SCENARIOS = 10_000_000
+MOST_SLOW_SCENARIOS = 100_000
+_PIECE = 50_000
+
+
+def sweep(
+    problem: Problem,
+    vary: Mapping[str, Iterable[float] | str],
+    solver: str | None = None,
+    *,
+    jobs: int | None = None,
+    executor: Executor | None = None,
+    **settings: Any,
+) -> pd.DataFrame:
+    """Solve every combination of the values in `vary`, the last key changing fastest.
+
+    Keys are those of `Problem.replace`. Values are numbers, or text such as "500:900:5" or "0.1,0.2".
+    Other keywords are those of `solve_batch`. With several products, a row has the total profit alone.
+    """
+    require_problem(problem)
+    grid = Grid(problem, vary, Runner.make(solver, len(problem.products), jobs, executor, settings))
+    return pd.concat(list(grid.pieces()))
+
+
+def parse_values(text: str, key: str) -> np.ndarray:
+    """START:STOP:COUNT, or V1,V2,..."""
+    if ":" not in text:
+        return np.array([to_number(part, key) for part in text.split(",")])
+    parts = text.split(":")
+    if len(parts) != 3:
+        raise InputError(f"{key} is {quote(text)}, but a range is START:STOP:COUNT, such as 500:900:5.")
+    start, stop, count = (to_number(part, key) for part in parts)
+    if not (count >= 1 and count % 1 == 0 and abs(start) + abs(stop) <= 2 * fields.LARGEST):
+        raise InputError(f"{key} is {quote(text)}, but START and STOP must be finite, and COUNT a whole number from 1.")
+    _refuse_above(count, MOST_SCENARIOS)
+    values = np.linspace(start, stop, int(count))
+    # So that 0.1:0.3:3 holds 0.2, not 0.19999999999999998.
+    return np.array([float(f"{value:.15g}") for value in values]) if count <= 10_000 else values
+
+
+def _refuse_above(count: float, most: int) -> None:
+    if count > most:
+        size = f"{count:,.0f}" if count < 1e18 else f"{count:.3g}"
+        raise InputError(
+            f"the grid has {size} scenarios, above the limit of {most:,} for this solver. Use fewer values."
+        )
+
+
+class Grid:
+    def __init__(self, problem: Problem, vary: Mapping[str, Iterable[float] | str], runner: Runner) -> None:
+        if not isinstance(vary, Mapping) or not vary:
+            raise InputError('nothing is varied. Give --vary K=500:900:5, or in Python {"K": [500, 700, 900]}.')
+        self.problem, self.runner = problem, runner
+        self.on_arrays = runner.uses_arrays and len(problem.products) == 1
+        self.places = {key: problem.locate(key) for key in vary}
+        alone = len(problem.products) == 1
+        targets = [(None if alone else owner, field) for owner, field in self.places.values()]
+        for key, target in zip(vary, targets, strict=True):
+            if target[1] not in fields.FIELDS:
+                raise InputError(f"{key} is not a number, so it cannot be varied. Use --set.")
+            if targets.count(target) > 1:
+                raise InputError(f"{target[1]} is varied twice. Give all its values at once.")
+        self.axes = {key: _axis(key, values) for key, values in vary.items()}
+        self.shape = [len(axis) for axis in self.axes.values()]
+        _refuse_above(math.prod(map(float, self.shape)), MOST_SCENARIOS if self.on_arrays else MOST_SLOW_SCENARIOS)
+        self.size = math.prod(self.shape)
+
+    def _scenarios(self, first: int, last: int) -> pd.DataFrame:
+        positions = np.unravel_index(np.arange(first, last), self.shape)
+        columns = {key: axis[at] for (key, axis), at in zip(self.axes.items(), positions, strict=True)}
+        return pd.DataFrame(columns, pd.RangeIndex(first, last))
+
+    def _problem_at(self, position: int) -> Problem:
+        at = np.unravel_index(position, self.shape)
+        return self.problem.replace({key: axis[k] for (key, axis), k in zip(self.axes.items(), at, strict=True)})
+
+    def pieces(self, first: int = 0) -> Iterator[pd.DataFrame]:
+        """The finished rows from `first` on."""
+        problem = self.problem
+        if not self.on_arrays:
+            for results in self.runner.one_by_one(self._problem_at, range(first, self.size), problem.integer):
+                yield beside(self._scenarios(first, first + len(results)), results)
+                first += len(results)
+            return
+        retired = retired_by(field for _, field in self.places.values()) | {"name"}
+        given = problem.products[0].to_dict() | problem.limits.to_dict()
+        fixed = {field: value for field, value in given.items() if field not in retired}
+        for start in range(first, self.size, _PIECE):
+            scenarios = self._scenarios(start, min(start + _PIECE, self.size))
+            values = fixed | {self.places[key][1]: column.to_numpy() for key, column in scenarios.items()}
+
+            def problem_at(position: int, start: int = start) -> Problem:
+                return self._problem_at(start + position)
+
+            yield beside(scenarios, self.runner.on_arrays(values, problem.integer, len(scenarios), problem_at))
+
+
+def _axis(key: str, values: Any) -> np.ndarray:
+    if isinstance(values, str):
+        return parse_values(values, key)
+    if not isinstance(values, Iterable):
+        values = [values]
+    if hasattr(values, "__len__"):
+        _refuse_above(len(values), MOST_SCENARIOS)
+    axis = np.array([to_number(value, key) for value in values])
+    if not len(axis):
+        raise InputError(f"{key} has no values. Give at least one.")
+    return axis
