@@ -53,12 +53,11 @@ PRODUCT_FIELDS = (
     Field("unit_space", None, 1.0),
     Field("setup_time", None, 0.0),
 )
-LIMIT_FIELDS = tuple(
-    Field(name, None, math.inf, may_be_infinite=True) for name in ("space", "budget", "capacity")
-)
+LIMIT_FIELDS = tuple(Field(name, None, math.inf, may_be_infinite=True) for name in ("space", "budget", "capacity"))
 FIELDS = {field.name: field for field in PRODUCT_FIELDS + LIMIT_FIELDS}
 PRODUCT_KEYS = ("name", *(field.name for field in PRODUCT_FIELDS))
 LIMIT_KEYS = tuple(field.name for field in LIMIT_FIELDS)
+REQUIRED = tuple(field.name for field in PRODUCT_FIELDS if field.default is None)
 SYMBOLS = {field.symbol: field.name for field in PRODUCT_FIELDS if field.symbol}
 
 #: Where a rule is broken (a bool, or a mask over rows), and the sentence for a single row.
@@ -154,8 +153,10 @@ def contradictions(values: Mapping[str, Any]) -> Iterator[Finding]:
     no_H = H != H
     yield (
         (H == H) & ((i == i) | (f == f)),
-        lambda: "holding_cost is given together with carrying_rate or storage_cost. Give either "
-        "holding_cost, or the other two (holding_cost = carrying_rate * unit_cost + storage_cost).",
+        lambda: (
+            "holding_cost is given together with carrying_rate or storage_cost. Give either "
+            "holding_cost, or the other two (holding_cost = carrying_rate * unit_cost + storage_cost)."
+        ),
     )
     yield (
         no_H & (i != i) & (f != f),
@@ -171,8 +172,10 @@ def contradictions(values: Mapping[str, Any]) -> Iterator[Finding]:
     )
     yield (
         (rate > 0) & (rate < R),
-        lambda: f"min_fill_rate is {show(rate)}, below defect_rate ({show(R)}), where the fill-rate limit "
-        f"would cut off feasible plans. Use 0 for no limit, or {show(R)} or more.",
+        lambda: (
+            f"min_fill_rate is {show(rate)}, below defect_rate ({show(R)}), where the fill-rate limit "
+            f"would cut off feasible plans. Use 0 for no limit, or {show(R)} or more."
+        ),
     )
     for low, high in (("min_price", "max_price"), ("min_lot", "max_lot")):
         if low in values and high in values:
@@ -188,7 +191,9 @@ def suspicions(values: Mapping[str, Any]) -> Iterator[Finding]:
     i, R = values.get("carrying_rate", math.nan), values.get("defect_rate", math.nan)
     yield (
         i > 1,
-        lambda: f"carrying_rate is {show(i)}, that is {show(100 * i)} percent of the unit cost per unit of "
-        f'time. For {show(i)} percent write {show(i / 100)} or "{show(i)}%".',
+        lambda: (
+            f"carrying_rate is {show(i)}, that is {show(100 * i)} percent of the unit cost per unit of "
+            f'time. For {show(i)} percent write {show(i / 100)} or "{show(i)}%".'
+        ),
     )
     yield R > 0.5, lambda: f"defect_rate is {show(R)}: more than half of every lot is reworked."

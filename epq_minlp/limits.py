@@ -86,7 +86,7 @@ def demand_range(p: Parameters) -> tuple[Number, Number]:
     # A price set at exactly the end of the range must not be lost to rounding.
     touching = (low > high) & (low - high <= _ROUNDING * p.a)
     high = np.where(touching, np.maximum(high, 0.0), high)
-    return np.where(touching, high, low)[()], high[()]
+    return np.where(touching, high, low)[()], np.asarray(high)[()]
 
 
 def lot_step(p: Parameters, integer: bool) -> Number:
@@ -108,26 +108,21 @@ def lot_range(p: Parameters, integer: bool, budget: Number = np.inf) -> tuple[Nu
     return low[()], np.where(step > 0, grid_high, high)[()]
 
 
-def lot_is_endless(p: Parameters, limits: Mapping[str, Number]) -> Any:
-    """Whether a product may run the machine flat out with no defects, where every lot loses to a larger one."""
+def is_endless(p: Parameters, limits: Mapping[str, Number], D: Number) -> Any:
+    """Whether every lot loses to a larger one: at this demand the machine runs flat out with no defects."""
     budget, capacity = limits.get("budget", np.inf), limits.get("capacity", np.inf)
     unlimited = np.isinf(p.max_lot) & (np.isinf(budget) | (p.C == 0))
     has_time = (capacity > 1) | ((capacity == 1) & (p.setup_time == 0))
-    return (p.R == 0) & (p.K > 0) & unlimited & has_time & runs_flat_out(p, demand_range(p)[1])
+    return (p.R == 0) & (p.K > 0) & unlimited & has_time & (p.P * (1 - _ROUNDING) <= D)
 
 
-def runs_flat_out(p: Parameters, D: Number) -> Any:
-    return p.P * (1 - _ROUNDING) <= D
-
-
-def allowed_range(
-    rules_at: Callable[[Number], Iterator[Rule]], low: Number, high: Number
-) -> tuple[Number, Number]:
+def allowed_range(rules_at: Callable[[Number], Iterator[Rule]], low: Number, high: Number) -> tuple[Number, Number]:
     """The part of [low, high] that rules linear in one variable leave; crossed where they leave none.
 
     A rule that the variable cannot mend is passed over, so the result still needs a check.
     """
-    start, end = 0.0, 1.0
+    start: Number = 0.0
+    end: Number = 1.0
     with np.errstate(divide="ignore", invalid="ignore"):
         for first, last in zip(rules_at(low), rules_at(high), strict=True):
             before, after = np.subtract(first.used, first.limit), np.subtract(last.used, last.limit)
@@ -138,9 +133,9 @@ def allowed_range(
     return tuple(np.where(t >= 1, high, low + np.maximum(t, 0.0) * (high - low)) for t in (start, end))
 
 
-def holds(rules: Iterator[Rule]) -> Any:
-    """Where every rule holds, but for rounding. A search that uses this cannot profit from the tolerance."""
+def holds(rules: Iterator[Rule], tolerance: float = _ROUNDING) -> Any:
+    """Where every rule holds. By default only rounding is forgiven, so that a search cannot profit from it."""
     broken: Any = False
     for rule in rules:
-        broken = broken | rule.broken(_ROUNDING)
+        broken = broken | rule.broken(tolerance)
     return np.logical_not(broken)

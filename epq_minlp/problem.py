@@ -76,17 +76,18 @@ class Product:
         new = fields.respell(changes, fields.PRODUCT_KEYS, faults)
         if faults:
             raise InputError(*faults)
-        return Product(**(kept_fields(self, new) | new))
+        retired = retired_by(new)
+        return Product(**({key: value for key, value in self.to_dict().items() if key not in retired} | new))
 
 
-def kept_fields(product: Product, changed: Iterable[str]) -> dict[str, Any]:
-    """What stays of a product under a change: a new holding_cost retires its parts, and the reverse."""
-    changed = set(changed)
-    if "holding_cost" in changed:
-        changed.update(_HOLDING_PARTS)
-    elif changed.issuperset(_HOLDING_PARTS):
-        changed.add("holding_cost")
-    return {key: value for key, value in product.to_dict().items() if key not in changed}
+def retired_by(changed: Iterable[str]) -> set[str]:
+    """The fields whose old values a change replaces: a new holding_cost retires its parts, and the reverse."""
+    retired = set(changed)
+    if "holding_cost" in retired:
+        retired.update(_HOLDING_PARTS)
+    elif retired.issuperset(_HOLDING_PARTS):
+        retired.add("holding_cost")
+    return retired
 
 
 @dataclass(frozen=True, init=False)

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 #: The version of the JSON layout that `Solution.to_dict` writes.
 FORMAT = 1
+#: The three decisions.
+POLICY_KEYS = ("lot_size", "backorder_level", "price")
 
 
 class Status(StrEnum):
@@ -118,7 +120,7 @@ class Solution:
         if not isinstance(stored, Mapping) or stored.get("format") != FORMAT:
             raise InputError(f"this is not a solution of format {FORMAT}. A later release may have written it.")
         try:
-            parts = {
+            parts: dict[str, Any] = {
                 "status": Status(stored["status"]),
                 "products": [ProductResult(**product) for product in stored["products"]],
                 "limits": [LimitResult(**limit) for limit in stored["limits"]],
@@ -138,3 +140,8 @@ class Solution:
         rows = [[getattr(p, name) for name in figures] + [p.costs[c] for c in costs] for p in self.products]
         # cost_setup, not setup_cost: that name is the input K, and this is K times the setups per unit of time.
         return pd.DataFrame(rows, columns=figures + [f"cost_{name}" for name in costs])
+
+    def _repr_html_(self) -> str:
+        from epq_minlp.views.notebook import solution_html
+
+        return solution_html(self)

@@ -10,7 +10,7 @@ from pyomo.core.expr import SumExpression
 
 from epq_minlp.errors import InputError, quote
 from epq_minlp.formulation.box import derive_box
-from epq_minlp.formulation.model import Blueprint, set_box
+from epq_minlp.formulation.model import Blueprint, clone, set_box
 from epq_minlp.limits import INTEGER_TOLERANCE
 from epq_minlp.solution import ExtensionResult
 
@@ -91,7 +91,7 @@ class Additions:
 
     def reach(self) -> tuple[float, list[float]]:
         """Over every plan, however far outside the derived box: the least added cost, and the largest lots."""
-        model = self.model.clone()
+        model = clone(self.model)
         set_box(model, derive_box(model.blueprint.problem, -math.inf))
         # Peak stock is a difference, which interval arithmetic cannot see to be 0 or more.
         for item in model.product.values():
@@ -133,8 +133,8 @@ def _refuse_what_would_be_ignored(model: Any, blueprint: Blueprint) -> None:
 
 
 def _is_ours(objective: Any, model: Any) -> bool:
-    parts = getattr(objective.expr, "args", ())
-    return objective.is_minimizing() and len(parts) == 1 and parts[0] is model.profit
+    parts = [id(part) for part in getattr(objective.expr, "args", ())]
+    return objective.is_minimizing() and parts == [id(model.profit)]
 
 
 def _value(expression: Any) -> float:

@@ -30,7 +30,7 @@ class Box(NamedTuple):
 def endless_profit(problem: Problem) -> float | None:
     """For a lone product whose lot can grow without end, the profit that it approaches."""
     p = Parameters.of(problem.products[0])
-    if len(problem.products) == 1 and limits.lot_is_endless(p, problem.limits.to_dict()):
+    if len(problem.products) == 1 and limits.is_endless(p, problem.limits.to_dict(), limits.demand_range(p)[1]):
         return float(economics.margin(p, p.P))
     return None
 
@@ -63,7 +63,7 @@ def derive_box(problem: Problem, floor: float, largest_lots: Number = np.inf) ->
         largest = np.minimum(largest, _lot_near_full_speed(p, own_floor))
         Q_low, Q_high = np.maximum(Q_low, smallest), np.minimum(Q_high, largest)
         if np.isinf(Q_high).any():
-            Q_high, outside = np.where(np.isinf(Q_high), np.maximum(_UNPROVEN_LOT, 10 * Q_low), Q_high), np.inf
+            Q_high, outside = (np.where(np.isinf(Q_high), np.maximum(_UNPROVEN_LOT, 10 * Q_low), Q_high), np.inf)
     if problem.integer:
         Q_low, Q_high = np.ceil(Q_low - 1e-9), np.floor(Q_high + 1e-9)
     empty = bool(np.any(D_low > D_high) or np.any(Q_low > Q_high))

@@ -1,6 +1,7 @@
 """The MINLP as a Pyomo model."""
 
 import math
+import threading
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,9 +12,9 @@ import pyomo.environ as pyo
 from epq_minlp import economics, limits
 from epq_minlp.economics import Cycle, Parameters
 from epq_minlp.errors import InputError
-from epq_minlp.formulation.contradictions import find_contradiction
 from epq_minlp.formulation import check_formulation
 from epq_minlp.formulation.box import Box, derive_box, endless_profit
+from epq_minlp.formulation.contradictions import find_contradiction
 from epq_minlp.formulation.start import Start, find_start
 from epq_minlp.problem import Problem, require_problem
 
@@ -21,6 +22,7 @@ from epq_minlp.problem import Problem, require_problem
 _NEVER_ZERO = 1e-10
 #: Floors sit this share of the largest revenue below a known profit, which keeps boxes from being slivers.
 FLOOR_MARGIN = 1e-7
+_CLONING = threading.Lock()
 
 
 @dataclass
@@ -95,7 +97,7 @@ def _add_product(item: Any, p: Parameters, integer: bool, formulation: str) -> C
         n, y, z = variable("setups"), variable("build_up"), variable("shortage")
         item.setups_meet_demand = pyo.Constraint(expr=n * Q == D)
         item.build_up_of_lot = pyo.Constraint(expr=y == Q * E)
-        item.shortage_of_backorders = pyo.Constraint(expr=B * B <= z * y)
+        item.shortage_of_backorders = pyo.Constraint(expr=z * y >= B * B)
         # Implied by the line above, but linear: near y = 0 a solver's tolerance cannot wear it away.
         ratio = p.H / ((1 - p.R) * (p.H + p.W))
         item.shortage_tangent = pyo.Constraint(expr=2 * ratio * B - ratio * ratio * y <= z)
@@ -116,6 +118,12 @@ def _at_most(used: Any, limit: Any) -> Any:
     if isinstance(relation, bool):
         return pyo.Constraint.Feasible if relation else pyo.Constraint.Infeasible
     return relation
+
+
+def clone(model: Any) -> Any:
+    """Pyomo's clone pauses the garbage collector, and fails if two threads do so out of step."""
+    with _CLONING:
+        return model.clone()
 
 
 def set_box(model: Any, box: Box) -> None:

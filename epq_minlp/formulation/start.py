@@ -43,9 +43,7 @@ def find_start(problem: Problem) -> Start:
 
 
 def _search_all(p: Parameters, shares: Mapping[str, np.ndarray], integer: bool) -> np.ndarray:
-    blocks = [
-        (slice(first, first + _PRODUCTS_AT_ONCE), None, None) for first in range(0, len(p.a), _PRODUCTS_AT_ONCE)
-    ]
+    blocks = [(slice(first, first + _PRODUCTS_AT_ONCE), None, None) for first in range(0, len(p.a), _PRODUCTS_AT_ONCE)]
     found = [_search(p.take(rows), {k: share[rows] for k, share in shares.items()}, integer) for rows in blocks]
     return np.concatenate(found, axis=1)
 

@@ -72,7 +72,9 @@ def _conflict(p: Parameters, shared: dict[str, float], integer: bool, clock: Cal
     return f"{named} are too small; the smallest that would do is {remedies}"
 
 
-def _least_use(p: Parameters, name: str, limit: float, others: dict[str, float], integer: bool, clock: Clock) -> float | None:
+def _least_use(
+    p: Parameters, name: str, limit: float, others: dict[str, float], integer: bool, clock: Clock
+) -> float | None:
     """The use of one resource by the plan that needs least of it under the other limits."""
     cycle = _thrifty_cycle(p, integer)
     money = float(economics.largest_revenue(p).sum() + np.abs(economics.profit(p, cycle)).sum())

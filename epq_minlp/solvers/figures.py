@@ -25,13 +25,15 @@ def describe(problem: Problem, p: Parameters, point: np.ndarray, solver: str) ->
         (dict(zip(costs, row, strict=True)) for row in zip(*costs.values(), strict=True)),
         strict=True,
     )
-    products = [_product(*column, whole=problem.integer) for column in columns]
+    products = [_product(problem.integer, *column) for column in columns]
     used = [
         LimitResult(name, limit, max(float(limits.USE[name](p, cycle).sum()), 0.0))
         for name, limit in problem.limits.to_dict().items()
     ]
     warnings = _warnings(problem, products)
-    return Solution(solver, Status.FEASIBLE, profit=float(profit.sum()), products=products, limits=used, warnings=warnings)
+    return Solution(
+        solver, Status.FEASIBLE, profit=float(profit.sum()), products=products, limits=used, warnings=warnings
+    )
 
 
 def price_of(p: Parameters, D: Number) -> Number:
@@ -40,7 +42,7 @@ def price_of(p: Parameters, D: Number) -> Number:
 
 
 def _product(
-    name: str, p: Parameters, cycle: Cycle, price: float, profit: float, costs: dict[str, float], whole: bool
+    whole: bool, name: str, p: Parameters, cycle: Cycle, price: float, profit: float, costs: dict[str, float]
 ) -> ProductResult:
     Q, B, D = cycle.Q, cycle.B, cycle.D
     sells = D > 0
@@ -69,7 +71,7 @@ def _warnings(problem: Problem, products: list[ProductResult]) -> list[str]:
     overworked = [product.name for product in products if product.utilisation > 1 + limits.TOLERANCE]
     if overworked and problem.limits.capacity is None:
         warnings.append(
-            f"{_listed(overworked)}: utilisation is above 1, more than one machine has. Set limits.capacity to forbid it."
+            f"{_listed(overworked)}: utilisation is above 1, more than one machine has. Set limits.capacity."
         )
     if late := [product for product in products if product.path_profit - product.profit > 1e-12 * abs(product.profit)]:
         warnings.append(

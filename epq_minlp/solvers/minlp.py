@@ -12,7 +12,7 @@ from epq_minlp.formulation.additions import Additions
 from epq_minlp.formulation.box import best_margin, derive_box, endless_profit
 from epq_minlp.formulation.flat import Flat, flatten
 from epq_minlp.formulation.model import FLOOR_MARGIN, Blueprint, set_box
-from epq_minlp.solution import Solution, Status
+from epq_minlp.solution import POLICY_KEYS, Solution, Status
 from epq_minlp.solvers.native.job import Job, Outcome
 from epq_minlp.solvers.protocol import Candidate, Settings
 from epq_minlp.solvers.registry import Entry
@@ -127,7 +127,7 @@ class MinlpRun:
             return Candidate(status=status, bound=bound, reason=reason or "it reported success, but no point", log=log)
         flat.load(outcome.values)
         items = list(self.model.product.values())
-        Q, B, S = ([item.component(name).value for item in items] for name in ("lot_size", "backorder_level", "price"))
+        Q, B, S = ([item.component(name).value for item in items] for name in POLICY_KEYS)
         return Candidate(Q, B, S, bound, reason=reason, log=log)
 
     def _reason(self, outcome: Outcome, time_limit: float) -> str | None:

@@ -131,9 +131,7 @@ def _best_for_additions(p: Parameters, options: list[np.ndarray], additions: "Ad
 
 def moves_made(p: Parameters, proposed: np.ndarray, point: np.ndarray) -> list[str]:
     """Say so if verification changed more than rounding."""
-    lots, prices = (
-        np.abs(point - proposed)[rows] / size for rows, size in ((slice(2), point[0]), (slice(2, 3), p.a))
-    )
+    lots, prices = (np.abs(point - proposed)[rows] / size for rows, size in ((slice(2), point[0]), (slice(2, 3), p.a)))
     notes = []
     if lots.max() > 1e-6:
         notes.append(f"Lot sizes or backorder levels were moved by {lots.max():.1g}, relatively, onto the limits.")

@@ -29,7 +29,9 @@ def repair(problem: Problem, p: Parameters, point: np.ndarray) -> np.ndarray:
     shared = len(problem.limits.to_dict())
     own = len(excess) - shared
     blocks = [[sparse.diags_array(slope[r] / scale[r]) for slope in slopes] for r in range(own)]
-    blocks += [[sparse.csr_array(slope[r : r + 1] / scale[r].sum()) for slope in slopes] for r in range(own, own + shared)]
+    blocks += [
+        [sparse.csr_array(slope[r : r + 1] / scale[r].sum()) for slope in slopes] for r in range(own, own + shared)
+    ]
     matrix = sparse.block_array(blocks)
     over = np.concatenate([(excess[:own] / scale[:own]).ravel(), excess[own:].sum(axis=1) / scale[own:].sum(axis=1)])
     # In units of the worst violation, the LP's own tolerance is negligible.

@@ -26,10 +26,20 @@ class Request:
     extensions: list[Extension]
     verbose: bool
 
+    def choices(self) -> tuple[object, ...]:
+        """What decides the answers, apart from the files."""
+        return self.time_limit, self.gap, self.formulation, dict(self.options)
+
     def gap_for(self, products: int) -> float:
         if self.gap is not None:
             return self.gap
         return GAP_ONE_PRODUCT if products == 1 else GAP_SEVERAL_PRODUCTS
+
+    def quickest(self, products: int) -> Entry:
+        """The solver for studies: `exact` where it applies."""
+        if products == 1 and not self.extensions:
+            return self.registry["exact"]
+        return self.registry.default(products, bool(self.extensions))
 
     def settings(self, entry: Entry, products: int) -> Settings:
         """The entry's settings. An option named SOLVER.KEY is for that solver alone."""

@@ -72,7 +72,9 @@ def _run_plugin(entry: Entry, problem: Problem, settings: Settings, model: Any) 
     return replace(solution, seconds=time.perf_counter() - started)
 
 
-def _run_native(entry: Entry, problem: Problem, request: Request, settings: Settings, model: Any) -> tuple[Solution, Any]:
+def _run_native(
+    entry: Entry, problem: Problem, request: Request, settings: Settings, model: Any
+) -> tuple[Solution, Any]:
     """The solution, and the model if the user added to it."""
     adapter = {"pyomo": "pyomo_solver"}.get(entry.config.interface, entry.config.interface)
     if adapter == "bonmin" and entry.engine.executable:

@@ -100,9 +100,9 @@ def _with_extensions(problem: Problem, solved: Any, seconds: float) -> dict[str,
     from epq_minlp.formulation.additions import Additions
     from epq_minlp.formulation.box import derive_box
     from epq_minlp.formulation.flat import flatten
-    from epq_minlp.formulation.model import set_box
+    from epq_minlp.formulation.model import clone, set_box
 
-    model = solved.clone()
+    model = clone(solved)
     for variable in Additions(model).variables:
         if variable.is_integer() and variable.value is not None:
             variable.fix()

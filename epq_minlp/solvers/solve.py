@@ -11,7 +11,7 @@ from epq_minlp.problem import Problem, require_problem
 from epq_minlp.solution import Solution
 from epq_minlp.solvers.checks import cross_check
 from epq_minlp.solvers.request import Request, make_request
-from epq_minlp.solvers.run import is_extended, run_solver
+from epq_minlp.solvers.run import run_solver
 
 if TYPE_CHECKING:
     import pyomo.environ as pyo
@@ -74,10 +74,7 @@ def solve_model(
 
 def solve_request(problem: Problem, solver: str | None, request: Request, check: bool, model: Any = None) -> Solution:
     registry = request.registry
-    if solver is None:
-        entry = registry.default(len(problem.products), is_extended(request, model))
-    else:
-        entry = registry[solver]
+    entry = registry.default(len(problem.products), bool(request.extensions)) if solver is None else registry[solver]
     solution = run_solver(entry, problem, request, model)
     first = registry[registry.config.order[0]] if registry.config.order else entry
     if solver is None and first is not entry and first.engine.missing:

@@ -46,8 +46,8 @@ def verify(
         proposed = rounded(problem, p, candidate)
         point = settled(problem, p, proposed, additions)
     except Rejected as rejection:
-        reason = f"the point from {solver} fails verification: {rejection}"
-        return Solution(solver, Status.ERROR, reason=reason, log=candidate.log)
+        failure = f"the point from {solver} fails verification: {rejection}"
+        return Solution(solver, Status.ERROR, reason=failure, log=candidate.log)
 
     solution = describe(problem, p, point, solver)
     assert solution.profit is not None
@@ -56,7 +56,7 @@ def verify(
         solution = replace(solution, extension=additions.result())
         profit -= sum(solution.extension.costs.values())
     yardstick = float(economics.largest_revenue(p).sum())
-    reason = candidate.reason
+    reason: str | None = candidate.reason
     if bound is not None:
         bound, refutation = _tested_bound(problem, p, point, profit, float(bound), gap, bool(additions))
         if refutation:
@@ -67,7 +67,7 @@ def verify(
         unproven = "the solver gave no bound" if is_global else f"{solver} is a local method, and proves no bound"
         return replace(solution, reason=reason or unproven)
     solution = replace(solution, gap=float(economics.relative_gap(bound, profit, yardstick)))
-    endless = is_endless(p, problem.limits.to_dict(), point[2]) & (not additions)
+    endless = limits.is_endless(p, problem.limits.to_dict(), point[2]) & (not additions)
     if endless.any() and is_proven(profit + (p.K * point[2] / point[0])[endless].sum(), bound, gap, yardstick):
         owner = f"product {quote(problem.names[endless.argmax()])}: " if len(endless) > 1 else ""
         return Solution(solver, Status.UNBOUNDED, reason=owner + ENDLESS, bound=bound)
@@ -79,11 +79,6 @@ def verify(
 
 def is_proven(profit: Number, bound: Number, gap: float, yardstick: Number) -> Number:
     return bound - profit <= economics.allowance(gap, profit, yardstick)
-
-
-def is_endless(p: Parameters, shared: dict[str, Number], D: Number) -> Number:
-    """Whether a policy with this demand is beaten by every larger lot."""
-    return limits.lot_is_endless(p, shared) & limits.runs_flat_out(p, D)
 
 
 def _without_policy(candidate: Candidate, solver: str, is_global: bool, bound: float | None) -> Solution:

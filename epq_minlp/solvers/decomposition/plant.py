@@ -12,7 +12,7 @@ from epq_minlp.economics import Parameters
 from epq_minlp.fields import LIMIT_KEYS
 from epq_minlp.problem import Problem
 from epq_minlp.solvers.exact import kernel
-from epq_minlp.solvers.exact.terms import Answer, Task
+from epq_minlp.solvers.exact.terms import Task
 
 #: A product's search stops here with a bound that is valid, if a little loose.
 _MOST_NODES = 3000
@@ -96,7 +96,7 @@ class Plant:
             table[kernel.ROW["floor"]] = kernel.SEARCH_GAP * self.yardstick / self.count
         return table
 
-    def search(self, table: np.ndarray, prices: np.ndarray, weight: float | None = None) -> Answer:
+    def search(self, table: np.ndarray, prices: np.ndarray, weight: float | None = None) -> kernel.Answers:
         """Each column's best policy at these prices, without the base prices if a weight is given."""
         named = dict(zip(self.shared, prices.tolist(), strict=True)) | (self.base_prices if weight is None else {})
         space, budget, capacity = (named.get(name, 0.0) for name in LIMIT_KEYS)

@@ -27,7 +27,7 @@ def spans(dual: Dual) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The least, mean and greatest Q, B and D of each product within the mixture."""
     points = np.array([plan.point for plan in dual.plans])
     weights = dual.weights[:, None, :]
-    low, high = np.where(weights > 0, points, np.inf).min(axis=0), np.where(weights > 0, points, 0).max(axis=0)
+    low, high = (np.where(weights > 0, points, np.inf).min(axis=0), np.where(weights > 0, points, 0).max(axis=0))
     return low, (weights * points).sum(axis=0), high
 
 

@@ -62,7 +62,7 @@ def curve(s: Spec, t: Terms, rho: float, per_g: float, D: float) -> Curve:
     alpha = KD - saving * onset
     Q = s.Q1
     if gamma > 0:
-        Q = math.sqrt(KD / h if KD <= h * onset * onset else max(alpha, 0.0) / gamma)
+        Q = math.sqrt(KD / h if h * onset * onset >= KD else max(alpha, 0.0) / gamma)
     return Curve(D, KD, h, onset, alpha, gamma, 2 * saving, rise, clip(Q, s.Q1, s.Q2))
 
 
@@ -89,7 +89,7 @@ def is_allowed(s: Spec, t: Terms, found: Answer) -> bool:
         s.B1 <= B <= s.B2
         and peak >= -SLACK * Q
         and s.unit_space * (peak - SLACK * Q) <= s.space
-        and (s.fill_rate == 0 or B * t.A <= (1 - s.fill_rate) * Q * E)
+        and (s.fill_rate == 0 or (1 - s.fill_rate) * Q * E >= B * t.A)
         and D * (t.r1 * t.p * Q + s.setup_time) <= s.capacity * Q * (1 + SLACK)
     )
 

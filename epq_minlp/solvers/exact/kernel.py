@@ -7,7 +7,7 @@ import time
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,16 @@ ROW = {name: k for k, name in enumerate(Spec._fields)}
 WORTH_COMPILING = 2000
 _PRODUCTS_PER_THREAD = 256
 _COMPILED = "epq_minlp.solvers.exact.compiled"
+
+
+class Answers(NamedTuple):
+    """The fields of Answer, for every product of a table."""
+
+    Q: np.ndarray
+    B: np.ndarray
+    D: np.ndarray
+    value: np.ndarray
+    bound: np.ndarray
 
 
 def table_of(p: Parameters, shared: Mapping[str, Number], integer: bool, count: int) -> np.ndarray:
@@ -66,8 +76,8 @@ def cpu_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def search_table(table: np.ndarray, task: Task, threads: int = 1, deadline: float = math.inf) -> Answer:
-    """Every column's answer, as arrays. It never compiles, and raises TimeoutError past the deadline."""
+def search_table(table: np.ndarray, task: Task, threads: int = 1, deadline: float = math.inf) -> Answers:
+    """Every column's answer. It never compiles, and raises TimeoutError past the deadline."""
     count = table.shape[1]
     out = np.empty((len(Answer._fields), count))
     if not is_compiled():
@@ -75,7 +85,7 @@ def search_table(table: np.ndarray, task: Task, threads: int = 1, deadline: floa
             if time.monotonic() > deadline:
                 raise TimeoutError
             out[:, k] = search(row, task)
-        return Answer(*out)
+        return Answers(*out)
     search_rows, table = load_compiled(), np.ascontiguousarray(table)
     if threads == 1 or count < 2 * _PRODUCTS_PER_THREAD:
         search_rows(table, out, 0, count, *task)
@@ -83,7 +93,7 @@ def search_table(table: np.ndarray, task: Task, threads: int = 1, deadline: floa
         edges = np.linspace(0, count, min(8 * threads, count // _PRODUCTS_PER_THREAD) + 1).astype(int)
         with ThreadPoolExecutor(threads) as pool:
             list(pool.map(lambda first, last: search_rows(table, out, first, last, *task), edges[:-1], edges[1:]))
-    return Answer(*out)
+    return Answers(*out)
 
 
 def search_one(table: np.ndarray, task: Task, seconds: float) -> Answer:

@@ -13,9 +13,7 @@ NL_FILE = "model.nl"
 def write_nl(model: Any) -> Any:
     """Write `NL_FILE`. The result's `variables` and `constraints` give the file's order."""
     with Path(NL_FILE).open("w", newline="") as file:
-        return NLWriter().write(
-            model, file, linear_presolve=False, scale_model=False, export_defined_variables=False
-        )
+        return NLWriter().write(model, file, linear_presolve=False, scale_model=False, export_defined_variables=False)
 
 
 def load_values(variables: Iterable[Any], values: Iterable[float]) -> None:

@@ -1,0 +1,87 @@
+"""The `epq` command: arguments in, one call, a view out. Heavy imports happen inside the commands."""
+
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from functools import wraps
+from typing import Annotated, Any
+
+import typer
+
+from epq_minlp.cli import basics, fitting, solving, studying
+from epq_minlp.cli.options import with_groups
+from epq_minlp.cli.output import note, show
+from epq_minlp.errors import EpqError, EpqWarning
+
+_BAD_INPUT, _INTERRUPTED, _CLOSED_PIPE = 2, 130, 141
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        show(f"epq-minlp {version('epq-minlp')}")
+        raise typer.Exit
+
+
+@app.callback(context_settings={"help_option_names": ["-h", "--help"]})
+def _root(
+    version: Annotated[bool, typer.Option("--version", help="Show the version.", callback=_print_version)] = False,
+) -> None:
+    """Set a product's price, lot size and backorder level together, in a plant that reworks its defects.
+
+    Exit status: 0 if a policy was found or the command did its job, 1 if none was, 2 for bad input.
+
+    \b
+    Example:
+      epq init && epq solve model.yml
+    """
+
+
+def _guarded(command: Callable[..., int]) -> Callable[..., None]:
+    """Turn a command's result, or what stops it, into an exit status."""
+
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("default", EpqWarning)
+                warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
+                status = command(**arguments)
+        except EpqError as error:
+            note(str(error))
+            status = _BAD_INPUT
+        except KeyboardInterrupt:
+            note("Interrupted.")
+            status = _INTERRUPTED
+        except BrokenPipeError:
+            status = _CLOSED_PIPE
+        raise typer.Exit(status)
+
+    return run
+
+
+for _command in (
+    *(basics.init, solving.solve, solving.compare, solving.evaluate, basics.solvers, basics.export),
+    *(studying.reproduce, studying.sensitivity, studying.sweep, studying.batch, fitting.fit, solving.report),
+):
+    app.command()(_guarded(with_groups(_command)))
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(AttributeError):
+            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # Finished rows are kept, as on Ctrl-C.
+    try:
+        app(prog_name="epq")
+    finally:
+        try:
+            sys.stdout.flush()
+        except (OSError, AttributeError):  # Python would try again on its way out, and complain.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)

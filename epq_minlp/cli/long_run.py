@@ -1,0 +1,106 @@
+"""Rows that arrive piece by piece: saved as they come, with a progress bar on a terminal."""
+
+import hashlib
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from epq_minlp.cli.output import Output, note, show, show_raw
+from epq_minlp.errors import InputError
+from epq_minlp.files.json_text import to_json
+from epq_minlp.files.tables.resumable import ResumableTable
+from epq_minlp.files.tables.writers import records_of, to_csv
+from epq_minlp.solution import Status
+from epq_minlp.studies.runner import Runner
+from epq_minlp.views.study_text import frame_text
+
+_ROWS_ON_A_TERMINAL = 200
+
+
+class LongRun:
+    """Without -o, a terminal gets a table and a pipe gets CSV."""
+
+    def __init__(
+        self, output: Output, resume: bool, runner: Runner, inputs: list[Path], choices: object, keep: bool = False
+    ) -> None:
+        if resume and not output.file:
+            raise InputError("--resume needs the -o FILE of the interrupted run.")
+        self.output, self.resume, self.keep = output, resume, keep
+        self.inputs, self.choices = inputs, (choices, runner.solver, *runner.request.choices())
+        self.statuses: Counter[str] = Counter()
+        self._kept: list[pd.DataFrame] = []
+
+    def execute(self, pieces: Callable[[int], Any], total: Callable[[], int | None]) -> int:
+        """`pieces(n)` generates the rows after the first n. Returns the exit status."""
+        path = self.output.file
+        saved = ResumableTable(path, self._fingerprint(), self.resume) if path else None
+        before = saved.rows if saved else 0
+        try:
+            with _progress(total, before) as advance, closing(pieces(before)) as arriving:
+                for piece in arriving:
+                    if saved:
+                        saved.add(piece)
+                    self._take(piece)
+                    advance(len(piece))
+            if saved:
+                saved.finish()
+        except BaseException:
+            if saved:
+                saved.abandon()
+                if saved.rows:
+                    note(f"{saved.rows:,} finished rows are kept in {saved.folder}. --resume completes the run.")
+            raise
+        self._conclude(before)
+        return 0 if before or self.statuses[Status.OPTIMAL] or self.statuses[Status.FEASIBLE] else 1
+
+    def kept(self) -> pd.DataFrame:
+        return pd.concat(self._kept)
+
+    def _fingerprint(self) -> str:
+        digest = hashlib.sha256(repr(self.choices).encode(errors="replace"))
+        for path in filter(Path.is_file, self.inputs):
+            with path.open("rb") as file:
+                digest.update(hashlib.file_digest(file, "sha256").digest())
+        return digest.hexdigest()
+
+    def _take(self, piece: pd.DataFrame) -> None:
+        seen = self.statuses.total()
+        self.statuses.update(piece["status"].tolist())
+        on_terminal = not self.output.file and not self.output.as_json and sys.stdout.isatty()
+        if self.keep or (on_terminal and seen < _ROWS_ON_A_TERMINAL):
+            self._kept.append(piece)
+        if self.output.as_json:
+            show_raw(("," if seen else "[") + to_json(records_of(piece))[1:-2])
+        elif not self.output.file and not on_terminal:
+            show_raw(to_csv(piece, header=not seen, line_end="\n"))
+
+    def _conclude(self, before: int) -> None:
+        count = self.statuses.total()
+        if self.output.as_json:
+            show("\n]" if count else "[]")
+        elif not self.output.file and sys.stdout.isatty():
+            show(frame_text(self.kept().head(_ROWS_ON_A_TERMINAL)))
+            if count > _ROWS_ON_A_TERMINAL:
+                show(f"... and {count - _ROWS_ON_A_TERMINAL:,} more. -o FILE writes them all.")
+        parts = [f"{number:,} {status}" for status, number in self.statuses.most_common()]
+        parts += [f"{before:,} from the interrupted run"] * (before > 0)
+        note(f"Rows: {', '.join(parts)}." + (f" Wrote {self.output.file}." if self.output.file else ""))
+
+
+@contextmanager
+def _progress(total: Callable[[], int | None], done: int) -> Iterator[Callable[[int], None]]:
+    if not sys.stderr.isatty():
+        yield lambda rows: None
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("Solving", total=total(), completed=done)
+        yield lambda rows: bar.advance(task, rows)

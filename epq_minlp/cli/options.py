@@ -1,0 +1,166 @@
+"""Options that several commands share. A parameter whose type is a group stands for all its fields."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from epq_minlp.errors import InputError, quote
+from epq_minlp.files.tables.options import TableOptions
+
+if TYPE_CHECKING:
+    from epq_minlp.problem import Problem
+    from epq_minlp.solvers.request import Request
+
+SolverName = Annotated[str | None, Option("--solver", metavar="NAME", help="A name from `epq solvers`.")]
+SolversFile = Annotated[Path | None, Option("--solvers", metavar="FILE", help="Use this in place of ./solvers.yml.")]
+Formulation = Annotated[str | None, Option(metavar="direct|lifted", help="The form of the Pyomo model.")]
+Extend = Annotated[list[Path] | None, Option(metavar="FILE.py", help="A file that defines extend(model, problem).")]
+Changes = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change an input: K=840, casting.max_lot=250, limits.space=60."),
+]
+NoCheck = Annotated[bool, Option("--no-check", help="Skip the cross-check.")]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Also draw a plot: .png, .svg or .pdf.")]
+Jobs = Annotated[int | None, Option(metavar="N", help="Solver processes at once.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run the solves on this Dask cluster.")]
+Resume = Annotated[bool, Option("--resume", help="Complete an interrupted run that wrote to the same -o FILE.")]
+
+
+def pairs(texts: list[str] | None, option: str, example: str) -> dict[str, str]:
+    """KEY=VALUE, given any number of times. Only the key may hold another =."""
+    found = {}
+    for text in texts or ():
+        key, _, value = text.partition("=") if option == "--option" else text.rpartition("=")
+        if not key.strip() or not value.strip():
+            raise InputError(f"{option} {quote(text)} is not KEY=VALUE. Write it like {option} {example}.")
+        if key.strip() in found and option == "--vary":
+            raise InputError(f"{key} is varied twice. Give all its values at once.")
+        found[key.strip()] = value.strip()
+    return found
+
+
+def changes_of(texts: list[str] | None) -> dict[str, str | None]:
+    """The changes of --set. The value none removes an optional field or a limit."""
+    given = pairs(texts, "--set", "K=840")
+    return {key: None if value.lower() in ("none", "null") else value for key, value in given.items()}
+
+
+@dataclass
+class Reading:
+    sheet: Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet.")] = None
+    decimal: Annotated[str | None, Option(metavar="point|comma", help="A table's decimal mark.")] = None
+    encoding: Annotated[str | None, Option(metavar="NAME", help="For a file that is not Unicode, such as cp1250.")] = (
+        None
+    )
+
+
+@dataclass
+class ProductTable(Reading):
+    column: Annotated[
+        list[str] | None, Option(metavar="HEADER=FIELD", help="The field that a column holds, or ignore.")
+    ] = None
+    changes: Changes = None
+
+    def table_options(self) -> TableOptions:
+        return TableOptions(self.sheet, self.decimal, self.encoding, pairs(self.column, "--column", "f=storage_cost"))
+
+
+ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A model file, or a table of products.")]
+
+
+@dataclass
+class Model(ProductTable):
+    path: ModelPath = Path("model.yml")
+
+    def load(self) -> tuple["Problem", list[Path]]:
+        """The problem, and the files that it came from."""
+        from epq_minlp.files.model_file import read_model
+
+        problem, sources = read_model(self.path, self.table_options())
+        changes = changes_of(self.changes)
+        try:
+            return problem.replace(changes) if changes else problem, sources
+        except InputError as error:
+            raise error.at(f"{self.path} with --set") from None
+
+
+@dataclass
+class Solving:
+    time_limit: Annotated[str | None, Option(metavar="SECONDS", help="For each solve. [default: 60]")] = None
+    gap: Annotated[
+        str | None, Option("--gap", metavar="GAP", help="Relative. [default: 1e-8; 1e-6 for several products]")
+    ] = None
+    formulation: Formulation = None
+    option: Annotated[
+        list[str] | None, Option(metavar="KEY=VALUE", help="Passed to the solver; SOLVER.KEY for one solver alone.")
+    ] = None
+    extend: Extend = None
+    solvers_file: SolversFile = None
+    verbose: Annotated[bool, Option("--verbose", help="Show the solver's log.")] = False
+
+    def keywords(self) -> dict[str, Any]:
+        from epq_minlp.files.document import typed
+
+        options = typed(pairs(self.option, "--option", "limits/nodes=100"))
+        same = {name: getattr(self, name) for name in ("time_limit", "gap", "formulation", "solvers_file", "verbose")}
+        return same | {"options": options, "extensions": self.extend}
+
+    def request(self) -> "Request":
+        from epq_minlp.solvers.request import make_request
+
+        return make_request(**self.keywords())
+
+    @property
+    def files(self) -> list[Path]:
+        return [*(self.extend or ()), self.solvers_file or Path("solvers.yml")]
+
+
+@dataclass
+class Policy:
+    lot_size: Annotated[str | None, Option(metavar="Q", help="Today's lot size.")] = None
+    backorder_level: Annotated[str | None, Option(metavar="B", help="Today's backorder level.")] = None
+    price: Annotated[str | None, Option(metavar="S", help="Today's price.")] = None
+    table: Annotated[
+        Path | None,
+        Option("--policy", metavar="TABLE", help="For several products: name, lot_size, backorder_level, price."),
+    ] = None
+
+    def read(self, model: Model) -> dict[str, Any] | None:
+        given = {key: value for key, value in vars(self).items() if value is not None}
+        if given.keys() == {"table"}:
+            from epq_minlp.files.tables.policies import read_policies
+
+            return read_policies(given["table"], TableOptions(None, model.decimal, model.encoding))
+        if given and given.keys() != {"lot_size", "backorder_level", "price"}:
+            raise InputError("give all of --lot-size, --backorder-level and --price, or else --policy TABLE alone.")
+        return given or None
+
+    @property
+    def files(self) -> list[Path]:
+        return [self.table] if self.table else []
+
+
+def with_groups(command: Callable[..., int]) -> Callable[..., int]:
+    """The command with each group spelt out as the options that typer expects."""
+    parameters = inspect.signature(command).parameters
+    groups = {
+        name: inspect.signature(parameters[name].annotation).parameters
+        for name, parameter in parameters.items()
+        if is_dataclass(parameter.annotation)
+    }
+    flat = [member for name, own in parameters.items() for member in groups.get(name, {name: own}).values()]
+
+    @wraps(command)
+    def run(**arguments: Any) -> int:
+        for name, members in groups.items():
+            arguments[name] = parameters[name].annotation(**{key: arguments.pop(key) for key in members})
+        return command(**arguments)
+
+    run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return run

@@ -1,0 +1,86 @@
+"""Where results go. They go to standard output or a file; everything else goes to standard error."""
+
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from epq_minlp.files.disk import check_target, write_text, writing
+from epq_minlp.files.json_text import to_json
+from epq_minlp.views.terminal import printable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Json = Annotated[bool, Option("--json", help="Print JSON in place of text.")]
+
+
+def show(text: str) -> None:
+    show_raw(printable(text) + "\n")
+
+
+def show_raw(text: str) -> None:
+    with writing(Path("standard output")):
+        sys.stdout.write(text)
+        sys.stdout.flush()
+
+
+def note(text: str) -> None:
+    with suppress(OSError):
+        print(printable(text), file=sys.stderr)
+
+
+@dataclass
+class Output:
+    as_json: Json = False
+    file: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="FILE", help="Write .json, .csv, .tsv, .parquet, .xlsx, .md or .tex."),
+    ] = None
+
+    def check(self, inputs: list[Path], plot: Path | None = None) -> None:
+        """Fail before any work is done if a file could not be written."""
+        if self.file and self._wants_json_file():
+            check_target(self.file, inputs)
+        elif self.file:
+            from epq_minlp.files.tables.writers import check_output
+
+            check_output(self.file, inputs)
+        if plot:
+            from epq_minlp.views.pictures import check_picture
+
+            check_picture(plot, inputs)
+
+    def _wants_json_file(self) -> bool:
+        return self.file is not None and self.file.suffix.lower() == ".json"
+
+    def emit(
+        self, text: Callable[[], str], data: Callable[[], Any], tables: Callable[[], Mapping[str, "pd.DataFrame"]]
+    ) -> None:
+        """Write the file, if one was asked for, and print the text or the JSON, even if the writing fails."""
+        try:
+            if self.file and self._wants_json_file():
+                write_text(self.file, to_json(data()) + "\n")
+            elif self.file:
+                from epq_minlp.files.tables.writers import write_tables
+
+                write_tables(self.file, tables())
+        finally:
+            show(to_json(data()) if self.as_json else text())
+
+    def emit_frame(self, frame: "pd.DataFrame", title: str, text: Callable[[], str]) -> None:
+        from epq_minlp.files.tables.writers import records_of
+
+        self.emit(text, lambda: records_of(frame), lambda: {title: frame})
+
+
+def draw(path: Path | None, panels: Callable[[Any], Sequence[Callable[..., object]]]) -> None:
+    """`panels` gets the module of plots, which is imported only if there is a plot to draw."""
+    if path:
+        from epq_minlp.views import pictures, plots
+
+        pictures.save_picture(path, panels(plots))

@@ -1,0 +1,137 @@
+"""The commands about one problem: solve, compare, evaluate, report."""
+
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from epq_minlp.cli.options import Jobs, Model, NoCheck, Plot, Policy, SolverName, Solving
+from epq_minlp.cli.output import Output, draw, note, show
+from epq_minlp.errors import InputError
+from epq_minlp.files.disk import check_target
+
+if TYPE_CHECKING:
+    from epq_minlp.problem import Problem
+    from epq_minlp.solution import Solution
+
+
+def solve(
+    model: Model,
+    solver: SolverName = None,
+    no_check: NoCheck = False,
+    *,
+    solving: Solving,
+    output: Output,
+    plot: Plot = None,
+) -> int:
+    """Find the best price, lot size and backorder level, and cross-check them.
+
+    \b
+    Example:
+      epq solve models/casting.yml --set W=4.2 --solver bonmin
+    """
+    problem, sources = model.load()
+    output.check([*sources, *solving.files], plot)
+    from epq_minlp.solvers.solve import solve_request
+
+    return _present(problem, solve_request(problem, solver, solving.request(), not no_check), output, plot)
+
+
+def compare(
+    model: Model,
+    solver: Annotated[list[str] | None, Option(metavar="NAME", help="Only these solvers; repeat it for each.")] = None,
+    jobs: Jobs = None,
+    *,
+    solving: Solving,
+    output: Output,
+    plot: Plot = None,
+) -> int:
+    """Run every available solver, side by side.
+
+    \b
+    Example:
+      epq compare models/casting.yml --solver scip --solver enumeration
+    """
+    problem, sources = model.load()
+    output.check([*sources, *solving.files], plot)
+    from epq_minlp.studies.compare import compare_request
+    from epq_minlp.views.text import comparison_text
+
+    request = solving.request()
+    comparison = compare_request(problem, solver, request, 1 if jobs is None else jobs)
+    output.emit(partial(comparison_text, comparison), comparison.to_dict, lambda: {"comparison": comparison.to_frame()})
+    if comparison.best:
+        _warn(comparison[comparison.best])
+    if not solver and (missing := [e.name for e in request.registry.entries.values() if e.engine.missing]):
+        note(f"Not installed: {', '.join(missing)}. `epq solvers` says how to get them.")
+    draw(plot, lambda plots: [partial(plots.comparison, comparison)])
+    return 0 if comparison.best else 1
+
+
+def evaluate(
+    model: Model, policy: Policy, solver: SolverName = None, *, solving: Solving, output: Output, plot: Plot = None
+) -> int:
+    """Show what today's policy earns, and what the optimum would add.
+
+    \b
+    Example:
+      epq evaluate models/casting.yml --lot-size 200 --backorder-level 0 --price 500
+    """
+    problem, sources = model.load()
+    output.check([*sources, *solving.files, *policy.files], plot)
+    if (given := policy.read(model)) is None:
+        raise InputError("there is no policy. Give --lot-size, --backorder-level and --price, or --policy TABLE.")
+    from epq_minlp.studies.evaluate import evaluate_request
+
+    return _present(problem, evaluate_request(problem, given, solver, solving.request()), output, plot)
+
+
+def report(
+    model: Model,
+    file: Annotated[Path, Option("--output", "-o", metavar="FILE.html", help="The page to write.")],
+    policy: Policy,
+    solver: SolverName = None,
+    no_check: NoCheck = False,
+    *,
+    solving: Solving,
+) -> int:
+    """Write one HTML page for a manager, with the gain over today's policy if that is given.
+
+    \b
+    Example:
+      epq report models/casting.yml -o plan.html --lot-size 200 --backorder-level 0 --price 500
+    """
+    problem, sources = model.load()
+    check_target(file, [*sources, *solving.files, *policy.files])
+    from epq_minlp.views.report import write_report
+    from epq_minlp.views.words import status_sentence
+
+    solution = write_report(problem, file, solver, solving.request(), policy.read(model), not no_check)
+    show(f"Wrote {file}. {status_sentence(solution)}")
+    _warn(solution)
+    return 0 if solution.has_policy else 1
+
+
+def _warn(solution: "Solution") -> None:
+    for warning in solution.warnings:
+        note(f"Warning: {warning}")
+
+
+def _present(problem: "Problem", solution: "Solution", output: Output, plot: Path | None) -> int:
+    from epq_minlp.views.text import solution_text
+
+    def sheets() -> Any:
+        from epq_minlp.views.sheets import solution_sheets
+
+        return solution_sheets(problem, solution)
+
+    output.emit(partial(solution_text, solution), solution.to_dict, sheets)
+    _warn(solution)
+    if plot and solution.products:
+        from epq_minlp.views.pictures import save_picture, solution_panels
+
+        save_picture(plot, solution_panels(problem, solution))
+    elif plot:
+        note(f"There is no policy to plot, so {plot} was not written.")
+    return 0 if solution.has_policy else 1

@@ -1,0 +1,156 @@
+"""The commands that solve many problems: reproduce, sensitivity, sweep, batch."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from epq_minlp.cli.options import (
+    Jobs,
+    Model,
+    Plot,
+    ProductTable,
+    Resume,
+    Scheduler,
+    SolverName,
+    Solving,
+    changes_of,
+    pairs,
+)
+from epq_minlp.cli.output import Output, draw
+from epq_minlp.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def reproduce(
+    table: Annotated[list[int] | None, Option(metavar="2|3|4", help="Only these tables.")] = None, *, output: Output
+) -> int:
+    """Compute the paper's Tables 2, 3 and 4: as printed, by its algorithm, and optimal.
+
+    \b
+    Example:
+      epq reproduce --table 4 -o table4.tex
+    """
+    output.check([])
+    from epq_minlp.studies.reproduce import reproduce
+    from epq_minlp.views.study_text import reproduction_text
+
+    frame = reproduce(table) if table else reproduce()
+    output.emit_frame(frame, "paper", partial(reproduction_text, frame))
+    return 0
+
+
+def sensitivity(
+    model: Model,
+    steps: Annotated[str, Option(metavar="PERCENTS", help="The changes to try, in percent.")] = "-40,-20,20,40",
+    parameter: Annotated[list[str] | None, Option(metavar="KEY", help="Only these inputs; repeat it for each.")] = None,
+    fixed_holding_cost: Annotated[
+        bool, Option("--fixed-holding-cost", help="Hold H when C changes, as the paper does.")
+    ] = False,
+    solver: SolverName = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    *,
+    solving: Solving,
+    output: Output,
+    plot: Plot = None,
+) -> int:
+    """Change one input at a time, as in the paper's Table 4.
+
+    \b
+    Example:
+      epq sensitivity models/casting.yml --steps -10,10 --plot tornado.png
+    """
+    problem, sources = model.load()
+    output.check([*sources, *solving.files], plot)
+    from epq_minlp.studies.parallel import dask_executor
+    from epq_minlp.studies.sensitivity import sensitivity
+    from epq_minlp.views.study_text import sensitivity_text
+
+    with dask_executor(scheduler) as executor:
+        own: dict[str, Any] = {"parameters": parameter or None, "fixed_holding_cost": fixed_holding_cost, "jobs": jobs}
+        frame = sensitivity(problem, steps, solver, executor=executor, **own, **solving.keywords())
+    output.emit_frame(frame, "sensitivity", partial(sensitivity_text, frame, problem, fixed_holding_cost))
+    draw(plot, lambda plots: [partial(plots.tornado, frame)])
+    return 0 if frame["profit"].notna().any() else 1
+
+
+def sweep(
+    model: Model,
+    vary: Annotated[
+        list[str] | None, Option(metavar="KEY=VALUES", help="START:STOP:COUNT or V1,V2; repeat it for each key.")
+    ] = None,
+    solver: SolverName = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    resume: Resume = False,
+    *,
+    solving: Solving,
+    output: Output,
+    plot: Plot = None,
+) -> int:
+    """Solve a grid of scenarios: at most 10,000,000 with `exact`, and 100,000 with any other solver.
+
+    \b
+    Example:
+      epq sweep models/casting.yml --vary K=500:900:5 --vary limits.space=40,60 -o grid.csv
+    """
+    problem, sources = model.load()
+    output.check([*sources, *solving.files], plot)
+    from epq_minlp.cli.long_run import LongRun
+    from epq_minlp.studies.parallel import dask_executor
+    from epq_minlp.studies.runner import Runner
+    from epq_minlp.studies.sweep import Grid
+
+    varied = pairs(vary, "--vary", "K=500:900:5")
+    if plot and (len(varied) > 2 or resume):
+        raise InputError("--plot shows one or two varied keys, and needs the whole grid, so it cannot resume.")
+    with dask_executor(scheduler) as executor:
+        grid = Grid(problem, varied, Runner.make(solver, len(problem.products), jobs, executor, solving.keywords()))
+        run = LongRun(output, resume, grid.runner, [*sources, *solving.files], (varied, model), keep=bool(plot))
+        status = run.execute(grid.pieces, lambda: grid.size)
+    draw(plot, lambda plots: [partial(plots.sweep, run.kept())])
+    return status
+
+
+def batch(
+    path: Annotated[Path, Argument(metavar="TABLE", help="CSV, TSV, xlsx or Parquet.")],
+    reading: ProductTable,
+    solver: SolverName = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    resume: Resume = False,
+    *,
+    solving: Solving,
+    output: Output,
+) -> int:
+    """Solve every row of a table as a problem of its own. A bad row gets the status error; the rest go on.
+
+    \b
+    Example:
+      epq batch models/scenarios.csv -o results.csv
+    """
+    output.check([path, *solving.files])
+    from epq_minlp.cli.long_run import LongRun
+    from epq_minlp.files.tables.headers import ProductColumns
+    from epq_minlp.files.tables.reader import Table
+    from epq_minlp.studies.batch import batch_pieces, for_all_rows
+    from epq_minlp.studies.parallel import dask_executor
+    from epq_minlp.studies.runner import Runner
+
+    fixed = for_all_rows(changes_of(reading.changes))
+    table = Table(path, reading.table_options(), ProductColumns(given=list(fixed)))
+    with dask_executor(scheduler) as executor:
+        runner = Runner.make(solver, 1, jobs, executor, solving.keywords())
+
+        def pieces(done: int) -> Iterator["pd.DataFrame"]:
+            for chunk in table.chunks():
+                if done < len(chunk):
+                    yield from batch_pieces(chunk.iloc[done:], table.fields, fixed, runner)
+                done = max(done - len(chunk), 0)
+
+        return LongRun(output, resume, runner, [path, *solving.files], reading).execute(pieces, table.source.rows)

@@ -1,0 +1,29 @@
+"""A plant's profits."""
+
+from matplotlib.axes import Axes
+
+from epq_minlp.solution import Solution
+from epq_minlp.views.plots._style import BLUE, RED, framed, literal, say, short
+
+_MOST = 20
+
+
+def profit_by_product(solution: Solution, ax: Axes | None = None) -> Axes:
+    """The products' profits, the largest first."""
+    ranked = sorted(solution.products, key=lambda product: -product.profit)
+    shown = ranked[:_MOST]
+    title = "Profit by product" + f" (top {_MOST} of {len(ranked):,})" * (len(ranked) > _MOST)
+    ax = framed(ax, title, "Profit per unit of time", grid="x")
+    if not shown:
+        return say(ax, "There is no policy.")
+    profits = [product.profit for product in shown]
+    bars = ax.barh(range(len(shown)), profits, 0.72, color=[BLUE if profit >= 0 else RED for profit in profits])
+    ax.set_yticks(range(len(shown)), [literal(product.name, 22) for product in shown], fontsize=8)
+    for bar, profit in zip(bars, profits, strict=True):
+        end = (max(profit, 0), bar.get_y() + bar.get_height() / 2)
+        ax.annotate(short(profit), end, (3, 0), textcoords="offset points", va="center", fontsize=8)
+    ax.tick_params(axis="y", length=0)
+    ax.locator_params(axis="x", nbins=5)
+    ax.margins(x=0.15, y=0.02)
+    ax.invert_yaxis()
+    return ax

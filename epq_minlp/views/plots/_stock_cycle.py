@@ -1,0 +1,38 @@
+"""The stock cycle."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from epq_minlp.economics import cycle_of
+from epq_minlp.problem import Problem
+from epq_minlp.solution import Solution
+from epq_minlp.stock_path import stock_path
+from epq_minlp.views.plots._style import BLUE, GREY, INK, ORANGE, RED, chosen, framed, legend, literal, say, short
+
+
+def stock_cycle(problem: Problem, solution: Solution, product: str | None = None, ax: Axes | None = None) -> Axes:
+    """Stock over two cycles, with the production, rework and shortage phases."""
+    p, result = chosen(problem, solution, product)
+    ax = framed(ax, f"Stock of {literal(result.name)} over two cycles", "Time", "Units in stock")
+    if result.cycle_time is None:
+        return say(ax, "Nothing is sold, so there is no cycle.")
+    path = stock_path(p, cycle_of(p, *np.array([result.lot_size, result.backorder_level, result.demand], float)))
+    times, levels = (np.concatenate([path.times, np.add(path.times, result.cycle_time)]), np.tile(path.levels, 2))
+    for phase, (name, colour) in enumerate((("Production", BLUE), ("Rework", ORANGE))):
+        for first in (phase, phase + 4):
+            if times[first + 1] > times[first]:
+                label = name if first == phase else None
+                ax.axvspan(times[first], times[first + 1], color=colour, alpha=0.16 + 0.14 * phase, lw=0, label=label)
+    if result.backorder_level:
+        short_of = (levels < 0).tolist()
+        ax.fill_between(times, levels, where=short_of, interpolate=True, color=RED, alpha=0.55, lw=0, label="Shortage")
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.plot(times, levels, color=INK, linewidth=2)
+    marks = [(2, f"peak {short(round(result.peak_stock, 1))}", 5)]
+    marks += [(3, f"{short(result.backorder_level)} backordered", -13)] * (result.backorder_level > 0)
+    for k, text, lift in marks:
+        ax.annotate(text, (times[k], levels[k]), (0, lift), textcoords="offset points", ha="center", fontsize=9)
+    ax.margins(x=0, y=0.13)
+    if ax.get_legend_handles_labels()[0]:
+        legend(ax)
+    return ax

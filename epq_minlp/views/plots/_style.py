@@ -1,0 +1,84 @@
+"""What the plots share: colours that survive colour blindness and grey print, and a plain frame."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import Formatter
+
+from epq_minlp.economics import Parameters
+from epq_minlp.errors import InputError, quote, suggest
+from epq_minlp.problem import Problem
+from epq_minlp.solution import ProductResult, Solution
+
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
+INK, GREY = "#1F2933", "#7B8794"
+SERIES = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY)
+SIZE = (5.4, 3.9)
+
+
+def framed(ax: Axes | None, title: str, x: str, y: str = "", grid: Any = "y") -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=SIZE, layout="constrained")[1]
+    ax.set_title(title, loc="left", fontsize=11, fontweight="bold", color=INK)
+    ax.set_xlabel(x, color=INK)
+    ax.set_ylabel(y, color=INK)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(GREY)
+    ax.tick_params(color=GREY, labelcolor=INK, labelsize=9)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(Plain())
+    if grid:
+        ax.grid(axis=grid, color="#E4E7EB", linewidth=0.8)
+    ax.set_axisbelow(True)
+    return ax
+
+
+class Plain(Formatter):
+    """Whole numbers with separators, and never an offset: a flat top's ticks must read as profits."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{x + 0.0:,.10g}".replace("-", "−")
+
+
+def legend(ax: Axes, columns: int = 3) -> None:
+    """Below the axes, where it hides nothing."""
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=4.2,
+        ncols=columns,
+        frameon=False,
+        fontsize=9,
+        columnspacing=1.4,
+        handlelength=1.5,
+    )
+
+
+def literal(text: object, longest: int = 28) -> str:
+    """A user's text as a label: short, on one line, and never read as a formula."""
+    line = "".join(c if c.isprintable() else " " for c in str(text))
+    return (line if len(line) <= longest else line[: longest - 1] + "…").replace("$", r"\$")
+
+
+def short(number: float) -> str:
+    return (f"{number:,.0f}" if abs(number) >= 1000 or number % 1 == 0 else f"{number:.4g}").replace("-", "−")
+
+
+def chosen(problem: Problem, solution: Solution, product: str | None) -> tuple[Parameters, ProductResult]:
+    """The named product, by default the most profitable."""
+    if not solution.products:
+        raise InputError(f"there is no policy to plot: the status is {solution.status}.")
+    if product is not None and product not in problem.names:
+        raise InputError(f"there is no product {quote(product)}. {suggest(product, problem.names)}")
+    profits = [result.profit for result in solution.products]
+    k = profits.index(max(profits)) if product is None else problem.names.index(product)
+    return Parameters.of(problem.products[k]), solution.products[k]
+
+
+def say(ax: Axes, message: str) -> Axes:
+    """In place of a plot that would be empty."""
+    ax.text(0.5, 0.5, message, ha="center", va="center", color=GREY, transform=ax.transAxes)
+    ax.set_axis_off()
+    return ax

@@ -1,0 +1,58 @@
+"""A sweep's lines or heat map."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from epq_minlp import fields
+from epq_minlp.errors import InputError, quote, suggest
+from epq_minlp.studies.results import TEXT_COLUMNS, Row
+from epq_minlp.views.plots._style import SERIES, Plain, framed, legend, literal, say
+
+MOST_KEYS = 2
+
+
+def sweep(frame: pd.DataFrame, value: str = "profit", ax: Axes | None = None) -> Axes:
+    """A result column of `sweep`: lines over one key, or over two where one has few values; else a heat map."""
+    keys = sorted(frame.columns[: list(frame.columns).index("solver")], key=lambda key: -frame[key].nunique())
+    if not 1 <= len(keys) <= MOST_KEYS:
+        raise InputError(f"a plot shows one or two varied keys, not {len(keys)}.")
+    if value not in Row._fields[TEXT_COLUMNS:]:
+        raise InputError(f"there is no result {quote(value)}. {suggest(value, Row._fields[TEXT_COLUMNS:])}")
+    name, labels = _label(value), [_label(key) for key in keys]
+    frame = frame[keys].assign(result=frame[value].to_numpy(float, na_value=np.nan))
+    frame = frame[np.isfinite(frame[keys[0]])].drop_duplicates(keys).sort_values(keys[::-1])
+    title = f"{name} by {' and '.join(map(literal, keys))}"
+    if frame["result"].isna().all():
+        return say(framed(ax, title, ""), "No scenario has a policy.")
+    if len(keys) == 2 and frame[keys[1]].nunique() > len(SERIES):
+        ax = framed(ax, title, labels[0], labels[1], grid=None)
+        grid = frame[np.isfinite(frame[keys[1]])].pivot(index=keys[1], columns=keys[0], values="result")
+        mesh = ax.pcolormesh(
+            grid.columns, grid.index, grid.to_numpy(), shading="nearest", cmap="viridis", rasterized=True
+        )
+        bar = ax.figure.colorbar(mesh, ax=ax, format=Plain(), label=name)
+        bar.ax.tick_params(labelsize=9)
+        bar.ax.spines[:].set_visible(False)
+        return ax
+    ax = framed(ax, title, labels[0], name)
+    for (level, line), colour in zip(frame.groupby(keys[1]) if keys[1:] else [(0, frame)], SERIES, strict=False):
+        marker = "o" if len(line) <= 25 else None
+        ax.plot(
+            line[keys[0]],
+            line["result"],
+            color=colour,
+            lw=2,
+            marker=marker,
+            ms=4,
+            label=f" {literal(keys[-1])} = {level:g}",
+        )
+    if keys[1:]:
+        legend(ax)
+    return ax
+
+
+def _label(key: str) -> str:
+    if key in fields.SYMBOLS:
+        return f"{_label(fields.SYMBOLS[key])} {key}"
+    return literal(key.replace("_", " ").capitalize() if "." not in key else key, 40)

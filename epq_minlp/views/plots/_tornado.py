@@ -1,0 +1,32 @@
+"""The sensitivity tornado."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from epq_minlp.studies.sensitivity import BASE
+from epq_minlp.views.plots._style import BLUE, GREY, ORANGE, framed, legend, say
+
+
+def tornado(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """The change in profit at the lowest and the highest step of `sensitivity`, the largest swing on top."""
+    ax = framed(ax, "What moves the profit", "Change in profit, percent", grid="x")
+    changes = frame[frame["parameter"] != BASE].pivot_table("profit_percent", "parameter", "change", dropna=False)
+    if changes.isna().all(axis=None):
+        return say(ax, "There are no profits to compare.")
+    steps = list(dict.fromkeys([changes.columns.min(), changes.columns.max()]))
+    changes = changes.loc[changes[steps].abs().max(axis=1).fillna(0).sort_values().index]
+    for k, (step, colour) in enumerate(zip(steps, (ORANGE, BLUE), strict=False)):
+        rows = [row + 0.2 - 0.4 * k for row in range(len(changes))]
+        ax.barh(rows, changes[step].fillna(0), 0.4, color=colour, label=f"Input {step:+g}%".replace("-", "−"))
+        for row, value in zip(rows, changes[step], strict=True):
+            text = "no policy" if pd.isna(value) else f"{value:+z.{2 if abs(value) < 1 else 1}f}".replace("-", "−")
+            side = -1 if value < 0 else 1
+            place = {"textcoords": "offset points", "ha": "left" if side > 0 else "right", "va": "center"}
+            ax.annotate(text, (0 if pd.isna(value) else value, row), (3 * side, 0), fontsize=7, **place)  # type: ignore[arg-type]
+    ax.set_yticks(range(len(changes)), [name.replace("_", " ") for name in changes.index])
+    ax.tick_params(axis="y", length=0)
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.use_sticky_edges = False
+    ax.margins(x=0.14, y=0.02)
+    legend(ax)
+    return ax

@@ -1,0 +1,118 @@
+"""One self-contained HTML page for a manager."""
+
+import math
+import platform
+from collections.abc import Mapping
+from datetime import date
+from functools import partial
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import yaml
+from markupsafe import Markup
+
+from epq_minlp.errors import InputError
+from epq_minlp.files.disk import PathLike, check_target, write_text
+from epq_minlp.formulation.extensions import ExtensionFile
+from epq_minlp.problem import Problem, require_problem
+from epq_minlp.solution import POLICY_KEYS, Solution
+from epq_minlp.solvers.request import Request, make_request
+from epq_minlp.solvers.solve import solve_request
+from epq_minlp.studies.evaluate import price_policy
+from epq_minlp.studies.sensitivity import sensitivity
+from epq_minlp.views import plots, words
+from epq_minlp.views.pictures import inline_svg, solution_panels
+
+_ROWS_SHOWN = 40
+_PACKAGES = ("epq-minlp", "pyomo", "pyscipopt", "casadi", "numpy", "scipy")
+_LIMITS = {"space": "Warehouse space", "budget": "Budget", "capacity": "Machine time"}
+
+
+def report(
+    problem: Problem,
+    path: PathLike,
+    solver: str | None = None,
+    *,
+    current: Mapping[str, Any] | None = None,
+    check: bool = True,
+    **settings: Any,
+) -> Solution:
+    """Solve, write the page, and return the solution. Other keywords are those of `solve`.
+
+    `current` is today's policy, as the keywords lot_size, backorder_level and price of `evaluate`.
+    """
+    require_problem(problem)
+    return write_report(problem, Path(path), solver, make_request(**settings), current, check)
+
+
+def write_report(
+    problem: Problem, path: Path, solver: str | None, request: Request, current: Mapping[str, Any] | None, check: bool
+) -> Solution:
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path}: a report's name must end in .html.")
+    check_target(path)
+    if current is not None and set(current) != set(POLICY_KEYS):
+        raise InputError(f"the current policy needs exactly {', '.join(POLICY_KEYS)}.")
+    today = None if current is None else price_policy(problem, current, request)
+    solution = solve_request(problem, solver, request, check)
+    write_text(path, _page(problem, solution, today, request))
+    return solution
+
+
+def _page(problem: Problem, solution: Solution, today: Solution | None, request: Request) -> str:
+    panels = solution_panels(problem, solution) if solution.products else []
+    if len(solution.products) == 1 and solution.products[0].demand and not request.extensions:
+        panels.append(partial(plots.tornado, sensitivity(problem, (-20, 20), time_limit=1)))
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters.update(amount=_amount, quantity=partial(words.quantity, separator=","), share=words.share)
+    template = environment.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
+    before = dict(words.statement(today)) if today else {}
+    return template.render(
+        title=problem.names[0] if len(problem.products) == 1 else f"{len(problem.products):,} products",
+        date=date.today().isoformat(),
+        solution=solution,
+        today=today,
+        status=words.status_sentence(solution),
+        products=sorted(solution.products, key=lambda product: -product.profit)[:_ROWS_SHOWN],
+        statement=[(label, amount, before.get(label)) for label, amount in words.statement(solution)],
+        limit_names=_LIMITS,
+        pictures=[Markup(inline_svg(panel, f"plot{k}")) for k, panel in enumerate(panels)],
+        engine=words.engine_line(solution),
+        versions=[f"Python {platform.python_version()}", *(f"{name} {metadata.version(name)}" for name in _PACKAGES)],
+        settings=_settings(problem, solution, request),
+        model_file=_model_file(problem),
+        extensions=[
+            (Path(e.path).name, e.source.decode(errors="replace"))
+            if isinstance(e, ExtensionFile)
+            else (getattr(e, "__name__", "function"), None)
+            for e in request.extensions
+        ],
+    )
+
+
+def _amount(number: float, signed: bool = False) -> str:
+    digits = ",.2f" if abs(number) >= 0.095 or number == 0 else ".3g"
+    return f"{number:{'+' * signed}z{digits}}".replace("-", "−", number < 0)
+
+
+def _settings(problem: Problem, solution: Solution, request: Request) -> str:
+    used = request.settings(request.registry[solution.solver], len(problem.products))
+    options = [f"{key} = {value}" for key, value in used.options.items()]
+    return ", ".join([f"gap {used.gap:g}", f"time limit {used.time_limit:g} s", *options])
+
+
+def _model_file(problem: Problem) -> str:
+    """The inputs as a model file, to the last digit."""
+
+    def tidy(values: Mapping[str, Any]) -> dict[str, Any]:
+        whole = {k: int(x) for k, x in values.items() if isinstance(x, float) and math.isfinite(x) and x % 1 == 0}
+        return dict(values) | whole
+
+    model = problem.to_dict()
+    model.update(products=[tidy(product) for product in model["products"]], limits=tidy(model["limits"]))
+    style = None if len(problem.products) > 1 else False
+    return yaml.safe_dump(model, sort_keys=False, allow_unicode=True, default_flow_style=style, width=110)

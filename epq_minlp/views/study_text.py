@@ -1,0 +1,78 @@
+"""The studies' tables as text for a terminal."""
+
+import json
+from collections import Counter
+
+import pandas as pd
+
+from epq_minlp.files.tables.writers import readable_columns, records_of
+from epq_minlp.numerals import money, show
+from epq_minlp.problem import Problem
+from epq_minlp.studies.fit import CONFIDENCE
+from epq_minlp.views.terminal import table
+
+
+def frame_text(frame: pd.DataFrame) -> str:
+    """Empty columns are left out, and reasons go last, where they may be long."""
+    order = sorted(frame.columns[frame.notna().any()], key=lambda name: name == "reason")
+    columns = readable_columns(frame[order])
+    rows = list(zip(*([header, *cells] for header, cells, _ in columns), strict=True))
+    return "\n".join(table(rows, "".join(">" if numeric else "<" for *_, numeric in columns), ""))
+
+
+def sensitivity_text(frame: pd.DataFrame, problem: Problem, fixed_holding_cost: bool) -> str:
+    names = {"holding_cost": "H", "lot_size": "Q", "backorder_level": "B", "price": "S", "profit": "profit"}
+    names |= {f"{name}_percent": f"{short} %" for name, short in names.items() if name != "holding_cost"}
+    shown = frame[["parameter", "value", *names, "status", "reason"]].rename(columns=names)
+    shown["value"] = [None if pd.isna(value) else f"{value:.6g}" for value in frame["value"]]
+    shown.insert(1, "change", [f"{change:+g}%" if change else None for change in frame["change"]])
+    if fixed_holding_cost or not any(product.carrying_rate for product in problem.products):
+        why = "as in the paper's Table 4" if fixed_holding_cost else "because the model gives it no carrying_rate"
+        note = f"A change in unit_cost C leaves the holding cost H as it is, {why}."
+    else:
+        note = "A change in unit_cost C moves the holding cost H = iC + f. --fixed-holding-cost holds H instead."
+    return f"{frame_text(shown.round({name: 2 for name in names.values() if '%' in name}))}\n\n{note}"
+
+
+def reproduction_text(frame: pd.DataFrame) -> str:
+    def policy(row: dict, kind: str) -> list[str]:
+        Q, B, S, profit = (row[f"{kind}_{name}"] for name in ("lot_size", "backorder_level", "price", "profit"))
+        return ["-"] * 4 if Q is None else [f"{Q:>5}", str(B), f"{S:.2f}", f"{profit:.2f}"]
+
+    blocks = []
+    for number, part in frame.groupby("table"):
+        kinds = {"printed": "printed", "algorithm": "algorithm"} | ({} if number == 2 else {"optimal": "optimal"})
+        rows = [["", *(cell for kind in kinds for cell in (f"{kind} Q", "B", "S", "profit")), "left behind", "verdict"]]
+        for row in records_of(part):
+            label = "" if number == 2 else f"{row['parameter']} {row['change']}{'' if row['step1_holds'] else ' *'}"
+            left = "-" if row["left_behind"] is None else money(row["left_behind"])
+            rows.append([label, *(cell for kind in kinds for cell in policy(row, kind)), left, row["verdict"]])
+        blocks.append("\n".join([f"Table {number}", *table(rows, "<" + ">" * (len(rows[0]) - 2) + "<", "")]))
+    count = Counter(frame["verdict"])
+    if (frame["table"] > 2).any():
+        blocks.append(
+            "* Step 1's condition fails; the algorithm was run as if it held.\n"
+            f"Of the printed rows, {count['optimal']} are optimal and {count['suboptimal']} are not. "
+            f"{count['unsolved']} that the paper calls infeasible have an optimum."
+        )
+    return "\n\n".join(blocks)
+
+
+def fit_text(fits: pd.DataFrame) -> str:
+    blocks, lines = [], ["To paste into a model file:", "", "products:"]
+    for fit in records_of(fits):
+        rows = [
+            (
+                f"{key} ({symbol})",
+                f"{fit[key]:.6g}",
+                f"{CONFIDENCE:.0%} interval {fit[f'{key}_low']:.6g} to {fit[f'{key}_high']:.6g}",
+            )
+            for key, symbol in (("demand_intercept", "a"), ("demand_slope", "b"))
+        ]
+        rows.append(("R squared", f"{fit['r_squared']:.3f}", f"from {fit['observations']:,} observations"))
+        blocks.append("\n".join([f"Demand for {fit['name'] or 'the product'} = a - b * price", *table(rows, "<><")]))
+        keys = [f"name: {json.dumps(fit['name'], ensure_ascii=False)}"] if fit["name"] else []
+        keys += [f"{key}: {fit[key]:.6g}" for key in ("demand_intercept", "demand_slope")]
+        keys += [f"{key}: {show(fit[key])}" for key in ("min_price", "max_price")]
+        lines += [f"  {' ' if k else '-'} {key}" for k, key in enumerate(keys)]
+    return "\n\n".join([*blocks, "\n".join(lines)])

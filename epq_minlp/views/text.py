@@ -1,0 +1,99 @@
+"""Solutions as text for a terminal."""
+
+from epq_minlp.numerals import money, show
+from epq_minlp.solution import ProductResult, Solution
+from epq_minlp.studies.compare import Comparison
+from epq_minlp.studies.evaluate import GIVEN
+from epq_minlp.views.terminal import table
+from epq_minlp.views.words import engine_line, quantity, share, statement, status_sentence
+
+_ROWS_SHOWN = 25
+_LOG_LINES = 12
+
+
+def solution_text(solution: Solution) -> str:
+    blocks = [[status_sentence(solution)]]
+    if solution.products:
+        alone = len(solution.products) == 1
+        blocks.append(_policy(solution.products[0]) if alone else _policies(solution.products))
+        lines = [(label, money(amount + 0.0)) for label, amount in statement(solution)]
+        blocks.append(["Per unit of time", *table(lines, "<>")])
+        blocks += [_cycle(solution.products[0]) if alone else [], _limits(solution), *_extension(solution)]
+    if solution.log:
+        blocks.append(["The end of the log", *(f"  {line}" for line in solution.log.splitlines()[-_LOG_LINES:])])
+    solver = [] if solution.solver == GIVEN else [f"Status: {solution.status}. Solver: {engine_line(solution)}."]
+    blocks.append([*solver, *(check.summary for check in solution.checks)])
+    return "\n\n".join("\n".join(block) for block in blocks if block)
+
+
+def _policy(product: ProductResult) -> list[str]:
+    rows = [
+        ("Lot size", "Q", quantity(product.lot_size)),
+        ("Backorder level", "B", quantity(product.backorder_level)),
+        ("Price", "S", money(product.price)),
+        ("Demand", "D", quantity(product.demand)),
+    ]
+    return [f"Policy for {product.name}", *table(rows, "<<>")]
+
+
+def _cycle(product: ProductResult) -> list[str]:
+    rows = [
+        ("Time between lots", quantity(product.cycle_time)),
+        ("Peak stock", quantity(product.peak_stock)),
+        ("Fill rate", share(product.fill_rate)),
+        ("Machine utilisation", share(product.utilisation)),
+    ]
+    return ["The cycle", *table(rows, "<>")]
+
+
+def _policies(products: list[ProductResult]) -> list[str]:
+    shown, title = products, f"Policies for {len(products):,} products"
+    if len(products) > _ROWS_SHOWN:
+        shown = sorted(products, key=lambda product: -product.profit)[: _ROWS_SHOWN - 5]
+        title += f": the {len(shown)} most profitable (-o FILE or --json has them all)"
+    rows = [("product", "lot size", "backorders", "price", "demand", "cycle", "fill rate", "profit")]
+    rows += [
+        (
+            *(p.name, quantity(p.lot_size), quantity(p.backorder_level), money(p.price)),
+            *(quantity(p.demand), quantity(p.cycle_time), share(p.fill_rate), money(p.profit)),
+        )
+        for p in shown
+    ]
+    return [title, *table(rows, "<>>>>>>>")]
+
+
+def _limits(solution: Solution) -> list[str]:
+    rows = [("", "used", "limit", "binding", "shadow price")]
+    for limit in solution.limits:
+        binding = {True: "yes", False: "no", None: "-"}[limit.binding]
+        price = "-" if limit.shadow_price is None else f"{limit.shadow_price:.6g}"
+        rows.append((limit.name, f"{limit.used:.6g}", show(limit.limit), binding, price))
+    return ["Limits", *table(rows, "<>>>>")] if solution.limits else []
+
+
+def _extension(solution: Solution) -> list[list[str]]:
+    blocks = []
+    extension = solution.extension
+    for title, values in (("Your variables", extension.variables), ("Slack in your constraints", extension.slacks)):
+        rows = [(name, "-" if value is None else f"{round(value, 9):z.6g}") for name, value in values.items()]
+        more = [f"  ... and {len(rows) - _ROWS_SHOWN:,} more, in --json"] * (len(rows) > _ROWS_SHOWN)
+        blocks.append([title, *table(rows[:_ROWS_SHOWN], "<>"), *more] if rows else [])
+    return blocks
+
+
+def comparison_text(comparison: Comparison) -> str:
+    solutions = comparison.solutions
+    top = max((s.profit for s in solutions if s.profit is not None), default=0.0)
+    alone = all(len(solution.products) <= 1 for solution in solutions)
+    rows = [["solver", "status", *(["Q", "B", "S"] * alone), "profit", "shortfall", "gap", "seconds"]]
+    for s in solutions:
+        policy = [(quantity(p.lot_size), quantity(p.backorder_level), money(p.price)) for p in s.products[:1]]
+        figures = ["", ""] if s.profit is None else [money(s.profit), money(round(top - s.profit, 12))]
+        if s.profit is not None and top - s.profit <= 1e-10 * abs(top):
+            figures[1] = "0"
+        gap = "" if s.gap is None else f"{s.gap:.0e}"
+        seconds = f"{s.seconds:.3f}" if s.seconds else ""
+        rows.append([s.solver, s.status, *((policy or [("",) * 3])[0] * alone), *figures, gap, seconds])
+    notes = [(s.solver, ": ".join(part for part in (s.engine, s.reason) if part)) for s in solutions]
+    best = f"Best: {comparison.best}." if comparison.best else "No solver found a policy."
+    return "\n".join([*table(rows, "<<" + ">" * (len(rows[0]) - 2), ""), "", best, "", *table(notes, "<<", "")])
