@@ -20,6 +20,12 @@ solvers:
     absolute_gap_option: limits/absgap
     options:
       numerics/feastol: 1e-7
+      # Substituting variables would undo the model's scaling.
+      presolving/donotaggr: true
+      presolving/donotmultaggr: true
+      # Branch where the relaxation is weakest. Branching on a large fractional lot shaves off one unit at a time.
+      constraints/nonlinear/branching/mixfractional: 0
+      constraints/nonlinear/branching/fracweight: 0
 
   bonmin:
     interface: bonmin            # this executable if it is on PATH, else the Bonmin in the casadi wheel

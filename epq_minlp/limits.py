@@ -79,10 +79,13 @@ def all_rules(p: Parameters, cycle: Cycle, limits: Mapping[str, Number], togethe
     yield from shared_rules(p, cycle, limits, np.sum if together else np.asarray)
 
 
-def demand_range(p: Parameters) -> tuple[Number, Number]:
-    """The demands that the price range and the production rate allow; crossed where there are none."""
+def demand_range(p: Parameters, capacity: Number = None) -> tuple[Number, Number]:
+    """The demands that the price range, the production rate and machine time allow; crossed where there are none."""
     low = np.maximum(economics.demand_at(p, p.max_price), 0.0)
     high = np.minimum(economics.demand_at(p, p.min_price), economics.full_demand(p))
+    if capacity is not None:
+        with np.errstate(invalid="ignore"):
+            high = np.fmin(high, capacity * p.P / (1 + p.R))
     # A price set at exactly the end of the range must not be lost to rounding.
     touching = (low > high) & (low - high <= _ROUNDING * p.a)
     high = np.where(touching, np.maximum(high, 0.0), high)

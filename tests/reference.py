@@ -49,8 +49,8 @@ def demand_interval(v, Q, B):
         low = np.maximum(low, (1 - 1e-14 - (B + v["space"] / v.get("unit_space", 1)) / Q) * P / (1 + R))
     if "capacity" in v:
         high = np.minimum(high, v["capacity"] / ((1 + R) / P + v.get("setup_time", 0) / Q))
-    allowed = (v["C"] * Q <= v.get("budget", np.inf)) & (B <= v.get("max_backorders", np.inf))
-    allowed &= (Q >= v.get("min_lot", 1)) & (Q <= v.get("max_lot", np.inf)) & (Q % v.get("lot_multiple", 1) == 0)
+    allowed = (v["C"] * Q <= v.get("budget", np.inf)) & (v.get("max_backorders", np.inf) >= B)
+    allowed &= (v.get("min_lot", 1) <= Q) & (v.get("max_lot", np.inf) >= Q) & (Q % v.get("lot_multiple", 1) == 0)
     return low, np.where(allowed, high, -1.0)
 
 

@@ -38,7 +38,7 @@ def endless_profit(problem: Problem) -> float | None:
 def best_margin(problem: Problem) -> float:
     """What the plant would earn if stock and setups were free."""
     p = Parameters.of_all(problem.products)
-    return float(_top_margin(p, *limits.demand_range(p)).sum())
+    return float(_top_margin(p, *limits.demand_range(p, problem.limits.capacity)).sum())
 
 
 def derive_box(problem: Problem, floor: float, largest_lots: Number = np.inf) -> Box:
@@ -48,19 +48,21 @@ def derive_box(problem: Problem, floor: float, largest_lots: Number = np.inf) ->
     """
     p = Parameters.of_all(problem.products).take((slice(None), None))
     shared = problem.limits.to_dict()
-    D_low, D_high = limits.demand_range(p)
+    D_low, D_high = limits.demand_range(p, shared.get("capacity"))
     Q_low, Q_high = limits.lot_range(p, problem.integer, shared.get("budget", np.inf))
     Q_high = np.where(Q_high > 0.99 * LARGEST_LOT, np.inf, Q_high)
     Q_high = np.minimum(Q_high, np.reshape(largest_lots, (-1, 1)))
     slack = np.full(p.a.shape, np.inf)
     outside = floor
     if np.isfinite(floor):
-        ceilings = _ceilings(p, *_pieces(D_low, D_high)).max(axis=1, keepdims=True)
-        own_floor = floor - (ceilings.sum() - ceilings)
+        pieces = _pieces(D_low, np.maximum(D_high, D_low))
+        priced, refund = _with_time_priced(p, pieces, shared.get("capacity"))
+        ceilings = _ceilings(priced, *pieces).max(axis=1, keepdims=True)
+        own_floor = floor - refund - (ceilings.sum() - ceilings)
         for _ in range(2):
-            D_low, D_high, smallest, largest = _shrink(p, D_low, D_high, own_floor)
-        slack = _top_margin(p, D_low, D_high) - own_floor
-        largest = np.minimum(largest, _lot_near_full_speed(p, own_floor))
+            D_low, D_high, smallest, largest = _shrink(priced, D_low, D_high, own_floor)
+        slack = _top_margin(priced, D_low, D_high) - own_floor
+        largest = np.minimum(largest, _lot_near_full_speed(priced, own_floor))
         Q_low, Q_high = np.maximum(Q_low, smallest), np.minimum(Q_high, largest)
         if np.isinf(Q_high).any():
             Q_high, outside = (np.where(np.isinf(Q_high), np.maximum(_UNPROVEN_LOT, 10 * Q_low), Q_high), np.inf)
@@ -70,6 +72,26 @@ def derive_box(problem: Problem, floor: float, largest_lots: Number = np.inf) ->
     with np.errstate(invalid="ignore", divide="ignore"):
         bounds = _all_bounds(p, D_low, D_high, Q_low, Q_high, slack, problem.integer)
     return Box({name: (low[:, 0], high[:, 0]) for name, (low, high) in bounds.items()}, outside, empty)
+
+
+def _with_time_priced(p: Parameters, pieces: tuple[Number, Number], capacity: float | None) -> tuple[Parameters, float]:
+    """Charging for machine time, and refunding the whole capacity, lowers no feasible plan's profit.
+
+    The best charge keeps each product from counting on all of the capacity for itself.
+    """
+    if capacity is None or len(p.a) == 1:
+        return p, 0.0
+    from scipy.optimize import minimize_scalar
+
+    def priced(charge: float) -> Parameters:
+        return p._replace(C=p.C + charge / p.P)
+
+    def ceiling(charge: float) -> float:
+        return _ceilings(priced(charge), *pieces).max(axis=1).sum() + charge * capacity
+
+    dearest = float(np.max(np.where(np.isfinite(p.P), p.P, 0.0) * p.a / p.b))
+    charge = minimize_scalar(ceiling, bounds=(0.0, dearest), options={"maxiter": 20}).x
+    return priced(charge), charge * capacity
 
 
 def _pieces(low: Number, high: Number) -> tuple[np.ndarray, np.ndarray]:

@@ -21,6 +21,8 @@ _VARIABLE_SIZE = 256.0
 _ROW_SIZE = 256.0
 _OBJECTIVE_SIZE = 131072.0
 _TOUCHING = 1e-9
+#: An integer variable gets a continuous twin from this unit on.
+_LARGE_INTEGER = 8.0
 
 
 @dataclass
@@ -70,13 +72,17 @@ def flatten(model: Any) -> Flat | None:
 
     flat = pyo.ConcreteModel(name="epq")
     flat.x = pyo.Var(range(max(len(ranges), 1)))
+    flat.twins, flat.links = pyo.VarList(), pyo.ConstraintList()
     variables, substitutes = [], dict(constants)
     for x, (v, lower, upper) in zip(flat.x.values(), ranges.values(), strict=False):
-        unit = 1.0 if v.is_integer() else _power_of_two(units.get(id(v), _VARIABLE_SIZE) / _VARIABLE_SIZE)
+        natural = _power_of_two(units.get(id(v), _VARIABLE_SIZE) / _VARIABLE_SIZE)
+        unit = 1.0 if v.is_integer() else natural
         if not _set_up(x, v, lower / unit, upper / unit, unit):
             return None
         variables.append((v, unit))
         substitutes[id(v)] = unit * x
+        if v.is_integer() and natural >= _LARGE_INTEGER:
+            substitutes[id(v)] = natural * _twin(flat, x, natural)
 
     flat.rows = pyo.Constraint(pyo.Any)
     limit_rows = {}
@@ -125,6 +131,15 @@ def _set_up(x: Any, original: Any, lower: float, upper: float, unit: float) -> b
     start = 1.0 if original.value is None or not math.isfinite(original.value) else original.value / unit
     x.set_value(min(max(start, lower), upper), skip_validation=True)
     return True
+
+
+def _twin(flat: Any, whole: Any, unit: float) -> Any:
+    """An integer cannot be scaled, and the coefficients of a large one's square would pass for 0. This can."""
+    twin = flat.twins.add()
+    twin.bounds = tuple(None if side is None else side / unit for side in whole.bounds)
+    twin.value = whole.value / unit
+    flat.links.add(whole == unit * twin)
+    return twin
 
 
 def _power_of_two(size: float) -> float:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from epq_minlp import economics, limits
-from epq_minlp.economics import Parameters
+from epq_minlp.economics import Number, Parameters
 from epq_minlp.errors import quote
 from epq_minlp.numerals import show
 from epq_minlp.problem import Problem
@@ -48,17 +48,32 @@ def rounded(problem: Problem, p: Parameters, candidate: Candidate) -> np.ndarray
         raise Rejected("it holds a value that is not a finite number")
     Q = _on_grid(Q, limits.lot_step(p, problem.integer), "lot size")
     B = _on_grid(B, np.full(len(B), float(problem.integer)), "backorder level")
+    # Hairs go before the check, since a tiny lot magnifies them: a hair of demand can fill the machine.
+    own, hair = _own_limits(problem), _SOLVER_TOLERANCE * np.maximum(np.abs(Q), 1.0)
+    if not problem.integer:
+        Q = _snapped(Q, *limits.lot_range(p, False, own.get("budget", math.inf)), hair)
     if np.any(Q <= 0):
         raise Rejected(f"it has a lot size of {show(Q.min())}")
-    # A hair of demand can take much machine time when the lot is tiny, so such hairs go before the check.
-    D = economics.demand_at(p, S)
-    D = np.where(np.abs(D) <= 1e-15 * p.a, 0.0, D)
-    inside = np.clip(D, *allowed_demands(p, Q, B, _own_limits(problem)))
-    point = np.array([Q, B, np.where(np.abs(inside - D) <= _SOLVER_TOLERANCE * p.a, inside, D)])
+    D = _snapped(economics.demand_at(p, S), *limits.demand_range(p), _SOLVER_TOLERANCE * p.a)
+    D = _snapped(D, 0.0, limits.demand_range(p)[0], np.where(Q < hair, _SOLVER_TOLERANCE, 1e-15) * p.a)
+    if not problem.integer:
+        B = _snapped(B, 0.0, _most_backorders(p, Q, D), hair)
+    point = np.array([Q, B, _snapped(D, *allowed_demands(p, Q, B, own), _SOLVER_TOLERANCE * p.a)])
     if breach := first_breach(problem, p, point, _SOLVER_TOLERANCE, _SOLVER_TOLERANCE):
         raise Rejected(breach)
-    point[1] = np.maximum(B, 0.0)
     return point
+
+
+def _snapped(values: np.ndarray, low: Number, high: Number, reach: Number) -> np.ndarray:
+    """The values moved into their ranges, where that takes no more than `reach`."""
+    inside = np.clip(values, low, high)
+    return np.where((np.abs(inside - values) <= reach) & (low <= high), inside, values)
+
+
+def _most_backorders(p: Parameters, Q: np.ndarray, D: np.ndarray) -> np.ndarray:
+    """By the product's own limits. A full plant admits none, not even a solver's 1e-9."""
+    most = limits.allowed_range(lambda B: limits.product_rules(p, economics.cycle_of(p, Q, B, D)), 0 * Q, Q)[1]
+    return np.where(economics.build_rate(p, D) < 1e-9, 0.0, most)
 
 
 def _own_limits(problem: Problem) -> dict[str, float]:
@@ -78,12 +93,8 @@ def settled(problem: Problem, p: Parameters, proposed: np.ndarray, additions: "A
     """The solver's Q and B, exactly within the limits, at their best price if all constraints allow it."""
     Q, B, D = proposed
     own = _own_limits(problem)
-    point = np.array([Q, B, np.clip(D, *limits.demand_range(p))])
-    if not problem.integer:  # A full plant admits no backorders, not even a solver's 1e-9.
-        point[1] = B = np.where((B < _SOLVER_TOLERANCE * Q) & (economics.build_rate(p, point[2]) < 1e-9), 0.0, B)
     low, high = allowed_demands(p, Q, B, own)
-    if np.all(low <= high):
-        point[2] = np.clip(point[2], low, high)
+    point = np.array([Q, np.maximum(B, 0.0), _snapped(np.clip(D, *limits.demand_range(p)), low, high, math.inf)])
     for _ in range(2):
         if first_breach(problem, p, point):
             point = repair(problem, p, point)
@@ -131,7 +142,10 @@ def _best_for_additions(p: Parameters, options: list[np.ndarray], additions: "Ad
 
 def moves_made(p: Parameters, proposed: np.ndarray, point: np.ndarray) -> list[str]:
     """Say so if verification changed more than rounding."""
-    lots, prices = (np.abs(point - proposed)[rows] / size for rows, size in ((slice(2), point[0]), (slice(2, 3), p.a)))
+    lots, prices = (
+        np.abs(point - proposed)[rows] / size
+        for rows, size in ((slice(2), np.maximum(point[0], 1.0)), (slice(2, 3), p.a))
+    )
     notes = []
     if lots.max() > 1e-6:
         notes.append(f"Lot sizes or backorder levels were moved by {lots.max():.1g}, relatively, onto the limits.")

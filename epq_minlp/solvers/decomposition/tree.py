@@ -86,9 +86,18 @@ class Tree:
             table[row, product] = value
         # A flat top fixes continuous lot sizes only if prices are settled far beyond the gap.
         share = 1e-5 if parent is None and not plant.integer and plant.count <= 100 else 0.02
-        dual = find_prices(
-            plant, table, lambda value: share * self._allowance(value), self._enough(), parent, self._note
-        )
+        enough = self._enough()
+
+        def tight(value: float) -> float:
+            return share * self._allowance(value)
+
+        def loose(value: float) -> float:
+            """A node that will be split anyway needs no exact prices."""
+            return max(tight(value), 0.5 * (value - enough)) if parent and self.best else tight(value)
+
+        dual = find_prices(plant, table, loose, enough, parent, self._note)
+        if parent and self._is_open() and dual.plans and not _branches(dual, table, plant.integer):
+            dual = find_prices(plant, table, tight, enough, dual, self._note)
         self.root = self.root or dual
         if dual.bound == -math.inf:
             self._working = -math.inf

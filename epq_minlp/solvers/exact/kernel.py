@@ -40,12 +40,8 @@ class Answers(NamedTuple):
 
 def table_of(p: Parameters, shared: Mapping[str, Number], integer: bool, count: int) -> np.ndarray:
     """One column a product, each with the limits `shared` to itself."""
-    D1, D2 = limits.demand_range(p)
+    D1, D2 = limits.demand_range(p, shared.get("capacity"))
     Q1, Q2 = limits.lot_range(p, integer, shared.get("budget", math.inf))
-    capacity = shared.get("capacity", math.inf)
-    if "capacity" in shared:  # What production alone allows; the quick path can use a bound on demand.
-        with np.errstate(invalid="ignore"):
-            D2 = np.fmin(D2, np.maximum(capacity * p.P / (1 + p.R), np.minimum(D1, D2)))
     B2 = np.minimum(p.max_backorders, LARGEST_LOT)
     spec = Spec(
         *(p.a, p.b, p.P, p.R, p.K, p.C, p.H, p.F, p.W, D1, D2, Q1, Q2, 0.0, np.floor(B2) if integer else B2),
@@ -54,7 +50,7 @@ def table_of(p: Parameters, shared: Mapping[str, Number], integer: bool, count: 
         unit_space=p.unit_space,
         setup_time=p.setup_time,
         space=shared.get("space", math.inf),
-        capacity=capacity,
+        capacity=shared.get("capacity", math.inf),
         floor=SEARCH_GAP * economics.largest_revenue(p),
     )
     table = np.empty((len(spec), count))

@@ -1,0 +1,225 @@
+"""Speed and memory, as ratios within one run. It exits with 1 if an answer is wrong or a target is missed.
+
+python scripts/benchmark.py [--quick] [PART ...]
+"""
+
+import argparse
+import math
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import psutil
+import pyomo.environ as pyo
+from problems import binding_plant, problem_of, varied_castings
+
+import epq_minlp as epq
+from epq_minlp.economics import Parameters
+from epq_minlp.fields import SYMBOLS
+from epq_minlp.files.tables.writers import write_tables
+from epq_minlp.solvers.exact import kernel
+from epq_minlp.solvers.exact.terms import Task
+from epq_minlp.solvers.registry import Registry
+
+LIMITED = {"setup_time": 0.02, "space": 60, "budget": 6000, "capacity": 0.28}
+
+
+def timed(function: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """The shortest time, and the result."""
+    best = math.inf
+    for _ in range(repeats):
+        started = time.perf_counter()
+        result = function()
+        best = min(best, time.perf_counter() - started)
+    return best, result
+
+
+def peak_memory(*arguments: str) -> float:
+    """The most that a fresh Python process holds, in MB."""
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parent)}
+    process = psutil.Popen([sys.executable, *arguments], env=environment, stderr=subprocess.DEVNULL)
+    peak = 0
+    while process.poll() is None:
+        try:
+            peak = max(peak, process.memory_info().rss)
+        except psutil.Error:
+            break
+        time.sleep(0.005)
+    if process.wait():
+        raise RuntimeError(f"python {' '.join(arguments)} failed")
+    return peak / 1e6
+
+
+class Benchmark:
+    def __init__(self, quick: bool) -> None:
+        self.quick = quick
+        self.count, self.rows = (3, 20_000) if quick else (40, 1_000_000)
+        self.lines: list[str] = []
+        self.failed = False
+        self.runs = cache(self._runs)
+
+    def report(self, measure: str, value: str, target: str, met: bool) -> None:
+        self.lines.append(f"| {measure} | {value} | {target} | {'met' if met else 'MISSED'} |")
+        self.failed |= not met and not self.quick
+
+    def require(self, condition: bool, what: str) -> None:
+        if not condition:
+            print(f"WRONG: {what}")
+            self.failed = True
+
+    def _runs(self, solver: str, limited: bool = False) -> list[tuple[float, epq.Solution]]:
+        """Each seeded problem, solved once by a warm solver."""
+        rows = varied_castings(self.count, 1, **(LIMITED if limited else {})).to_dict("records")
+        calls = [partial(epq.solve, problem_of(row), solver, check=False) for row in rows]
+        calls[0]()
+        return [timed(call) for call in calls]
+
+    def seconds(self, solver: str, limited: bool = False) -> float:
+        """The mean time over the problems to which the solver applies."""
+        times = [t for t, solution in self.runs(solver, limited) if solution.status != "not_applicable"]
+        return float(np.mean(times)) if times else math.nan
+
+    def solvers(self) -> None:
+        print("| solver | ms a problem | speed against scip | applies | at the optimum | proven |")
+        print("|---|--:|--:|--:|--:|--:|")
+        best = np.array([solution.profit for _, solution in self.runs("exact")], float)
+        for name, entry in Registry().entries.items():
+            if entry.engine.missing:
+                continue
+            solutions = [solution for _, solution in self.runs(name)]
+            short = (best - np.array([solution.profit for solution in solutions], float)) / best
+            proven = np.array([solution.status == "optimal" for solution in solutions])
+            self.require(not np.any(short < -1e-10) and not np.any(short[proven] > 1e-8), f"{name} against exact")
+            applies = np.mean([solution.status != "not_applicable" for solution in solutions])
+            print(
+                f"| {name} | {1e3 * self.seconds(name):.1f} | {self.seconds('scip') / self.seconds(name):.1f}x "
+                f"| {applies:.0%} | {np.mean(short <= 1e-8):.0%} | {proven.mean():.0%} |"
+            )
+        print()
+
+    def batch(self) -> None:
+        frame = varied_castings(self.rows)
+        epq.solve_batch(frame.head(10_000))
+        seconds, results = timed(partial(epq.solve_batch, frame), 3)
+        scip = [solution.profit for _, solution in self.runs("scip")]
+        self.require(bool((results["status"] == "optimal").all()), "every row of the batch is optimal")
+        self.require(np.allclose(results["profit"][: self.count], np.array(scip, float), 1e-8, 0), "batch against scip")
+        each = seconds / self.rows
+        for solver, target in (("scip", 100_000), ("enumeration", 200)):
+            ratio = self.seconds(solver) / each
+            measure = f"`solve_batch`, {self.rows:,} rows, against `{solver}`"
+            self.report(measure, f"{ratio:,.0f}x ({1e6 * each:.2f} µs a row)", f"{target:,}x", ratio >= target)
+        code = f"import epq_minlp, problems; epq_minlp.solve_batch(problems.varied_castings({self.rows}))"
+        peak = peak_memory("-c", code)
+        self.report("that run's peak memory", f"{peak:.0f} MB", "under 1 GB", peak < 1000)
+
+    def kernel(self) -> None:
+        def seconds(frame: pd.DataFrame, threads: int) -> tuple[float, float]:
+            p = Parameters.of_columns({SYMBOLS[key]: frame[key].to_numpy() for key in frame})
+            task = Task(True, kernel.SEARCH_GAP, 20_000)
+            taken, found = timed(
+                partial(kernel.search_table, kernel.table_of(p, {}, True, len(frame)), task, threads), 5
+            )
+            return taken, float(np.median(found.Q))
+
+        frame = varied_castings(self.rows)
+        ratio = seconds(frame, 1)[0] / seconds(frame, 2)[0]
+        self.report("the kernel, two threads against one", f"{ratio:.2f}x", "1.6x or more", ratio >= 1.6)
+        # The same economics, counted in smaller units, so that only the number of candidate lots changes.
+        sized = [
+            frame.assign(**{key: frame[key] * unit**power for key, power in (("a", 1), ("P", 1), ("b", 2))}).assign(
+                **{key: frame[key] / unit for key in "CHFW"}
+            )
+            for unit in (0.35, 3500)
+        ]
+        (small, small_lot), (large, large_lot) = (seconds(each, 1) for each in sized)
+        measure = f"time at lots near {large_lot:,.0f} against lots near {small_lot:,.0f}"
+        self.report(measure, f"{large / small:.2f}x", "under 100x", large < 100 * small)
+
+    def overhead(self) -> None:
+        options = Registry()["scip"].config.options | {"limits/gap": 5e-9, "limits/time": 60, "display/verblevel": 0}
+        models = [epq.build_model(problem_of(row)) for row in varied_castings(self.count).to_dict("records")]
+        solve = partial(pyo.SolverFactory("scip_direct").solve, options=options)
+        solve(models[0].clone())
+        ratio = self.seconds("scip") / np.mean([timed(partial(solve, model))[0] for model in models])
+        self.report("`solve` with `scip`, against Pyomo on the built model", f"{ratio:.2f}x", "under 1.3x", ratio < 1.3)
+
+    def limits(self) -> None:
+        frame = varied_castings(self.rows // 50, 1, **LIMITED)
+        seconds, results = timed(partial(epq.solve_batch, frame), 2)
+        scip = np.array([solution.profit for _, solution in self.runs("scip", True)], float)
+        self.require(np.allclose(results["profit"][: self.count], scip, 1e-8, 0), "exact against scip, with limits")
+        ratio = self.seconds("scip", True) * len(frame) / seconds
+        self.report("`solve_batch` under all three limits, against `scip`", f"{ratio:,.0f}x", "100x", ratio >= 100)
+
+    def plants(self) -> None:
+        sizes = (2, 10, 100) if self.quick else (2, 10, 100, 1000, 10_000)
+        seconds, memory = {}, {}
+        for size in sizes:
+            plant = binding_plant(size)
+            seconds[size], ours = timed(partial(epq.solve, plant, check=False), 3 if size >= 1000 else 1)
+            self.require(all(limit.binding for limit in ours.limits), f"all limits bind at {size} products")
+            value = f"{ours.gap:.1e} ({seconds[size]:.2f} s)"
+            self.report(f"proven gap, {size:,} products", value, "1e-6 or less", ours.gap <= 1e-6)
+            for rival in ("bonmin", "scip") if size <= 100 else ():
+                theirs = epq.solve(plant, rival, time_limit=1 if self.quick else 30, check=False).profit
+                self.require(theirs is None or theirs <= ours.bound, f"the bound against {rival} at {size} products")
+                lead = math.inf if theirs is None else (ours.profit - theirs) / ours.profit
+                value = "it found no plan" if theirs is None else f"{lead:+.1e}"
+                self.report(
+                    f"profit, {size} products, against `{rival}` given 30 s", value, "-1e-6 or more", lead >= -1e-6
+                )
+            if size >= 1000:
+                memory[size] = peak_memory(
+                    "-c", f"import epq_minlp, problems; epq_minlp.solve(problems.binding_plant({size}))"
+                )
+        if not self.quick:
+            solves = seconds[1000] / self.seconds("scip")
+            self.report("time at 1,000 products, in single `scip` solves", f"{solves:.1f}", "under 10", solves < 10)
+            for name, figures in (("time", seconds), ("memory", memory)):
+                ratio = figures[10_000] / figures[1000]
+                self.report(f"{name}, 10,000 against 1,000 products", f"{ratio:.1f}x", "under 15x", ratio < 15)
+
+    def files(self) -> None:
+        with tempfile.TemporaryDirectory() as name:
+            small, large, out = (Path(name, f"{stem}.csv") for stem in ("small", "large", "out"))
+            frame = varied_castings(self.rows).round(4).rename_axis("id").reset_index()
+            frame.to_csv(large, index=False)
+            frame.head(self.rows // 10).to_csv(small, index=False)
+            ours = timed(lambda: write_tables(out, {"rows": epq.read_table(large)}), 2)[0]
+            plain = timed(lambda: pd.read_csv(large).to_csv(out, index=False), 2)[0]
+            measure = f"reading and writing {self.rows:,} rows, against pandas"
+            self.report(measure, f"{ours / plain:.2f}x", "under 2x", ours < 2 * plain)
+            few, many = (peak_memory("-m", "epq_minlp", "batch", str(path), "-o", str(out)) for path in (small, large))
+            value = f"{many / few:.2f}x ({many:.0f} MB)"
+            self.report("memory of `epq batch`, with 10x the rows", value, "no more, within 15%", many < 1.15 * few)
+
+
+def main() -> int:
+    parts = ("solvers", "batch", "kernel", "overhead", "limits", "plants", "files")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; by default all")
+    parser.add_argument("--quick", action="store_true", help="tiny sizes: checks the answers, but not the targets")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"there is no part {unknown.pop()}")
+    kernel.load_compiled()
+    print(f"{kernel.cpu_count()} cores, {platform.machine()} {platform.system()}, Python {platform.python_version()}\n")
+    benchmark = Benchmark(arguments.quick)
+    for part in arguments.parts or parts:
+        getattr(benchmark, part)()
+    print("\n".join(["| measure | result | target | |", "|---|--:|--:|---|", *benchmark.lines]))
+    return int(benchmark.failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

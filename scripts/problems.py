@@ -1,0 +1,108 @@
+"""Seeded problems for the benchmark and the campaign."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+import epq_minlp as epq
+
+CASTING = {"a": 450, "b": 0.5, "P": 750, "R": 0.1, "K": 700, "C": 30, "H": 15, "F": 5, "W": 7}
+SHARED = ("space", "budget", "capacity")
+
+
+def varied_castings(count: int, seed: int = 1, **more: float) -> pd.DataFrame:
+    """The casting case, with each parameter (and each of `more`) varied by up to 40%."""
+    base = CASTING | more
+    factors = np.random.default_rng(seed).uniform(0.6, 1.4, (count, len(base)))
+    return pd.DataFrame({key: value * factors[:, k] for k, (key, value) in enumerate(base.items())})
+
+
+def problem_of(values: dict[str, float], integer: bool = True) -> epq.Problem:
+    product = {key: value for key, value in values.items() if key not in SHARED}
+    return epq.Problem([product], {key: value for key, value in values.items() if key in SHARED}, integer)
+
+
+def limited_plant(products: list[dict[str, float]], shares: dict[str, float], integer: bool = True) -> epq.Problem:
+    """The products, with each limit a share of what they would use without any."""
+    free = epq.Problem(products, integer=integer)
+    plan = epq.solve(free, "decomposition", check=False).products
+    pairs = list(zip(plan, free.products, strict=False))  # An unbounded plant has no plan.
+    use = {
+        "space": sum(result.peak_stock * product.unit_space for result, product in pairs),
+        "budget": sum(result.lot_size * product.unit_cost for result, product in pairs),
+        "capacity": sum(result.utilisation for result in plan),
+    }
+    return epq.Problem(products, {name: share * use[name] for name, share in shares.items() if plan}, integer)
+
+
+def binding_plant(count: int, seed: int = 1) -> epq.Problem:
+    """Varied castings under all three limits, each of which binds."""
+    products = varied_castings(count, seed, setup_time=0.02).to_dict("records")
+    return limited_plant(products, {"space": 0.5, "budget": 0.6, "capacity": 0.85})
+
+
+def wild_product(random: np.random.Generator) -> tuple[dict[str, float], float]:
+    """A product whose demand, prices and lot size each span six orders of magnitude, and its rough lot size."""
+
+    def power(low: float, high: float) -> float:
+        return 10 ** random.uniform(low, high)
+
+    a, top_price, lot = power(0, 6), power(-1, 5), power(0, 6)
+    H = a * top_price / lot * power(-3.5, -1)
+    values = {"a": a, "b": a / top_price, "P": a * power(-0.3, 1), "R": random.uniform(0, 0.3), "K": H * lot * lot / a}
+    return values | {
+        "C": top_price * power(-2, -0.3),
+        "H": H,
+        "F": H * lot / a * power(-2, 0.3),
+        "W": H * power(-1.5, 1.5),
+    }, lot
+
+
+def at_an_edge(values: dict[str, float], random: np.random.Generator) -> dict[str, float]:
+    """The product, moved to one or two edges of the domain."""
+    a, H = values["a"], values["H"]
+    edges = [
+        *({"R": 0.0}, {"R": 0.85}, {"K": 0.0}, {"C": 0.0}, {"F": 0.0}, {"P": math.inf}, {"W": 1e-4 * H}),
+        *({"F": 100 * values["F"]}, {"C": a / values["b"] * random.uniform(0.7, 1.2)}),
+        *({"P": a * random.uniform(0.05, 0.6)}, {"P": a * random.uniform(0.45, 0.6)}),
+        {"R": 0.0, "P": a * random.uniform(0.3, 0.6)},
+    ]
+    for k in random.choice(len(edges), random.integers(1, 3)):
+        values = values | edges[k]
+    return values
+
+
+def with_limits(values: dict[str, float], lot: float, random: np.random.Generator) -> dict[str, float]:
+    """The product under one to three limits, which may well conflict."""
+    a, top_price = values["a"], values["a"] / values["b"]
+    price = top_price * random.uniform(0.3, 0.9)
+    limits = [
+        {"space": lot * 10 ** random.uniform(-2, 0)},
+        {"budget": values["C"] * lot * 10 ** random.uniform(-1, 0.3)},
+        {"capacity": random.uniform(0.05, 1), "setup_time": lot / a * random.choice([0, 0.01, 0.3])},
+        {"min_price": price, "max_price": price * random.choice([1, 1.1])},
+        {"min_lot": math.ceil(lot * random.uniform(1, 4))},
+        {"lot_multiple": math.ceil(lot * random.uniform(0.01, 0.5))},
+        {"max_backorders": math.floor(lot * random.choice([0, 0.02, 0.2]))},
+        {"min_fill_rate": random.uniform(values["R"], 1)},
+    ]
+    for k in random.choice(len(limits), random.integers(1, 4)):
+        values = values | limits[k]
+    return values
+
+
+def campaign_problem(seed: int) -> epq.Problem:
+    """By the seed's last digit: 3 plain, 3 with limits, 2 at edges, 1 at edges with limits, 1 small plant."""
+    random = np.random.default_rng(seed)
+    kind, integer = seed % 10, bool(random.random() < 0.85)
+    if kind == 9:
+        products = varied_castings(int(random.integers(2, 5)), seed, setup_time=0.02).to_dict("records")
+        names = random.choice(SHARED, random.integers(1, 4))
+        return limited_plant(products, {str(name): 10 ** random.uniform(-1.5, 0) for name in names}, integer)
+    values, lot = wild_product(random)
+    if kind >= 6:
+        values = at_an_edge(values, random)
+    if kind in (3, 4, 5, 8):
+        values = with_limits(values, lot, random)
+    return problem_of(values, integer)
