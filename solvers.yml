@@ -51,6 +51,8 @@ solvers:
     time_limit_option: time_limit
     gap_option: allowable_fraction_gap
     absolute_gap_option: allowable_gap
+    options:
+      optimality_bt: "no"        # this bound tightening cuts off optima
     install: >-
       Take it from AMPL's open-source COIN-OR bundle, or build it from the COIN-OR sources. Then put it
       on PATH, or give its path as solvers.couenne.executable in ./solvers.yml.
