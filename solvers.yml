@@ -53,6 +53,7 @@ solvers:
     absolute_gap_option: allowable_gap
     options:
       optimality_bt: "no"        # this bound tightening cuts off optima
+      bound_relax_factor: 0      # else it prunes with a point just outside the bounds, and ends with none
     install: >-
       Take it from AMPL's open-source COIN-OR bundle, or build it from the COIN-OR sources. Then put it
       on PATH, or give its path as solvers.couenne.executable in ./solvers.yml.

@@ -40,11 +40,17 @@ class Rule(NamedTuple):
         return np.logical_not(self.used <= self.limit + room)
 
 
+def _stock_terms(p: Parameters, cycle: Cycle) -> Number:
+    """Demand comes from the price, so its rounding error is that of a. Stock inherits it, unless the plant is full."""
+    if not isinstance(cycle.y, float | np.ndarray):
+        return 0.0
+    return cycle.Q * np.where(cycle.y > 0, 1 + p.a / p.P, p.R * p.R)
+
+
 def product_rules(p: Parameters, cycle: Cycle) -> Iterator[Rule]:
     """The model's domain and a product's own limits, leaving out those that are not set."""
     Q, B, D = cycle.Q, cycle.B, cycle.D
-    # Demand comes from the price, so its rounding error is that of a, and stock figures inherit it.
-    stock_terms = Q * (1 + p.a / p.P)
+    stock_terms = _stock_terms(p, cycle)
     yield Rule("demand >= 0", 0.0, D, p.a)
     yield Rule("min_price", p.min_price, economics.price_at(p, D), p.a / p.b)
     yield Rule("backorder_level >= 0", 0.0, B, Q)
@@ -68,7 +74,7 @@ def shared_rules(
     p: Parameters, cycle: Cycle, limits: Mapping[str, Number], total: Callable[[Number], Number]
 ) -> Iterator[Rule]:
     """The shared limits that are set. `total` adds up over the products that share them."""
-    terms = {"space": p.unit_space * cycle.Q * (1 + p.a / p.P), "budget": 0.0, "capacity": p.a / p.P}
+    terms = {"space": p.unit_space * _stock_terms(p, cycle), "budget": 0.0, "capacity": p.a / p.P}
     for name, limit in limits.items():
         yield Rule(name, total(USE[name](p, cycle)), limit, total(terms[name]))
 

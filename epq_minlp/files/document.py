@@ -81,6 +81,8 @@ def _parse_yaml(text: str) -> Any:
         ]
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1
+        if "depth" in str(error.problem):
+            raise InputError(f"line {line}: {_TOO_DEEP}") from None
         tabs = " Indent with spaces, not tabs." if re.search(r"^ *\t", text, re.MULTILINE) else ""
         raise InputError(
             f"line {line}: not valid YAML ({error.problem}). Check the indentation, colons and quotes.{tabs}"

@@ -10,7 +10,7 @@ from pyomo.core.expr import SumExpression
 
 from epq_minlp.errors import InputError, quote
 from epq_minlp.formulation.box import derive_box
-from epq_minlp.formulation.model import Blueprint, clone, set_box
+from epq_minlp.formulation.model import Blueprint, set_box
 from epq_minlp.limits import INTEGER_TOLERANCE
 from epq_minlp.solution import ExtensionResult
 
@@ -91,7 +91,7 @@ class Additions:
 
     def reach(self) -> tuple[float, list[float]]:
         """Over every plan, however far outside the derived box: the least added cost, and the largest lots."""
-        model = clone(self.model)
+        model = self.model.clone()
         set_box(model, derive_box(model.blueprint.problem, -math.inf))
         # Peak stock is a difference, which interval arithmetic cannot see to be 0 or more.
         for item in model.product.values():

@@ -151,13 +151,16 @@ def _all_bounds(
     # The cost that goes with z, less the H·B that backorders save, must fit into the slack.
     z_high = np.fmin(2 * (slack + p.H * B_high) / ((1 - p.R) * (p.H + p.W)), B_high * B_high / (Q_low * E_low))
     step = limits.lot_step(p, integer)
-    return {
-        "lot_size": (Q_low, Q_high),
-        "backorder_level": (0 * Q_low, B_high),
-        "demand": (D_low, D_high),
+    dependent = {
         "price": (np.maximum(economics.price_at(p, D_high), 0.0), economics.price_at(p, D_low)),
-        "multiples": (np.ceil(Q_low / step - 1e-9), np.floor(Q_high / step + 1e-9)),
         "setups": (D_low / Q_high, np.fmin(D_high / Q_low, slack / p.K)),
         "build_up": (Q_low * E_low, y_high),
         "shortage": (0 * Q_low, np.where(B_high > 0, z_high, 0.0)),
+    }
+    # Interval arithmetic would cut off a corner of the box that misses an equation by one rounding.
+    return {name: (low * (1 - 1e-12), high * (1 + 1e-12)) for name, (low, high) in dependent.items()} | {
+        "lot_size": (Q_low, Q_high),
+        "backorder_level": (0 * Q_low, B_high),
+        "demand": (D_low, D_high),
+        "multiples": (np.ceil(Q_low / step - 1e-9), np.floor(Q_high / step + 1e-9)),
     }

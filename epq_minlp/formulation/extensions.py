@@ -1,5 +1,7 @@
 """Running the analyst's own Pyomo code, with its faults reported by file and line."""
 
+import logging
+import threading
 import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -81,6 +83,13 @@ def apply_extensions(model: Any, problem: Problem, extensions: Iterable[Extensio
 
 @contextmanager
 def _blaming(filename: str) -> Iterator[None]:
+    me, pyomo_log = threading.get_ident(), logging.getLogger("pyomo.core")
+
+    def is_news(record: logging.LogRecord) -> bool:
+        """Pyomo logs each error to standard output before it raises it."""
+        return record.thread != me or record.levelno < logging.ERROR
+
+    pyomo_log.addFilter(is_news)
     try:
         yield
     except SyntaxError as error:
@@ -91,3 +100,5 @@ def _blaming(filename: str) -> Iterator[None]:
         what = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         hint = "" if lines else " It is called as extend(model, problem)."
         raise InputError(f"{place}: {what}{hint}") from error
+    finally:
+        pyomo_log.removeFilter(is_news)

@@ -21,6 +21,8 @@ _VARIABLE_SIZE = 256.0
 _ROW_SIZE = 256.0
 _OBJECTIVE_SIZE = 131072.0
 _TOUCHING = 1e-9
+#: Room in our own inequalities. Q = B = 1 at no demand has exactly no stock, and rounding must not cut it off.
+_ROUNDING = 1e-11
 #: An integer variable gets a continuous twin from this unit on.
 _LARGE_INTEGER = 8.0
 
@@ -90,6 +92,8 @@ def flatten(model: Any) -> Flat | None:
         unit = _power_of_two(units.get(id(constraint), _ROW_SIZE) / _ROW_SIZE)
         row = replace_expressions(body, substitutes) * (1 / unit)
         sides = [None if side is None else side / unit for side in (lower, upper)]
+        if lower is None and upper is not None and id(constraint) in units:
+            sides[1] = upper / unit + _ROUNDING
         flat.rows[k] = row == sides[0] if lower == upper is not None else (sides[0], row, sides[1])
         if constraint.parent_component() is model.shared_limit:
             limit_rows[constraint.index()] = (k, unit)

@@ -1,7 +1,6 @@
 """The MINLP as a Pyomo model."""
 
 import math
-import threading
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,6 +14,7 @@ from epq_minlp.errors import InputError
 from epq_minlp.formulation import check_formulation
 from epq_minlp.formulation.box import Box, derive_box, endless_profit
 from epq_minlp.formulation.contradictions import find_contradiction
+from epq_minlp.formulation.lock import using_pyomo
 from epq_minlp.formulation.start import Start, find_start
 from epq_minlp.problem import Problem, require_problem
 
@@ -22,7 +22,6 @@ from epq_minlp.problem import Problem, require_problem
 _NEVER_ZERO = 1e-10
 #: Floors sit this share of the largest revenue below a known profit, which keeps boxes from being slivers.
 FLOOR_MARGIN = 1e-7
-_CLONING = threading.Lock()
 
 
 @dataclass
@@ -38,6 +37,7 @@ class Blueprint:
     components: set[str] = field(default_factory=set)
 
 
+@using_pyomo()
 def build_model(problem: Problem, formulation: str = "lifted") -> pyo.ConcreteModel:
     """The problem as a plain Pyomo model, to read, export, or extend and hand to `solve_model`.
 
@@ -119,12 +119,6 @@ def _at_most(used: Any, limit: Any) -> Any:
     if isinstance(relation, bool):
         return pyo.Constraint.Feasible if relation else pyo.Constraint.Infeasible
     return relation
-
-
-def clone(model: Any) -> Any:
-    """Pyomo's clone pauses the garbage collector, and fails if two threads do so out of step."""
-    with _CLONING:
-        return model.clone()
 
 
 def set_box(model: Any, box: Box) -> None:

@@ -17,7 +17,8 @@ from epq_minlp.solvers.decomposition.tree import Tree
 
 #: When the least use of a resource is sought, profit only breaks ties.
 _PROFIT_WEIGHT = 1e-12
-_MOST_SECONDS = 10.0
+#: For each question asked here. When it runs out, a remedy still does, but may not be the very smallest.
+_MOST_SECONDS = 3.0
 
 
 def explain_failure(problem: Problem, solution: Solution, extended: bool, seconds: float) -> Solution:
@@ -82,7 +83,7 @@ def _least_use(
     best = None
     for _ in range(3):  # The precision is relative to `size`, so a much smaller answer is sought again.
         plant = Plant(p, others, integer, clock, _PROFIT_WEIGHT / money, {name: 1 / size})
-        if (plan := Tree(plant, gap=1e-6).search().best) is None:
+        if (plan := Tree(plant, gap=1e-5).search().best) is None:
             break
         use = float(limits.USE[name](p, economics.cycle_of(p, *plan.point)).sum())
         best = use if best is None else min(best, use)

@@ -5,24 +5,28 @@ import time
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
-from epq_minlp.economics import GAP_FLOOR
+from epq_minlp.economics import GAP_FLOOR, Parameters, price_at
 from epq_minlp.formulation.additions import Additions
 from epq_minlp.formulation.box import best_margin, derive_box, endless_profit
 from epq_minlp.formulation.flat import Flat, flatten
+from epq_minlp.formulation.lock import waiting
 from epq_minlp.formulation.model import FLOOR_MARGIN, Blueprint, set_box
-from epq_minlp.solution import POLICY_KEYS, Solution, Status
+from epq_minlp.solution import Solution, Status
 from epq_minlp.solvers.native.job import Job, Outcome
 from epq_minlp.solvers.protocol import Candidate, Settings
 from epq_minlp.solvers.registry import Entry
-from epq_minlp.solvers.verification import ENDLESS, verify
+from epq_minlp.solvers.verification import ENDLESS, is_proven, verify
 from epq_minlp.solvers.worker.process import Worker, WorkerFailure
 
 #: How much further below the best margin each wider box reaches. The last has no derived bounds at all.
 _WIDENINGS = (30.0, 1e3, 1e5, math.inf)
 #: The solver gets this share of the gap. The rest is for its tolerances.
 _GAP_SHARE = 0.5
+#: A verdict reached without the solver, and so a proof even if the solver is local.
+_CONTRADICTION = "the constraints contradict each other"
 
 
 def hard_limit(time_limit: float) -> float:
@@ -67,8 +71,14 @@ class MinlpRun:
                 return Solution(self.entry.name, Status.UNBOUNDED, reason=ENDLESS, bound=endless)
         elif candidate.status == Status.INFEASIBLE:
             reason = f"{self.entry.name} calls the problem infeasible, but it has a feasible policy"
-            candidate = replace(candidate, status=Status.NO_SOLUTION, reason=reason)
-        return self._verify(candidate)
+            candidate = replace(candidate, status=Status.NO_SOLUTION, reason=reason, bound=None)
+        solution = self._verify(candidate)
+        known, yardstick = self.blueprint.start.profit, self.blueprint.yardstick
+        if solution.bound is None or is_proven(solution.bound, known, self.settings.gap, yardstick):
+            return solution
+        reason = f"the bound from {self.entry.name} is wrong: its starting point earns more than it allows"
+        status = Status.FEASIBLE if solution.has_policy else solution.status
+        return replace(solution, status=status, reason=reason, bound=None, gap=None)
 
     def _prove_box(self, first: Solution, depth: float) -> Solution:
         """Solve again in a wider box, if a plan outside this one could beat the answer."""
@@ -99,22 +109,22 @@ class MinlpRun:
         """Verify, with the solver's bound extended to the plans outside the box."""
         outside = self.blueprint.box.outside
         if candidate.bound is not None and outside > -math.inf:
-            bound = max(candidate.bound, outside - self.least_cost)
-            candidate = replace(candidate, bound=bound)
-            if math.isinf(bound):
+            candidate = replace(candidate, bound=max(candidate.bound, outside - self.least_cost))
+            if math.isinf(outside - self.least_cost) and candidate.lot_size is not None:
                 cause = "an added cost has no lower bound" if math.isinf(self.least_cost) else "lots can grow freely"
                 reason = f"no finite range of lot sizes is provably enough, because {cause}; set max_lot"
                 candidate = replace(candidate, bound=None, reason=reason)
-        entry = self.entry
-        return verify(self.problem, candidate, entry.name, entry.is_global, self.settings.gap, self.additions)
+        is_global = self.entry.is_global or candidate.reason == _CONTRADICTION
+        return verify(self.problem, candidate, self.entry.name, is_global, self.settings.gap, self.additions)
 
     def _attempt(self) -> Candidate:
         flat = None if self.blueprint.box.empty else flatten(self.model)
         if flat is None:
-            return Candidate(status=Status.INFEASIBLE, reason="the constraints contradict each other")
+            return Candidate(status=Status.INFEASIBLE, reason=_CONTRADICTION)
         job = self._job(flat)
         try:
-            outcome: Outcome = self.worker.run(job, hard_limit(job.time_limit), self.settings.verbose)
+            with waiting():
+                outcome: Outcome = self.worker.run(job, hard_limit(job.time_limit), self.settings.verbose)
         except WorkerFailure as failure:
             status = Status.NO_SOLUTION if failure.timed_out else Status.ERROR
             lead = "passed its time limit" if failure.timed_out else "failed"
@@ -122,21 +132,25 @@ class MinlpRun:
         bound = None if outcome.bound is None else -outcome.bound * flat.money
         reason = self._reason(outcome, job.time_limit)
         log = self.worker.log_tail()
+        if outcome.values is None and self._time_left() <= 0:  # Out of time, some call the problem infeasible.
+            return Candidate(status=Status.NO_SOLUTION, reason=reason, log=log)
         if outcome.values is None:
             status = {"infeasible": Status.INFEASIBLE, "limit": Status.NO_SOLUTION}.get(outcome.ending, Status.ERROR)
             return Candidate(status=status, bound=bound, reason=reason or "it reported success, but no point", log=log)
         flat.load(outcome.values)
         items = list(self.model.product.values())
-        Q, B, S = ([item.component(name).value for item in items] for name in POLICY_KEYS)
+        Q, B, D = ([item.component(name).value for item in items] for name in ("lot_size", "backorder_level", "demand"))
+        # The limits were met by the solver's demand; its price agrees with that only to a tolerance.
+        S = price_at(Parameters.of_all(self.problem.products), np.array(D, float))
         return Candidate(Q, B, S, bound, reason=reason, log=log)
 
     def _reason(self, outcome: Outcome, time_limit: float) -> str | None:
+        if self._time_left() <= 0.1 * time_limit:
+            return f"stopped at the time limit of {self.settings.time_limit:g} s"
         if outcome.ending == "finished":
             return None
         if outcome.ending == "infeasible":
             return f"{self.entry.name} finds that no policy meets all constraints"
-        if self._time_left() <= 0.1 * time_limit:
-            return f"stopped at the time limit of {self.settings.time_limit:g} s"
         return f"{self.entry.name} {'stopped at a limit' if outcome.ending == 'limit' else 'failed'}: {outcome.message}"
 
     def _job(self, flat: Flat) -> Job:

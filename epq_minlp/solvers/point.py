@@ -55,7 +55,7 @@ def rounded(problem: Problem, p: Parameters, candidate: Candidate) -> np.ndarray
     if np.any(Q <= 0):
         raise Rejected(f"it has a lot size of {show(Q.min())}")
     D = _snapped(economics.demand_at(p, S), *limits.demand_range(p), _SOLVER_TOLERANCE * p.a)
-    D = _snapped(D, 0.0, limits.demand_range(p)[0], np.where(Q < hair, _SOLVER_TOLERANCE, 1e-15) * p.a)
+    D = _snapped(D, 0.0, limits.demand_range(p)[0], np.where(hair > Q, _SOLVER_TOLERANCE, 1e-15) * p.a)
     if not problem.integer:
         B = _snapped(B, 0.0, _most_backorders(p, Q, D), hair)
     point = np.array([Q, B, _snapped(D, *allowed_demands(p, Q, B, own), _SOLVER_TOLERANCE * p.a)])

@@ -11,6 +11,7 @@ from importlib import metadata, util
 
 from epq_minlp.errors import InputError, quote, suggest
 from epq_minlp.files.disk import PathLike
+from epq_minlp.formulation.lock import using_pyomo
 from epq_minlp.solvers.config import SolverConfig, load_config
 from epq_minlp.solvers.protocol import Solver
 
@@ -98,7 +99,7 @@ class Entry:
 
         name = self.config.solver or self.name
         try:
-            with LoggingIntercept(module="pyomo"):
+            with using_pyomo(), LoggingIntercept(module="pyomo"):
                 solver = pyo.SolverFactory(name, **({"executable": path} if path else {}))
                 if not solver.available(exception_flag=False):
                     return self._missing(f"Pyomo finds no solver {quote(name)}.")

@@ -8,6 +8,7 @@ from typing import Any
 from epq_minlp.errors import InputError
 from epq_minlp.formulation.contradictions import find_contradiction
 from epq_minlp.formulation.extensions import apply_extensions
+from epq_minlp.formulation.lock import using_pyomo
 from epq_minlp.problem import Problem
 from epq_minlp.solution import Solution, Status
 from epq_minlp.solvers.conflicts import explain_failure
@@ -50,6 +51,7 @@ def is_extended(request: Request, model: Any) -> bool:
     return bool(request.extensions or (model is not None and _additions(model)))
 
 
+@using_pyomo()
 def _additions(model: Any) -> Any:
     from epq_minlp.formulation.additions import Additions
 
@@ -86,12 +88,13 @@ def _run_native(
             from epq_minlp.solvers.minlp import MinlpRun
 
             worker.wait_until_ready()
-            started = time.perf_counter()
-            if model is None:
-                model = build_model(problem, request.formulation or entry.formulation)
-            apply_extensions(model, problem, request.extensions)
-            additions = _additions(model)
-            solution = MinlpRun(entry, model, additions, settings, worker).solve()
+            with using_pyomo():
+                started = time.perf_counter()
+                if model is None:
+                    model = build_model(problem, request.formulation or entry.formulation)
+                apply_extensions(model, problem, request.extensions)
+                additions = _additions(model)
+                solution = MinlpRun(entry, model, additions, settings, worker).solve()
     except (OSError, WorkerFailure) as error:
         reason = f"the process for {entry.name} could not be set up: {error}"
         return Solution(entry.name, Status.ERROR, reason=reason), None

@@ -8,6 +8,7 @@ import numpy as np
 
 from epq_minlp import economics, limits
 from epq_minlp.economics import Parameters
+from epq_minlp.formulation.lock import using_pyomo
 from epq_minlp.problem import Problem
 from epq_minlp.solution import Solution
 from epq_minlp.solvers.decomposition.plant import Plant, side_clock
@@ -93,6 +94,7 @@ def _of_plant(plant: Plant) -> dict[str, float] | None:
     return dict(zip(plant.shared, dual.prices.tolist(), strict=True)) if dual.plans else None
 
 
+@using_pyomo()
 def _with_extensions(problem: Problem, solved: Any, seconds: float) -> dict[str, float] | None:
     """Ipopt's multipliers, from the solution, with the user's own integer variables held where they are."""
     import pyomo.environ as pyo
@@ -100,9 +102,9 @@ def _with_extensions(problem: Problem, solved: Any, seconds: float) -> dict[str,
     from epq_minlp.formulation.additions import Additions
     from epq_minlp.formulation.box import derive_box
     from epq_minlp.formulation.flat import flatten
-    from epq_minlp.formulation.model import clone, set_box
+    from epq_minlp.formulation.model import set_box
 
-    model = clone(solved)
+    model = solved.clone()
     for variable in Additions(model).variables:
         if variable.is_integer() and variable.value is not None:
             variable.fix()

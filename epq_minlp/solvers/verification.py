@@ -27,6 +27,8 @@ ENDLESS = (
 )
 #: A bound this little below the verified profit is raised to it.
 _BOUND_TOLERANCE = 1e-6
+#: In a larger plant, one product's neighbours differ by far less than the gap.
+_FEW_PRODUCTS = 100
 
 
 def verify(
@@ -99,15 +101,26 @@ def _tested_bound(
     if profit - bound > economics.allowance(_BOUND_TOLERANCE, profit, yardstick):
         return None, f"{show(bound)} is below the verified profit of {show(profit)}"
     bound = max(bound, profit)
-    if len(p.a) == 1 and not extended:
-        # A wrong "optimal" is usually wrong by a unit or two, and the neighbours are cheap to try.
-        lot_step, step = limits.lot_step(p, problem.integer), 1.0 if problem.integer else 1e-3 * point[0]
-        moves = np.mgrid[-2:3, -2:3].reshape(2, -1)
-        Q = point[0] + moves[0] * np.where(lot_step > 0, lot_step, step)
-        Q, B = np.where(Q > 0, Q, point[0]), np.maximum(point[1] + moves[1] * step, 0.0)
-        profits = best_profit(p, Q, B, problem.limits.to_dict())[1]
-        k = profits.argmax()
-        if not is_proven(bound, profits[k], gap, yardstick):
-            return None, f"Q={show(Q[k])}, B={show(B[k])} earns {profits[k] - bound:.3g} more than it allows"
-        bound = max(bound, float(profits[k]))
-    return bound, None
+    if extended:
+        return bound, None
+    gain, k, Q, B = _best_neighbour(problem, p, point)
+    if not is_proven(bound, profit + gain, gap, yardstick):
+        owner = f" for {quote(problem.names[k])}" if len(p.a) > 1 else ""
+        return None, f"Q={show(Q)}, B={show(B)}{owner} earns {profit + gain - bound:.3g} more than it allows"
+    return max(bound, profit + gain), None
+
+
+def _best_neighbour(problem: Problem, p: Parameters, point: np.ndarray) -> tuple[float, int, float, float]:
+    """The gain, product, Q and B of the best small change to one product. A wrong "optimal" is rarely far off."""
+    p, (Q, B, D) = p.take((slice(None), None)), point[:, :, None]
+    cycle = economics.cycle_of(p, Q, B, D)
+    use = {name: limits.USE[name](p, cycle) for name in problem.limits.to_dict()}
+    own = {name: limit - (use[name].sum() - use[name]) for name, limit in problem.limits.to_dict().items()}
+    lot_step, step = limits.lot_step(p, problem.integer), 1.0 if problem.integer else 1e-3 * Q
+    reach = 2 if len(Q) <= _FEW_PRODUCTS else 0
+    moves = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
+    lots = Q + moves[0] * np.where(lot_step > 0, lot_step, step)
+    lots, levels = np.where(lots > 0, lots, Q), np.maximum(B + moves[1] * step, 0.0)
+    gains = best_profit(p, lots, levels, own)[1] - economics.profit(p, cycle)
+    best = np.unravel_index(gains.argmax(), gains.shape)
+    return float(gains[best]), int(best[0]), lots[best], levels[best]

@@ -38,6 +38,8 @@ def run(job: Job) -> Outcome:
     # Couenne can report success at its time limit, and write zeros.
     if ending == "finished" and time.monotonic() - started >= job.time_limit:
         ending, values = "limit", values if values and any(values) else None
+    if ending == "infeasible" and "new cutoff value" in log:
+        return Outcome("failed", "it reports no policy, although its log shows that it found one")
     bound = coin_bound(log)
     if values is None:
         return Outcome(ending, message, None, bound)

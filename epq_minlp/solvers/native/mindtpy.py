@@ -38,4 +38,6 @@ def run(job: Job) -> Outcome:
     best = results.problem.upper_bound
     continuous = not any(x.is_integer() for x in job.model.x.values())
     has_point = ending == "finished" if continuous else best is not None and math.isfinite(best)
-    return Outcome(ending, str(condition), values_of(job.model) if has_point else None)
+    if has_point:
+        return Outcome(ending, str(condition), values_of(job.model))
+    return Outcome("infeasible" if ending == "infeasible" else "limit", f"it found no point ({condition})")

@@ -8,6 +8,7 @@ from pyomo.common import tee
 from pyomo.common.enums import CaptureOutputMode
 
 from epq_minlp.solvers.native.job import Ending, Job, Outcome
+from epq_minlp.solvers.native.maingo_precision import keep_double_precision
 from epq_minlp.solvers.native.nl import values_of
 
 # The worker's output already goes to a file. Pyomo would put a pipe in between, which fills up and
@@ -25,6 +26,8 @@ def ending_of(condition: Any) -> Ending:
 
 
 def run(job: Job) -> Outcome:
+    if job.solver == "appsi_maingo":
+        keep_double_precision()
     solver = pyo.SolverFactory(job.solver, **({"executable": job.executable} if job.executable else {}))
     results = solver.solve(job.model, options=dict(job.options), load_solutions=False, tee=True)
     condition = results.solver.termination_condition
