@@ -166,7 +166,7 @@ class Problem:
         faults: list[str] = []
         for key, value in changes.items():
             try:
-                product_name, field = self.locate(key)
+                product_name, field = locate(self, key)
             except InputError as error:
                 faults += error.faults
                 continue
@@ -191,16 +191,17 @@ class Problem:
             raise InputError(*faults)
         return Problem(products, shared, integer)
 
-    def locate(self, key: str) -> tuple[str | None, str]:
-        """The product (None for all, or for none) and the field that a key of `replace` names."""
-        owner, dot, last = str(key).strip().rpartition(".")
-        if not dot:
-            return None, fields.known_key(last, (*fields.PRODUCT_KEYS, *fields.LIMIT_KEYS, "integer"))
-        if fields.spell(owner) == "limits" and (fields.spell(last) in fields.LIMIT_KEYS or owner not in self.names):
-            return None, fields.known_key(last, fields.LIMIT_KEYS)
-        if owner not in self.names:
-            raise InputError(f"{quote(key)}: there is no product {quote(owner)}. {suggest(owner, self.names)}")
-        return owner, fields.known_key(last, fields.PRODUCT_KEYS)
+
+def locate(problem: Problem, key: str) -> tuple[str | None, str]:
+    """The product (None for all, or for none) and the field that a key of `Problem.replace` names."""
+    owner, dot, last = str(key).strip().rpartition(".")
+    if not dot:
+        return None, fields.known_key(last, (*fields.PRODUCT_KEYS, *fields.LIMIT_KEYS, "integer"))
+    if fields.spell(owner) == "limits" and (fields.spell(last) in fields.LIMIT_KEYS or owner not in problem.names):
+        return None, fields.known_key(last, fields.LIMIT_KEYS)
+    if owner not in problem.names:
+        raise InputError(f"{quote(key)}: there is no product {quote(owner)}. {suggest(owner, problem.names)}")
+    return owner, fields.known_key(last, fields.PRODUCT_KEYS)
 
 
 def _named(product: Product | Mapping[str, Any], number: int) -> Product:

@@ -64,7 +64,7 @@ def test_replace_reaches_all_products_one_product_and_the_limits():
         ("product_2", 840, None),
     ]
     assert (changed.limits, changed.integer) == (epq.Limits(space=60), False)
-    with pytest.raises(epq.InputError, match='no product "a.c". Did you mean "a.b"'):
+    with pytest.raises(epq.InputError, match=r'no product "a.c". Did you mean "a.b"'):
         problem.replace({"a.c.K": 1})
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from epq_minlp import fields
 from epq_minlp.errors import InputError, quote
 from epq_minlp.numerals import to_number
-from epq_minlp.problem import Problem, require_problem, retired_by
+from epq_minlp.problem import Problem, locate, require_problem, retired_by
 from epq_minlp.studies.results import beside
 from epq_minlp.studies.runner import Runner
 
@@ -70,7 +70,7 @@ class Grid:
             raise InputError('nothing is varied. Give --vary K=500:900:5, or in Python {"K": [500, 700, 900]}.')
         self.problem, self.runner = problem, runner
         self.on_arrays = runner.uses_arrays and len(problem.products) == 1
-        self.places = {key: problem.locate(key) for key in vary}
+        self.places = {key: locate(problem, key) for key in vary}
         alone = len(problem.products) == 1
         targets = [(None if alone else owner, field) for owner, field in self.places.values()]
         for key, target in zip(vary, targets, strict=True):

@@ -44,7 +44,8 @@ def test_products_can_share_fields_through_a_merge_key():
 
 
 def test_every_fault_is_listed_with_file_product_and_field():
-    text = f"products:\n- {{name: valve, {FLOW}, K: 1, min_lot: -1}}\n- {{a: x}}\nlimits: {{spase: 1}}\ninteger: maybe\nfoo: 1"
+    text = f"products:\n- {{name: valve, {FLOW}, K: 1, min_lot: -1}}\n- {{a: x}}\n"
+    text += "limits: {spase: 1}\ninteger: maybe\nfoo: 1"
     with pytest.raises(epq.InputError) as caught:
         load(text)
     for part in (

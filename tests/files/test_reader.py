@@ -157,7 +157,7 @@ def test_cells_read_under_each_decimal_mark(text, point, comma):
 @pytest.mark.parametrize("header", ["a,b,p,k,c,i,f,w", "A,B,P,K,C,I,F,W", "a,b,P,K,C,H,f,W"])
 def test_a_lone_f_needs_to_be_settled(header):
     text = f"{header}\n450,0.5,750,700,30,0.2,5,7\n"
-    with pytest.raises(epq.InputError, match="=storage_cost or --column [fF]=backorder_cost_fixed"):
+    with pytest.raises(epq.InputError, match=r"=storage_cost or --column [fF]=backorder_cost_fixed"):
         load(text)
     assert load(text, columns={"f": "F"}).products[0].backorder_cost_fixed == 5
 

@@ -98,7 +98,7 @@ def test_the_kernel_compiles_where_no_cache_can_be_written(folder):
     for blocker in (copy / "solvers/exact/__pycache__", folder / "home"):
         blocker.touch()
     environment = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "LOCALAPPDATA", "NUMBA_CACHE_DIR"), str(folder / "home"))
-    code = "from epq_minlp.solvers.exact import kernel; kernel.load_compiled(); print(kernel.is_compiled(), kernel.__file__)"
+    code = "from epq_minlp.solvers.exact import kernel as k; k.load_compiled(); print(k.is_compiled(), k.__file__)"
     out, _ = run_python("-c", code, env=environment | {"PYTHONPATH": str(copy.parent)})
     assert out.startswith(f"True {copy}")
 

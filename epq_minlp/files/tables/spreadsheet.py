@@ -1,5 +1,6 @@
 """Formatted xlsx workbooks."""
 
+import io
 import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -15,7 +16,8 @@ def write_workbook(path: Path, sheets: Mapping[str, tuple[list[str], Iterable[li
     """One sheet for each title, from its headers and rows."""
     import xlsxwriter
 
-    book = xlsxwriter.Workbook(path, {"in_memory": True})
+    content = io.BytesIO()  # On a full disk, a half-written archive would complain again as it is collected.
+    book = xlsxwriter.Workbook(content, {"in_memory": True})
     heading = book.add_format({"bold": True, "bottom": 1, "bg_color": "#E8EEF4"})
     for title, (headers, lazy_rows) in sheets.items():
         rows = list(lazy_rows)
@@ -38,7 +40,5 @@ def write_workbook(path: Path, sheets: Mapping[str, tuple[list[str], Iterable[li
         sheet.freeze_panes(1, 1)
         if rows:
             sheet.autofilter(0, 0, len(rows), len(headers) - 1)
-    try:
-        book.close()
-    except xlsxwriter.exceptions.FileCreateError as error:
-        raise error.args[0] from None
+    book.close()
+    path.write_bytes(content.getvalue())
