@@ -20,7 +20,8 @@ KEYS = st.sampled_from(
     [*CASTING, "casting.K", "limits.space", "budget", "integer", "name", "min_lot", "x.y"]
 ) | st.text(max_size=5)
 CSV = b"name,a,b,P,R,K,C,H,F,W\nx,450,0.5,750,0.1,700,30,15,5,7\ny,400,0.5,750,0,700,30,15,5,7\n"
-YAML = b"products:\n- &p {name: x, a: 450, b: 0.5, P: 750, K: 700, C: 30, H: 15, W: 7}\n- {<<: *p, name: y}\nlimits:\n  space: 60\n"
+YAML = b"products:\n- &p {name: x, a: 450, b: 0.5, P: 750, K: 700, C: 30, H: 15, W: 7}\n"
+YAML += b"- {<<: *p, name: y}\nlimits:\n  space: 60\n"
 PIECES = st.binary(max_size=3) | st.sampled_from(
     [bytes([c]) for c in b'",;\t\n\r\x00:[]{}&*!-. '] + [b"1,250", b"True"]
 )

@@ -5,7 +5,7 @@ import re
 import warnings
 from pathlib import Path
 
-from epq_minlp.errors import EpqWarning, InputError
+from epq_minlp.errors import EpqWarning, InputError, quote
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -14,7 +14,19 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1256", "cp932", "gbk", "cp850", "mac_roman"]
+_CODE_PAGES = [
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1256",
+    "cp932",
+    "gbk",
+    "cp949",
+    "cp850",
+    "mac_roman",
+]
 _BLOCK = 1 << 22
 # Letters and signs of western European text. Other code pages, read as cp1252, soon leave this set.
 _WESTERN = re.compile(r"[\x00-\x7fÀ-ÏÑ-Üß-ïñ-üÿŒœ€£¥¢°µ²³§©®«»‘’“”„–—…×¼½¾\xa0]*")
@@ -29,7 +41,9 @@ def find_encoding(path: Path, declared: str | None = None) -> str:
     if marked is None and declared is None and b"\0" in head:
         even, odd = head[0::2].count(0), head[1::2].count(0)
         if max(even, odd) < len(head) / 4 or min(even, odd) > len(head) / 16:
-            raise InputError(f"{path}: this is not a text file. Check that its extension fits its content.")
+            raise InputError(
+                f"{path}: this is not a text file, as it holds NUL bytes. Check its extension, or export it again."
+            )
         marked = "utf-16-be" if even > odd else "utf-16-le"
     encoding = marked or declared or "utf-8"
     try:
@@ -61,6 +75,13 @@ def _first_undecodable_block(path: Path, encoding: str) -> bytes | None:
 def _guess_code_page(path: Path, block: bytes) -> str:
     lines = [line for line in block.splitlines() if not line.isascii()][:500]
     sample = b"\n".join(lines)
+    as_unicode = sample.decode("utf-8", errors="replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", as_unicode)) > 2 * as_unicode.count("\ufffd"):
+        damaged = re.search(r".{0,20}\ufffd.{0,20}", as_unicode)
+        raise InputError(
+            f"{path}: the file is UTF-8 but for a stray byte, near {quote(damaged[0] if damaged else '')}. "
+            "Type that text again, or give --encoding."
+        )
     text = sample.decode("cp1252", errors="replace")
     guess = "cp1252"
     if not _WESTERN.fullmatch(text) or _NOT_A_WESTERN_WORD.search(text):

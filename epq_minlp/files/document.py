@@ -68,7 +68,10 @@ def _parse_json(text: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=section, parse_float=str, parse_int=str, parse_constant=str)
     except json.JSONDecodeError as error:
-        raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}).") from None
+        raise InputError(
+            f"line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}). "
+            "It allows no comments, and no comma after a last item."
+        ) from None
     except RecursionError:
         raise InputError(_TOO_DEEP) from None
 
@@ -83,9 +86,10 @@ def _parse_yaml(text: str) -> Any:
         line = error.problem_mark.line + 1
         if "depth" in str(error.problem):
             raise InputError(f"line {line}: {_TOO_DEEP}") from None
-        tabs = " Indent with spaces, not tabs." if re.search(r"^ *\t", text, re.MULTILINE) else ""
+        hints = " Indent with spaces, not tabs." if re.search(r"^ *\t", text, re.MULTILINE) else ""
+        hints += " Replace the non-breaking spaces with plain ones." * ("\xa0" in text)
         raise InputError(
-            f"line {line}: not valid YAML ({error.problem}). Check the indentation, colons and quotes.{tabs}"
+            f"line {line}: not valid YAML ({error.problem}). Check the indentation, colons and quotes.{hints}"
         ) from None
     except yaml.YAMLError as error:
         raise InputError(f"not valid YAML ({str(error).splitlines()[0]}).") from None

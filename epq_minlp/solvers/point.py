@@ -32,7 +32,8 @@ def first_breach(problem: Problem, p: Parameters, point: np.ndarray, *tolerances
         broken = rule.broken(*tolerances)
         if broken.any():
             k = int(np.argmax(broken))
-            used, limit = (show(np.broadcast_to(side, broken.shape).flat[k]) for side in (rule.used, rule.limit))
+            sides = [np.broadcast_to(side, broken.shape).flat[k] for side in (rule.used, rule.limit)]
+            used, limit = (show(side) if math.isclose(*sides, rel_tol=1e-4) else f"{side:.6g}" for side in sides)
             owner = f" for {quote(problem.names[k])}" if broken.ndim and len(broken) > 1 else ""
             return f"it breaks {rule.name}{owner} ({used} is above {limit})"
     return None

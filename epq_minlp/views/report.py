@@ -114,5 +114,4 @@ def _model_file(problem: Problem) -> str:
 
     model = problem.to_dict()
     model.update(products=[tidy(product) for product in model["products"]], limits=tidy(model["limits"]))
-    style = None if len(problem.products) > 1 else False
-    return yaml.safe_dump(model, sort_keys=False, allow_unicode=True, default_flow_style=style, width=110)
+    return yaml.safe_dump(model, sort_keys=False, allow_unicode=True, default_flow_style=None, width=90)

@@ -124,7 +124,7 @@ def test_a_terminal_gets_a_progress_bar_and_a_table(models):
     run = start_python(*EPQ, *arguments, stdout=terminal, stderr=terminal, env={"TERM": "xterm"})
     os.close(terminal)
     shown = b""
-    with pytest.raises(OSError), open(screen, "rb", buffering=0) as file:
+    with pytest.raises(OSError), os.fdopen(screen, "rb", buffering=0) as file:
         while chunk := file.read(4096):
             shown += chunk
         raise OSError  # Linux ends a terminal's output with an error, macOS with an empty read.

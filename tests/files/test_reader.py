@@ -142,6 +142,7 @@ def test_a_change_of_decimal_mark_far_down_a_file_is_not_missed(monkeypatch):
         ("0,125", None, 0.125),
         ("1,5E-3", None, 0.0015),
         ("(12)", -12, -12),
+        ("０．５", 0.5, None),
         ("USD 12", 12, 12),
         ("12,5 %", None, 0.125),
         ("1,2,3", None, None),
@@ -187,6 +188,18 @@ def test_what_cannot_be_read_for_sure_is_reported(text, message):
 def test_a_file_of_another_kind_is_refused(name):
     with pytest.raises(epq.InputError, match="not a readable"):
         load(text_of(), name)
+
+
+def test_a_row_of_totals_is_left_out_aloud_but_a_product_named_total_is_not():
+    with pytest.warns(epq.EpqWarning, match="row 5 holds totals"):
+        assert load(text_of() + "Total,1350,1.25,,0.15,2650.5,90.125,45,10,21\n") == EXPECTED
+    assert load(text_of().replace("Größe", "Total")).names[2] == "Total"
+
+
+def test_one_stray_byte_does_not_garble_a_utf8_file():
+    Path("p.csv").write_bytes(text_of().replace("007", "Ölfänger").encode().replace(b"NA", b"N\xe9"))
+    with pytest.raises(epq.InputError, match="UTF-8 but for a stray byte"):
+        epq.load("p.csv")
 
 
 def test_unused_columns_are_named():

@@ -16,6 +16,8 @@ _DRESSED = re.compile(
 )
 _TIDY = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "−": "-", "\u200b": None, "\ufeff": None})
 
+_TIDY |= {ord(character) + 0xFEE0: character for character in "0123456789.,%+-"}  # Full-width forms.
+
 
 def _pattern(mark: str) -> re.Pattern[str]:
     """Digits with this decimal mark. Thousands come in threes, or in twos and a three as in India."""

@@ -17,6 +17,7 @@ from epq_minlp.files.tables.cells import Ambiguous, DecimalMark, Reading, read_c
 from epq_minlp.files.tables.headers import TEXT_FIELDS, Layout, ProductColumns, clean
 from epq_minlp.files.tables.options import SHEET_SUFFIXES, TABLE_SUFFIXES, TEXT_SUFFIXES, TableOptions
 from epq_minlp.files.tables.sources import MOST_COLUMNS, as_text, parquet_source, sheet_source, text_source
+from epq_minlp.files.tables.totals import Totals
 from epq_minlp.files.tables.workbook import column_letters
 from epq_minlp.numerals import Misplaced, Unreadable, show
 
@@ -100,10 +101,10 @@ class Table:
         """The rows that are not empty, indexed by row number. A cell that is no number stays as `Unreadable`."""
         # pandas parses the numbers itself only where the decimal mark is beyond doubt.
         mark = self._mark.mark or (None if self._mark.proven else self.source.usual_mark)
-        count = 0
+        count, totals = 0, Totals(self.path, [self._named[k] for k in self._numeric])
         with self._blamed():
             for raw in self.source.chunks(self._numeric if mark else (), mark or "."):
-                frame = self._convert(raw, mark)
+                frame = totals.without_total(self._convert(raw, mark))
                 count += len(frame)
                 if count > self.most_rows:
                     raise InputError(f"the table has more than {self.most_rows:,} rows. Split it.")

@@ -10,7 +10,7 @@ from epq_minlp.solution import Solution, Status
 from epq_minlp.solvers.best_price import allowed_demands, best_demand
 from epq_minlp.solvers.enumeration import Enumeration
 from epq_minlp.solvers.protocol import Settings
-from epq_minlp.views.plots._style import GREEN, GREY, INK, ORANGE, PURPLE, RED, chosen, framed, legend, say, short
+from epq_minlp.views.plots._style import GREEN, INK, ORANGE, PURPLE, RED, chosen, framed, legend, say, short
 
 _POINTS = 140
 _DRAWN = ("space", "budget", "min_lot", "max_lot", "max_backorders", "min_fill_rate")
@@ -50,15 +50,25 @@ def profit_surface(problem: Problem, solution: Solution, product: str | None = N
     for rule, colour in zip(rules, (RED, PURPLE, GREEN) * 2, strict=False):
         excess = np.ma.masked_array(rule.used - rule.limit + 0 * Q, ~possible)
         if excess.count() and excess.min() <= 0 < excess.max():
-            ax.contourf(Q, B, excess, [0, excess.max()], colors=[GREY], alpha=0.22)
-            ax.contour(Q, B, excess, [0], colors=[colour], linewidths=1.8)
+            ax.contourf(Q, B, excess, [0, excess.max()], colors=["#E4E7EB"], alpha=0.6, zorder=2.5)
+            ax.contour(Q, B, excess, [0], colors=[colour], linewidths=1.8, zorder=2.6)
             ax.plot(
                 [], [], color=colour, label=rule.name.replace("_", " ").capitalize() + " limit" * (rule.name in shared)
             )
     if len(marks) > 1:
-        ax.plot(*marks[1], "o", mfc="none", mec=ORANGE, mew=2, ms=13, clip_on=False, label="Paper's algorithm")
+        ax.plot(
+            *marks[1], "o", mfc="none", mec=ORANGE, mew=2, ms=13, clip_on=False, zorder=5, label="Paper's algorithm"
+        )
     label = "Optimum" if solution.status is Status.OPTIMAL else "This policy"
-    ax.plot(*marks[0], "o", color=INK, ms=6, clip_on=False, label=f"{label} ({short(lots[0])}, {short(levels[0])})")
+    ax.plot(
+        *marks[0],
+        "o",
+        color=INK,
+        ms=6,
+        clip_on=False,
+        zorder=5,
+        label=f"{label} ({short(lots[0])}, {short(levels[0])})",
+    )
     legend(ax, 2 if len(ax.get_legend_handles_labels()[0]) > 2 else 3)
     return ax
 
