@@ -107,8 +107,10 @@ def sweep(
     from epq_minlp.studies.sweep import Grid
 
     varied = pairs(vary, "--vary", "K=500:900:5")
-    if plot and (len(varied) > 2 or resume):
-        raise InputError("--plot shows one or two varied keys, and needs the whole grid, so it cannot resume.")
+    if plot and len(varied) > 2:
+        raise InputError("--plot shows one or two varied keys. Vary fewer, or leave it out.")
+    if plot and resume:
+        raise InputError("--plot needs the whole grid in one run. Leave it out when you resume.")
     with dask_executor(scheduler) as executor:
         grid = Grid(problem, varied, Runner.make(solver, len(problem.products), jobs, executor, solving.keywords()))
         run = LongRun(output, resume, grid.runner, [*sources, *solving.files], (varied, model), keep=bool(plot))

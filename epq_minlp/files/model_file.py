@@ -35,6 +35,8 @@ def load(
 def read_model(path: Path, options: TableOptions) -> tuple[Problem, list[Path]]:
     """The problem, and the files that it was read from."""
     faults: list[str] = []
+    if path.suffix.lower() in (".xls", ".xlsb", ".ods", ".numbers"):
+        raise InputError(f"{path}: this kind of workbook cannot be read. Save it as .xlsx or .csv.")
     if path.suffix.lower() in TABLE_SUFFIXES:
         top: dict[str, Any] = {"products": path.name}
     else:

@@ -8,50 +8,55 @@ import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr, fbbt
 from pyomo.core.expr import SumExpression
 
-from epq_minlp.errors import InputError, quote
+from epq_minlp.errors import InputError
 from epq_minlp.formulation.box import derive_box
+from epq_minlp.formulation.integrity import refuse_unverifiable
 from epq_minlp.formulation.model import Blueprint, set_box
 from epq_minlp.limits import INTEGER_TOLERANCE
 from epq_minlp.solution import ExtensionResult
-
-_UNDERSTOOD = {"Block", "Constraint", "Expression", "Objective", "Param", "RangeSet", "Set", "SetOf", "Suffix", "Var"}
-_INERT = {"BooleanVar", "BuildAction", "BuildCheck"}
 
 
 class Additions:
     """The user's variables, constraints, bounds and costs."""
 
     def __init__(self, model: Any) -> None:
-        blueprint: Blueprint | None = getattr(model, "blueprint", None)
-        if blueprint is None:
-            raise InputError("solve_model needs a model made by build_model.")
         self.model = model
-        _refuse_what_would_be_ignored(model, blueprint)
+        blueprint: Blueprint = model.blueprint
 
         def is_users(data: Any) -> bool:
             return data.parent_component().name not in blueprint.components
 
         self.variables = list(filter(is_users, model.component_data_objects(pyo.Var)))
         self.constraints = list(filter(is_users, model.component_data_objects(pyo.Constraint, active=True)))
-        #: (variable, lower, upper) for every bound or fixed value that the user set.
-        self.bounds = [(v, *((v.value, v.value) if v.fixed else v.bounds)) for v in self.variables]
+        refuse_unverifiable(model, self.constraints)
+        #: (variable, lower, upper) for every variable whose range the user set. A fixed one has its value as both.
+        self.bounds = [_range_of(v, *v.bounds) for v in self.variables]
+        self.integers = [v for v in self.variables if v.is_integer()]
         for item in model.product.values():
             for name in item.lower:
-                v = item.component(name)
-                lower = None if v._lb is item.lower[name] else v.lb
-                upper = None if v._ub is item.upper[name] else v.ub
-                if v.fixed or lower is not None or upper is not None:
-                    self.bounds.append((v, *((v.value, v.value) if v.fixed else (lower, upper))))
-        whole = blueprint.problem.integer
-        self.integers = [v for v in self.variables if v.is_integer()] + [
-            v for item in model.product.values() for v in (item.price, item.demand) if v.is_integer()
-        ]
-        for item in model.product.values():
-            for v in (item.lot_size, item.backorder_level):
-                if whole and not v.is_integer():
-                    raise InputError(f"{v.name} is no longer integer. To relax it, use Problem(integer=False).")
-                if v.is_integer() and not whole:
-                    self.integers.append(v)
+                self._note_changes(item, name, blueprint.problem.integer)
+        # A variable that nothing uses is never seen by the solver, and keeps the value that it starts with.
+        for v in self.variables:
+            if v.value is not None and not v.fixed and math.isfinite(v.value):
+                start = min(max(v.value, -math.inf if v.lb is None else v.lb), math.inf if v.ub is None else v.ub)
+                v.set_value(round(start) if v.is_integer() else start, skip_validation=True)
+
+    def _note_changes(self, item: Any, name: str, integer: bool) -> None:
+        """Pyomo has no public way to tell a bound that was set from one that is still our parameter."""
+        v = item.component(name)
+        lowest, highest = v.domain.bounds()
+        lower = v.lb if v._lb is not item.lower[name] else lowest or None
+        upper = v.ub if v._ub is not item.upper[name] else highest
+        if v.fixed or lower is not None or upper is not None:
+            self.bounds.append(_range_of(v, lower, upper))
+        if v.is_integer() and name != "multiples" and not (integer and name in ("lot_size", "backorder_level")):
+            self.integers.append(v)
+
+    def restore_fixed(self) -> None:
+        """Undo what trying a policy did to the variables that the user fixed."""
+        for v, value, _ in self.bounds:
+            if v.fixed:
+                v.set_value(value, skip_validation=True)
 
     def __bool__(self) -> bool:
         return bool(self.constraints or self.bounds or self.integers or len(self.model.extra_cost))
@@ -101,40 +106,22 @@ class Additions:
         for constraint in [model.find_component(c) for c in self.constraints] * 3:
             with suppress(Exception):
                 fbbt(constraint)
+        lots = [item.lot_size.value if item.lot_size.fixed else item.lot_size.ub for item in model.product.values()]
+        for item, lot in zip(model.product.values(), lots, strict=True):
+            if item.stock_on_hand.ub is None:
+                item.stock_on_hand.setub(lot)
         least = None
         with suppress(Exception):
             least = compute_bounds_on_expr(sum(model.extra_cost.values()))[0]
-        lots = [item.lot_size.value if item.lot_size.fixed else item.lot_size.ub for item in model.product.values()]
         return -math.inf if least is None else least, [math.inf if lot is None else lot for lot in lots]
 
 
-def _refuse_what_would_be_ignored(model: Any, blueprint: Blueprint) -> None:
-    faults = [
-        f"{component.name} is a {kind}, which cannot be verified. Write it with ordinary constraints and "
-        'binary variables (for a Piecewise, pw_repn="INC"; for a Disjunction, apply gdp.bigm).'
-        for component in model.component_objects(active=True)
-        if (kind := component.ctype.__name__) not in _UNDERSTOOD | _INERT
-    ]
-    present = {component.name for component in model.component_objects(active=True)}
-    off = [
-        c.name
-        for c in model.component_data_objects(pyo.Constraint)
-        if not c.active and c.parent_component().name in present & blueprint.components
-    ]
-    faults += [
-        f"{quote(name)} is part of the model, and was removed or switched off. Change the Problem instead."
-        for name in sorted(blueprint.components - present - {"objective"}) + off
-    ]
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if not faults and not (len(objectives) == 1 and _is_ours(objectives[0], model)):
-        faults.append("the objective was changed. Leave it, and add costs or income with add_cost(model, name, cost).")
-    if faults:
-        raise InputError(*faults)
-
-
-def _is_ours(objective: Any, model: Any) -> bool:
-    parts = [id(part) for part in getattr(objective.expr, "args", ())]
-    return objective.is_minimizing() and parts == [id(model.profit)]
+def _range_of(v: Any, lower: float | None, upper: float | None) -> tuple[Any, float | None, float | None]:
+    if not v.fixed:
+        return v, lower, upper
+    if v.value is None or _slack(v.value, lower, upper) < 0:
+        raise InputError(f"{v.name} is fixed at {v.value}, which is not within its own bounds. Change one of the two.")
+    return v, v.value, v.value
 
 
 def _value(expression: Any) -> float:

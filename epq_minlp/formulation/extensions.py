@@ -30,7 +30,12 @@ def add_cost(model: "pyo.ConcreteModel", name: str, cost: Any) -> None:
     if isinstance(cost, str | bool | None) or getattr(cost, "is_logical_type", bool)():
         raise InputError(f"the cost {quote(name)} must be a number or a Pyomo expression.")
     model.extra_cost[name] = cost
-    model.profit.expr = model.base_profit - sum(model.extra_cost.values())
+    # The profit keeps any edit that the user made to it, and so that edit is still found and refused.
+    before, expressions = model.profit.expr, model.blueprint.expressions
+    model.profit.expr = before - model.extra_cost[name]
+    expressions[:] = [
+        (part, model.profit.expr if part is model.profit and was is before else was) for part, was in expressions
+    ]
 
 
 @dataclass(frozen=True)

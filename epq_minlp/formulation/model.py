@@ -32,9 +32,13 @@ class Blueprint:
     formulation: str
     start: Start
     yardstick: float
+    #: The box of the start's profit, and the one that the variables have now.
+    first_box: Box
     box: Box
     #: Names of the components that are ours; any other is the user's.
     components: set[str] = field(default_factory=set)
+    #: Our constraints, expressions and objective, each with what it was built as.
+    expressions: list[tuple[Any, Any]] = field(default_factory=list)
 
 
 @using_pyomo()
@@ -54,7 +58,7 @@ def build_model(problem: Problem, formulation: str = "lifted") -> pyo.ConcreteMo
     box = derive_box(problem, floor if (endless := endless_profit(problem)) is None else max(floor, endless))
 
     model = pyo.ConcreteModel(name="epq")
-    model.blueprint = Blueprint(problem, formulation, start, yardstick, box)
+    model.blueprint = Blueprint(problem, formulation, start, yardstick, box, box)
     model.product = pyo.Block(problem.names)
     use: dict[str, list[Any]] = {name: [] for name in problem.limits.to_dict()}
     for product in problem.products:
@@ -73,6 +77,8 @@ def build_model(problem: Problem, formulation: str = "lifted") -> pyo.ConcreteMo
     set_box(model, box)
     set_policy(model, start.Q, start.B, start.D)
     model.blueprint.components = {component.name for component in model.component_objects()}
+    parts = model.component_data_objects((pyo.Constraint, pyo.Expression, pyo.Objective))
+    model.blueprint.expressions = [(part, part.expr) for part in parts]
     return model
 
 
@@ -130,10 +136,10 @@ def set_box(model: Any, box: Box) -> None:
 
 
 def set_policy(model: Any, Q: Iterable[float], B: Iterable[float], D: Iterable[float]) -> None:
-    """Put a policy, and all that follows from it, into the variables that are not fixed."""
+    """Put a policy, and all that follows from it, into the variables, fixed or not."""
     for product, item, *policy in zip(model.blueprint.problem.products, model.product.values(), Q, B, D, strict=True):
         for name, value in variable_values(Parameters.of(product), *map(np.float64, policy)).items():
-            if (variable := item.component(name)) is not None and not variable.fixed:
+            if (variable := item.component(name)) is not None:
                 variable.set_value(float(value), skip_validation=True)
 
 

@@ -85,6 +85,8 @@ def _warnings(problem: Problem, products: list[ProductResult]) -> list[str]:
         for doubtful, sentence in fields.suspicions(product.to_dict())
         if doubtful
     ]
+    if (capacity := problem.limits.capacity or 0) > 10 * len(products):
+        doubts.insert(0, f'capacity is {capacity:g}, that is {capacity:g} machines. For percent write "{capacity:g}%".')
     if len(doubts) > _NAMES_SHOWN:
         doubts[_NAMES_SHOWN:] = [f"{len(doubts) - _NAMES_SHOWN:,} more values look as doubtful."]
     return doubts + warnings

@@ -63,6 +63,8 @@ class MinlpRun:
 
     def _solve_around_known_plan(self) -> Solution:
         """The box holds every plan as good as one that we know, or as good as an endless lot."""
+        if self.blueprint.box is not self.blueprint.first_box:  # An earlier solve moved it, for edits since undone.
+            set_box(self.model, self.blueprint.first_box)
         candidate = self._attempt()
         endless = endless_profit(self.problem)
         if endless is not None and endless > self.blueprint.start.profit:
@@ -141,7 +143,8 @@ class MinlpRun:
         items = list(self.model.product.values())
         Q, B, D = ([item.component(name).value for item in items] for name in ("lot_size", "backorder_level", "demand"))
         # The limits were met by the solver's demand; its price agrees with that only to a tolerance.
-        S = price_at(Parameters.of_all(self.problem.products), np.array(D, float))
+        prices = price_at(Parameters.of_all(self.problem.products), np.array(D, float))
+        S = [item.price.value if item.price.fixed else price for item, price in zip(items, prices, strict=True)]
         return Candidate(Q, B, S, bound, reason=reason, log=log)
 
     def _reason(self, outcome: Outcome, time_limit: float) -> str | None:

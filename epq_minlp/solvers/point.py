@@ -133,11 +133,13 @@ def _best_for_additions(p: Parameters, options: list[np.ndarray], additions: "Ad
             set_policy(additions.model, *option)
             scores.append((*additions.worst_violation(), _profit(p, option) - sum(additions.costs().values())))
         (violation, violated, profit), (tidy_violation, _, tidy_profit) = scores[0], scores[-1]
+        additions.restore_fixed()
         if violation > limits.USER_TOLERANCE:
             raise Rejected(f"it breaks {violated}")
         # The tidy price must not earn its gain out of the tolerance of the user's constraints.
         best = options[-1 if tidy_profit >= profit and tidy_violation <= max(violation, limits.TOLERANCE) else 0]
-    set_policy(additions.model, *best)
+    set_policy(additions.model, *_richest(p, [best]))
+    additions.restore_fixed()
     return best
 
 

@@ -68,6 +68,9 @@ def batch_pieces(
     fixed = {field: value for field, value in fixed.items() if value is not None}
     cells = {field: frame[header] for header, field in headers.items() if field not in replaced}
     integer = to_switch(fixed.get("integer", True), "integer")
+    numbers = {field: to_number(value, field) for field, value in fixed.items() if field not in TEXT_FIELDS}
+    if shown := _as_used(headers, replaced, numbers):
+        frame = frame.assign(**shown)
 
     def problem_at(position: int) -> Problem:
         given = {field: cell for field, column in cells.items() if not _is_empty(cell := column.iat[position])}
@@ -77,13 +80,20 @@ def batch_pieces(
         values: dict[str, Number] = {
             field: _numbers(column) for field, column in cells.items() if field not in TEXT_FIELDS
         }
-        values |= {field: to_number(value, field) for field, value in fixed.items() if field not in TEXT_FIELDS}
-        yield beside(frame, runner.on_arrays(values, integer, len(frame), problem_at))
+        yield beside(frame, runner.on_arrays(values | numbers, integer, len(frame), problem_at))
         return
     first = 0
     for results in runner.one_by_one(problem_at, range(len(frame)), integer and "integer" not in cells):
         yield beside(frame.iloc[first : first + len(results)], results)
         first += len(results)
+
+
+def _as_used(headers: Mapping[Any, str], replaced: set[str], numbers: Mapping[str, float]) -> dict[str, float]:
+    """The input columns that --set changes or adds, so that a result never stands beside a value not used."""
+    changed = {
+        header: numbers.get(field, math.nan) for header, field in headers.items() if field in replaced - {"integer"}
+    }
+    return changed | {field: number for field, number in numbers.items() if field not in headers.values()}
 
 
 def _problem(given: dict[str, Any]) -> Problem:

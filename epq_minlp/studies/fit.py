@@ -136,7 +136,7 @@ def fit_sales(sales: pd.DataFrame) -> pd.DataFrame:
         except InputError as error:
             faults += (error.at(f"product {quote(name)}") if name else error).faults
     if faults:
-        raise InputError(*faults)
+        raise InputError(*faults, *["To fit the other products, remove these products' rows."] * bool(rows))
     return pd.DataFrame(rows)
 
 

@@ -1,6 +1,7 @@
 """A grid of scenarios around one problem."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from typing import Any
@@ -42,6 +43,8 @@ def sweep(
 
 def parse_values(text: str, key: str) -> np.ndarray:
     """START:STOP:COUNT, or V1,V2,..."""
+    if re.search(r"\d,0\d\d", text):
+        raise InputError(f"{key} is {quote(text)}, but commas separate the values. Write 1000, not 1,000.")
     if ":" not in text:
         return np.array([to_number(part, key) for part in text.split(",")])
     parts = text.split(":")

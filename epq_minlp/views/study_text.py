@@ -31,7 +31,8 @@ def sensitivity_text(frame: pd.DataFrame, problem: Problem, fixed_holding_cost: 
         note = f"A change in unit_cost C leaves the holding cost H as it is, {why}."
     else:
         note = "A change in unit_cost C moves the holding cost H = iC + f. --fixed-holding-cost holds H instead."
-    return f"{frame_text(shown.round({name: 2 for name in names.values() if '%' in name}))}\n\n{note}"
+    text = frame_text(shown.round({name: 2 for name in names.values() if "%" in name}))
+    return f"{text}\n\n{note}" if (frame["parameter"] == "unit_cost").any() else text
 
 
 def reproduction_text(frame: pd.DataFrame) -> str:

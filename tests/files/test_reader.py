@@ -96,13 +96,14 @@ def test_two_sheets_that_fit_need_a_choice():
     assert epq.load(path, sheet="New") == EXPECTED
 
 
-def test_an_error_value_in_an_optional_column_is_not_taken_for_an_empty_cell():
+@pytest.mark.parametrize(("stored", "shown"), [("#DIV/0!", "#DIV/0!"), (0, "a formula that was never calculated")])
+def test_a_formula_without_a_value_is_not_taken_for_an_empty_cell_or_0(stored, shown):
     with xlsxwriter.Workbook("p.xlsx") as book:
         sheet = book.add_worksheet()
         sheet.write_row(0, 0, HEADER)
         sheet.write_row(1, 0, ROWS[0])
-        sheet.write_formula(1, 4, "=1/0", None, "#DIV/0!")
-    with pytest.raises(epq.InputError, match=r'row 2, product "007": defect_rate is "#DIV/0!"'):
+        sheet.write_formula(1, 4, "=1/0", None, stored)
+    with pytest.raises(epq.InputError, match=f'row 2, product "007": defect_rate is "{shown}"'):
         epq.load("p.xlsx")
 
 
@@ -168,6 +169,10 @@ def test_a_lone_f_needs_to_be_settled(header):
     [
         (text_of().replace(",R,", ",defect_rat,"), "close to defect_rate"),
         (text_of().replace(",R,", ",Defect rate (%),"), "close to defect_rate"),
+        (text_of().replace(",R,", ",defects,"), "close to defect_rate"),
+        (text_of().replace(",F,", ",Maximum lot size,"), "close to max_lot"),
+        (text_of().replace(",F,", ",Fixed backorder cost,"), "close to backorder_cost_fixed"),
+        (text_of().replace("007", '"007').replace("Größe", '"Größe"'), "row 2.*takes the rows below it"),
         (text_of().replace(",R,", ",K,"), '2 columns are headed "K"'),
         (text_of().replace(",R,", ",setup_cost,"), "both hold setup_cost"),
         (text_of().replace(",K,", ",other,"), r"no column setup_cost \(K\)"),
@@ -191,7 +196,7 @@ def test_a_file_of_another_kind_is_refused(name):
 
 
 def test_a_row_of_totals_is_left_out_aloud_but_a_product_named_total_is_not():
-    with pytest.warns(epq.EpqWarning, match="row 5 holds totals"):
+    with pytest.warns(epq.EpqWarning, match="row 5 sums up the others"):
         assert load(text_of() + "Total,1350,1.25,,0.15,2650.5,90.125,45,10,21\n") == EXPECTED
     assert load(text_of().replace("Größe", "Total")).names[2] == "Total"
 

@@ -102,6 +102,55 @@ def test_an_untouched_model_keeps_its_cross_check():
     assert [check.difference for check in solution.checks] == pytest.approx([0, 0], abs=1e-6)
 
 
+@pytest.mark.parametrize(("name", "value", "price"), [("price", 468, 468), ("price", 500, 500), ("demand", 200, 500)])
+def test_a_fixed_price_or_demand_is_not_tidied_away(name, value, price):
+    model = epq.build_model(casting()).clone()
+    model.product["casting"].component(name).fix(value)
+    solution = epq.solve_model(model)
+    assert (solution.status, solution.products[0].price) == ("optimal", pytest.approx(price, rel=1e-12))
+    assert solution.profit == pytest.approx(
+        brute_force(CASTING | {"max_lot": 330, "min_price": price, "max_price": price})[0]
+    )
+    assert model.product["casting"].component(name).value == value
+
+
+def test_a_changed_domain_is_the_users_bound():
+    model = epq.build_model(casting())
+    model.product["casting"].backorder_level.domain = pyo.Binary
+    assert epq.solve_model(model, "exact").status == "not_applicable"
+    solution = epq.solve_model(model)
+    assert (solution.status, policy(solution)) == (
+        "optimal",
+        brute_force(CASTING | {"max_lot": 330, "max_backorders": 1})[1:],
+    )
+
+
+def test_a_model_can_be_solved_again_after_an_edit_is_undone():
+    model = epq.build_model(casting())
+    model.unused = pyo.Var(bounds=(2, 3))
+    model.unused.set_value(0, skip_validation=True)
+    model.cap = pyo.Constraint(expr=model.product["casting"].lot_size <= 200)
+    assert policy(epq.solve_model(model)) == (200, 59)
+    model.del_component("cap")
+    model.del_component("unused")
+    assert policy(epq.solve_model(model)) == (286, 99)
+
+
+def test_backorders_forced_on_a_full_plant_give_no_policy():
+    def extend(model, problem):
+        model.product["casting"].price.setub(540)
+        model.product["casting"].backorder_level.setlb(1)
+
+    assert epq.solve(casting(P=200), extensions=[extend], time_limit=5).status in ("infeasible", "error")
+
+
+def test_max_lot_bounds_an_income_on_peak_stock():
+    def extend(model, problem):
+        epq.add_cost(model, "rebate", -2 * model.product["casting"].peak_stock)
+
+    assert epq.solve(casting(max_lot=5000), extensions=[extend]).status == "optimal"
+
+
 @pytest.mark.parametrize("solver", ["exact", "enumeration", "decomposition"])
 def test_methods_that_cannot_see_an_extension_say_so(solver):
     solution = epq.solve(casting(), solver, extensions=[constrain(lambda item: item.lot_size <= 250)])
@@ -137,6 +186,14 @@ def test_extensions_from_a_notebook_work_in_compare_sweep_and_evaluate():
         ("x = 1\n", "no function extend"),
         ("def extend(model): pass\n", "It is called as extend(model, problem)"),
         ("def extend(m, p): m.objective.expr = 0\n", "add_cost"),
+        ("def extend(m, p): m.product['casting'].profit.expr -= 1\n", "was changed"),
+        ("import epq_minlp\ndef extend(m, p): m.profit.expr -= 1; epq_minlp.add_cost(m, 'x', 1)\n", "was changed"),
+        ("def extend(m, p): q = m.product['casting'].lot_size; q.setub(250); q.fix(300)\n", "its own bounds"),
+        (
+            "import pyomo.environ as e, epq_minlp\ndef extend(m, p):\n"
+            " m.p = e.Param(mutable=True)\n epq_minlp.add_cost(m, 'x', m.p)",
+            "has no value",
+        ),
         ("def extend(m, p): m.product['casting'].demand_curve.deactivate()\n", "switched off"),
         (
             "import pyomo.environ as pyo\ndef extend(m, p):\n"

@@ -118,7 +118,8 @@ def test_the_command_streams_between_formats(cli, monkeypatch, source, target):
 
 def test_set_fills_or_replaces_a_column(cli):
     rows({}).drop(columns="W").to_csv("in.csv", index=False)
-    assert cli("batch", "in.csv", "--set", "W=7", "--set", "K=420", "--json").json[0]["lot_size"] == 212
+    row = cli("batch", "in.csv", "--set", "W=7", "--set", "K=420", "--json").json[0]
+    assert (row["lot_size"], row["K"], row["backorder_cost_linear"]) == (212, 420, 7)
     assert (
         cli("batch", "in.csv", "--set", "W=7", "--set", "K=420").stdout.splitlines()[1].count(",optimal,,212,65,") == 1
     )

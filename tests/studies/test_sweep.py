@@ -35,6 +35,7 @@ def test_a_plant_gives_its_total_profit():
         ({"K": "1:2:1e12"}, None, "above the limit of 10,000,000"),
         ({"K": "1:2:4000", "W": "1:2:4000"}, None, "16,000,000 scenarios"),
         ({"K": "1:2:400", "W": "1:2:400"}, "scip", "above the limit of 100,000"),
+        ({"K": "1,000,2,000"}, None, "not 1,000"),
         ({"K": "1:2"}, None, "START:STOP:COUNT"),
         ({"K": "1:2:0"}, None, "whole number from 1"),
         ({"K": [1], "setup_cost": [2]}, None, "varied twice"),

@@ -111,7 +111,15 @@ def _near(header: str, taken: set[str]) -> str | None:
     name = fields.spell(remark[1] if remark else header)
     absent = [known for known in _KNOWN if known not in taken and known != "name"]
     close = get_close_matches(name, absent, n=1, cutoff=0.8 if len(name) <= 7 else 0.84)
-    return close[0] if close else None
+    words = _words(name)
+    reworded = (known for known in absent if _words(known) <= words and len(words) <= len(_words(known)) + 1)
+    return close[0] if close else next(reworded, None)
+
+
+def _words(name: str) -> set[str]:
+    """So that "Maximum lot size" has the words of max_lot, and "defects" those of defect_rate."""
+    words = {word.removesuffix("imum").removesuffix("s") for word in name.split("_")}
+    return words | {"rate"} if words & {"pct", "percent", "%"} or words == {"defect"} else words
 
 
 def _lone_f(matched: Mapping[str, str], present: set[str], recased: Mapping[str, str]) -> list[str]:

@@ -104,7 +104,7 @@ class Table:
         count, totals = 0, Totals(self.path, [self._named[k] for k in self._numeric])
         with self._blamed():
             for raw in self.source.chunks(self._numeric if mark else (), mark or "."):
-                frame = totals.without_total(self._convert(raw, mark))
+                frame = totals.without_summaries(self._convert(raw, mark))
                 count += len(frame)
                 if count > self.most_rows:
                     raise InputError(f"the table has more than {self.most_rows:,} rows. Split it.")
@@ -134,6 +134,7 @@ class Table:
                 columns[header] = raw[k] if self._is_typed else _texts(raw[k])
         frame = pd.DataFrame(columns, copy=False)
         if self._is_text:
+            self._refuse_swallowed_rows(raw)
             self._mark_overlong_rows(raw, frame)
         return frame[frame.notna().any(axis=1)] if frame.iloc[:, 0].hasnans else frame
 
@@ -155,6 +156,17 @@ class Table:
 
         values = [number(row, cell) for row, cell in zip(cells.index, cells.tolist(), strict=True)]
         return pd.Series(values, cells.index, object if any(isinstance(v, str) for v in values) else float)
+
+    def _refuse_swallowed_rows(self, raw: pd.DataFrame) -> None:
+        """A stray quotation mark, as in 5" pipe, makes one cell of everything up to the next."""
+        like_a_row = re.compile(rf"\n(?>[^\n]*?[,;\t|] *[0-9]){{{max(len(self._numeric) - 1, 2)}}}")
+        for k in (k for k in self._kept if raw[k].dtype.kind == "O"):
+            for row, cell in zip(raw.index, raw[k].tolist(), strict=True):
+                if isinstance(cell, str) and "\n" in cell and like_a_row.search(cell[:2000]):
+                    raise InputError(
+                        f"row {row}, column {quote(self._kept[k])}: a quotation mark opens here, and takes the "
+                        "rows below it into this cell. Remove or close it."
+                    )
 
     def _mark_overlong_rows(self, raw: pd.DataFrame, frame: pd.DataFrame) -> None:
         """Cells beyond the header mean a separator inside a cell, and then every later cell is misplaced."""

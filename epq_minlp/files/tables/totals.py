@@ -9,7 +9,9 @@ import pandas as pd
 
 from epq_minlp.errors import EpqWarning
 
-_LABEL = re.compile(r"\s*(grand )?(totals?|totale|totaal|sum|summe|suma|gesamt)\s*:?\s*", re.IGNORECASE)
+_LABEL = re.compile(
+    r"\s*(grand )?(totals?|totale|totaal|sum|summe|suma|gesamt|(?P<mean>average|avg|mean))\s*:?\s*", re.IGNORECASE
+)
 
 
 class Totals:
@@ -19,17 +21,24 @@ class Totals:
         self.path, self.numeric = path, numeric
         self.sums, self.rows = np.zeros(len(numeric)), 0
 
-    def without_total(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Drop the last row if it is labelled as a total and is one. A product may well be named Total."""
-        if not len(frame):
-            return frame
+    def without_summaries(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Drop last rows that are labelled as a total or average, and are one. A product may be named Total."""
         numbers = frame[self.numeric].apply(pd.to_numeric, errors="coerce").to_numpy(float)
         numbers = np.where(np.isfinite(numbers), numbers, 0.0)
-        above, rows_above = self.sums + numbers[:-1].sum(axis=0), self.rows + len(frame) - 1
-        self.sums, self.rows = above + numbers[-1], rows_above + 1
-        labelled = any(isinstance(cell, str) and _LABEL.fullmatch(cell) for cell in frame.iloc[-1])
-        adds_up = rows_above > 1 and np.any((above != 0) & np.isclose(numbers[-1], above, rtol=1e-3, atol=0))
-        if not (labelled and adds_up):
-            return frame
-        warnings.warn(f"{self.path}: row {frame.index[-1]} holds totals, and is left out.", EpqWarning, stacklevel=2)
-        return frame.iloc[:-1]
+        data = len(frame)
+        while data and any(isinstance(cell, str) and _LABEL.fullmatch(cell) for cell in frame.iloc[data - 1]):
+            data -= 1
+        self.sums, self.rows = self.sums + numbers[:data].sum(axis=0), self.rows + data
+        dropped = [
+            frame.index[k]
+            for k in range(data, len(frame))
+            if self.rows > 1 and _is_summary(frame.iloc[k], numbers[k], self.sums, self.sums / self.rows)
+        ]
+        for row in dropped:
+            warnings.warn(f"{self.path}: row {row} sums up the others, and is left out.", EpqWarning, stacklevel=2)
+        return frame.drop(index=dropped) if dropped else frame
+
+
+def _is_summary(cells: pd.Series, numbers: np.ndarray, sums: np.ndarray, means: np.ndarray) -> bool:
+    is_mean = any(isinstance(cell, str) and (label := _LABEL.fullmatch(cell)) and label["mean"] for cell in cells)
+    return bool(np.any((sums != 0) & np.isclose(numbers, means if is_mean else sums, rtol=5e-3, atol=0)))

@@ -45,10 +45,12 @@ def sheets_of(path: Path) -> dict[str, Callable[[], list[list[Any]]]]:
         }
     except _FAULTS:
         raise InputError(_DAMAGED) from None
-    return {name: partial(_rows, path, name, member) for name, member in members.items()}
+    # Programs that write formulas without calculating them store 0, and ask for a calculation on loading.
+    stale = any(setting.get("fullCalcOnLoad") in ("1", "true") for setting in book.iterfind(".//{*}calcPr"))
+    return {name: partial(_rows, path, name, member, stale) for name, member in members.items()}
 
 
-def _rows(path: Path, name: str, member: str) -> list[list[Any]]:
+def _rows(path: Path, name: str, member: str, stale: bool) -> list[list[Any]]:
     try:
         with zipfile.ZipFile(path) as archive:
             xml = archive.read(member)
@@ -63,7 +65,7 @@ def _rows(path: Path, name: str, member: str) -> list[list[Any]]:
             rows: list[list[Any]] = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
     except _FAULTS:
         raise InputError(_DAMAGED) from None
-    for column, row, error in _NO_VALUE.findall(xml):
+    for column, row, error in _NO_VALUE.findall(xml.replace(b"</f><v>0</v>", b"</f>") if stale else xml):
         if int(row) <= len(rows):
             cells = rows[int(row) - 1]
             cells += [""] * (_column_number(column) + 1 - len(cells))
