@@ -27,9 +27,11 @@ class Box(NamedTuple):
     empty: bool
 
 
-def endless_profit(problem: Problem) -> float | None:
-    """For a lone product whose lot can grow without end, the profit that it approaches."""
+def flat_out_profit(problem: Problem) -> float | None:
+    """For a lone product whose lot can grow without end, the profit that it approaches; with K = 0, reaches."""
     p = Parameters.of(problem.products[0])
+    if p.K == 0 and (p.setup_time == 0 or problem.limits.capacity is None):
+        p = p._replace(K=1.0)
     if len(problem.products) == 1 and limits.is_endless(p, problem.limits.to_dict(), limits.demand_range(p)[1]):
         return float(economics.margin(p, p.P))
     return None
@@ -62,7 +64,7 @@ def derive_box(problem: Problem, floor: float, largest_lots: Number = np.inf) ->
         for _ in range(2):
             D_low, D_high, smallest, largest = _shrink(priced, D_low, D_high, own_floor)
         slack = _top_margin(priced, D_low, D_high) - own_floor
-        largest = np.minimum(largest, _lot_near_full_speed(priced, own_floor))
+        largest = np.minimum(largest, np.maximum(_lot_near_full_speed(priced, own_floor), Q_low * (p.K == 0)))
         Q_low, Q_high = np.maximum(Q_low, smallest), np.minimum(Q_high, largest)
         if np.isinf(Q_high).any():
             Q_high, outside = (np.where(np.isinf(Q_high), np.maximum(_UNPROVEN_LOT, 10 * Q_low), Q_high), np.inf)
@@ -138,7 +140,7 @@ def _lot_near_full_speed(p: Parameters, floor: Number) -> Number:
     with np.errstate(invalid="ignore"):
         applies = (p.R == 0) & np.isfinite(p.P) & (floor >= economics.margin(p, p.P))
         fall = 2 * (p.P - economics.margin_peak(p)) / p.b
-        return np.where(applies & (p.K > 0), np.maximum(fall, 0.0) * p.P / _sigma(p, 0 * p.a), np.inf)
+        return np.where(applies, np.maximum(fall, 0.0) * p.P / _sigma(p, 0 * p.a), np.inf)
 
 
 def _all_bounds(

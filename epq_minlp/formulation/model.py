@@ -12,7 +12,7 @@ from epq_minlp import economics, limits
 from epq_minlp.economics import Cycle, Parameters
 from epq_minlp.errors import InputError
 from epq_minlp.formulation import check_formulation
-from epq_minlp.formulation.box import Box, derive_box, endless_profit
+from epq_minlp.formulation.box import Box, derive_box, flat_out_profit
 from epq_minlp.formulation.contradictions import find_contradiction
 from epq_minlp.formulation.lock import using_pyomo
 from epq_minlp.formulation.start import Start, find_start
@@ -55,7 +55,7 @@ def build_model(problem: Problem, formulation: str = "lifted") -> pyo.ConcreteMo
     start = find_start(problem)
     yardstick = float(economics.largest_revenue(Parameters.of_all(problem.products)).sum())
     floor = start.profit - FLOOR_MARGIN * max(yardstick, abs(start.profit))
-    box = derive_box(problem, floor if (endless := endless_profit(problem)) is None else max(floor, endless))
+    box = derive_box(problem, floor if (endless := flat_out_profit(problem)) is None else max(floor, endless))
 
     model = pyo.ConcreteModel(name="epq")
     model.blueprint = Blueprint(problem, formulation, start, yardstick, box, box)

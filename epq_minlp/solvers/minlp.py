@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 
 from epq_minlp.economics import GAP_FLOOR, Parameters, price_at
 from epq_minlp.formulation.additions import Additions
-from epq_minlp.formulation.box import best_margin, derive_box, endless_profit
+from epq_minlp.formulation.box import best_margin, derive_box, flat_out_profit
 from epq_minlp.formulation.flat import Flat, flatten
 from epq_minlp.formulation.lock import waiting
 from epq_minlp.formulation.model import FLOOR_MARGIN, Blueprint, set_box
@@ -66,8 +66,8 @@ class MinlpRun:
         if self.blueprint.box is not self.blueprint.first_box:  # An earlier solve moved it, for edits since undone.
             set_box(self.model, self.blueprint.first_box)
         candidate = self._attempt()
-        endless = endless_profit(self.problem)
-        if endless is not None and endless > self.blueprint.start.profit:
+        endless = flat_out_profit(self.problem)
+        if endless is not None and endless > self.blueprint.start.profit and self.problem.products[0].setup_cost:
             beaten = candidate.status == Status.INFEASIBLE or (candidate.bound or math.inf) < endless
             if self.blueprint.box.empty or (self.entry.is_global and beaten):
                 return Solution(self.entry.name, Status.UNBOUNDED, reason=ENDLESS, bound=endless)
@@ -159,7 +159,7 @@ class MinlpRun:
     def _job(self, flat: Flat) -> Job:
         config = self.entry.config
         seconds = min(max(self._time_left(), 0.01), 1e9)
-        gap = _GAP_SHARE * self.settings.gap
+        gap = max(_GAP_SHARE * self.settings.gap, 1e-13)  # Some solvers refuse a gap of 0.
         ours = {
             config.time_limit_option: round(seconds, 2),
             config.gap_option: gap,
