@@ -196,4 +196,4 @@ def suspicions(values: Mapping[str, Any]) -> Iterator[Finding]:
             f'time. For {show(i)} percent write {show(i / 100)} or "{show(i)}%".'
         ),
     )
-    yield R > 0.5, lambda: f"defect_rate is {show(R)}: more than half of every lot is reworked."
+    yield (R > 0.5) & (R < 1), lambda: f"defect_rate is {show(R)}: more than half of every lot is reworked."

@@ -82,7 +82,7 @@ def main() -> int:
     parser.add_argument("--problems", type=int, default=2000)
     parser.add_argument("--slow", type=int, default=200, help=f"problems for solvers other than {', '.join(QUICK)}")
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--time-limit", type=float, default=5)
+    parser.add_argument("--time-limit", type=float, default=2)
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--solver", action="append", help="by default every available one")
     parser.add_argument("--details", action="store_true", help="list each run that did not reach the optimum")

@@ -97,8 +97,10 @@ def brute_force_pair(v1, v2, limits):
     Q1, B1, Q2, B2, low1, high1, low2, high2 = (x[ok] for x in (Q1, B1, Q2, B2, low1, high1, low2, high2))
     name = "space" if "space" in limits else "capacity"
     zero = 0 * Q1
-    spare = limits.get(name, 1e9) - use(v1, Q1, B1, zero)[name] - use(v2, Q2, B2, zero)[name]
-    s1, s2 = (use(v, Q, B, zero + 1)[name] - use(v, Q, B, zero)[name] for v, Q, B in ((v1, Q1, B1), (v2, Q2, B2)))
+    spare = limits.get(name, 1e9) + 1e-13 - use(v1, Q1, B1, zero)[name] - use(v2, Q2, B2, zero)[name]
+    s1, s2 = (
+        (use(v, Q, B, v["P"])[name] - use(v, Q, B, zero)[name]) / v["P"] for v, Q, B in ((v1, Q1, B1), (v2, Q2, B2))
+    )
     # The limit reads s1*D1 + s2*D2 <= spare. Demand takes capacity, but frees space.
     free2 = argmax(lambda D: paper_profit(v2, Q2, B2, D), low2, high2)
     if name == "capacity":

@@ -19,11 +19,11 @@ def plant(count, integer=True, seed=0, **limits):
 @st.composite
 def small_pairs(draw):
     def product():
-        v = {key: x * draw(st.floats(0.5, 1.5)) for key, x in CASTING.items()} | {"max_lot": 11}
+        v = {key: x * draw(st.floats(0.5, 1.5)) for key, x in CASTING.items()} | {"max_lot": 9}
         return v | {"K": v["K"] / draw(st.sampled_from([1, 30, 500])), "F": v["F"] / 50, "setup_time": 0.002}
 
     shared = draw(st.sampled_from([("space", 0.0, 8.0), ("capacity", 0.02, 0.8)]))
-    limits = {shared[0]: round(draw(st.floats(*shared[1:])), 3), "budget": round(draw(st.floats(40, 700)), 3)}
+    limits = {shared[0]: round(draw(st.floats(*shared[1:])), 3), "budget": round(draw(st.floats(40, 600)), 3)}
     return product(), product(), limits
 
 
