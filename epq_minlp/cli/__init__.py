@@ -77,7 +77,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # Finished rows are kept, as on Ctrl-C.
+    for name in ("SIGTERM", "SIGBREAK"):  # Finished rows are kept, as on Ctrl-C. Only Windows has the second.
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.default_int_handler)
     try:
         app(prog_name="epq")
     finally:

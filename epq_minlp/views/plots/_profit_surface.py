@@ -42,7 +42,7 @@ def profit_surface(problem: Problem, solution: Solution, product: str | None = N
     with np.errstate(all="ignore"):
         D = best_demand(free, Q, B, *allowed_demands(free, Q, B, {k: x for k, x in shared.items() if k == "capacity"}))
         cycle = economics.cycle_of(p, Q, B, D)
-        possible = economics.peak_stock(p, cycle) >= 0
+        possible = economics.peak_stock(p, cycle) >= -1e-9 * Q
         profit = np.ma.masked_invalid(np.where(possible, economics.profit(p, cycle), np.nan))
     if profit.count() and profit.max() > profit.min():
         _contours(ax, Q, B, profit)
@@ -75,6 +75,7 @@ def profit_surface(problem: Problem, solution: Solution, product: str | None = N
 
 def _contours(ax: Axes, Q: np.ndarray, B: np.ndarray, profit: np.ma.MaskedArray) -> None:
     """Round levels that crowd towards the top, where the surface is flat."""
+    ax.set_facecolor(_SHADES(0.0))  # Points without a policy blend into the lowest band.
     top = profit.max()
     depth = top - np.quantile(profit.compressed(), 0.25) or top - profit.min()
     unit = 10 ** np.floor(np.log10(depth / 40))
