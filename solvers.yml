@@ -52,7 +52,8 @@ solvers:
     gap_option: allowable_fraction_gap
     absolute_gap_option: allowable_gap
     options:
-      optimality_bt: "no"        # this bound tightening cuts off optima
+      optimality_bt: "no"        # these two kinds of bound tightening cut off optima
+      redcost_bt: "no"
       bound_relax_factor: 0      # else it prunes with a point just outside the bounds, and ends with none
     install: >-
       Take it from AMPL's open-source COIN-OR bundle, or build it from the COIN-OR sources. Then put it

@@ -57,12 +57,12 @@ def rounded(problem: Problem, p: Parameters, candidate: Candidate) -> np.ndarray
         raise Rejected(f"it has a lot size of {show(Q.min())}")
     D = _snapped(economics.demand_at(p, S), *limits.demand_range(p), _SOLVER_TOLERANCE * p.a)
     D = _snapped(D, 0.0, limits.demand_range(p)[0], np.where(hair > Q, _SOLVER_TOLERANCE, 1e-15) * p.a)
-    if not problem.integer:
-        B = _snapped(B, 0.0, _most_backorders(p, Q, D), hair)
-    point = np.array([Q, B, _snapped(D, *allowed_demands(p, Q, B, own), _SOLVER_TOLERANCE * p.a)])
-    if breach := first_breach(problem, p, point, _SOLVER_TOLERANCE, _SOLVER_TOLERANCE):
-        raise Rejected(breach)
-    return point
+    levels = [B] if problem.integer else [B, _snapped(B, 0.0, _most_backorders(p, Q, D), hair)]
+    points = [np.array([Q, x, _snapped(D, *allowed_demands(p, Q, x, own), _SOLVER_TOLERANCE * p.a)]) for x in levels]
+    breaches = [first_breach(problem, p, point, _SOLVER_TOLERANCE, _SOLVER_TOLERANCE) for point in points]
+    if all(breaches):
+        raise Rejected(breaches[-1])
+    return points[-1]
 
 
 def _snapped(values: np.ndarray, low: Number, high: Number, reach: Number) -> np.ndarray:

@@ -7,7 +7,7 @@ from epq_minlp.economics import Parameters
 from epq_minlp.problem import Problem
 
 #: No variable moves by more than this share of its size. More would be a change of plan, not of rounding.
-_LARGEST_MOVE = 1e-4
+_LARGEST_MOVE = 1e-3
 _STEP = 1e-7
 
 
@@ -17,7 +17,8 @@ def repair(problem: Problem, p: Parameters, point: np.ndarray) -> np.ndarray:
     from scipy.optimize import linprog
 
     Q = point[0]
-    sizes = np.array([Q * (limits.lot_step(p, problem.integer) == 0), Q * (not problem.integer), point[2] + 0 * Q])
+    may_backorder = (economics.build_rate(p, point[2]) > 0) & (not problem.integer)
+    sizes = np.array([Q * (limits.lot_step(p, problem.integer) == 0), Q * may_backorder, point[2]])
     excess, scale = _excess(problem, p, point)
     count = len(Q)
     # Each product's rules depend on its own variables alone, so one step gives a slope for every product.

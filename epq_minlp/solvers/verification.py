@@ -13,8 +13,8 @@ from epq_minlp.errors import quote
 from epq_minlp.numerals import show
 from epq_minlp.problem import Problem
 from epq_minlp.solution import Solution, Status
-from epq_minlp.solvers.best_price import best_profit
 from epq_minlp.solvers.figures import describe
+from epq_minlp.solvers.neighbours import best_neighbour
 from epq_minlp.solvers.point import Rejected, moves_made, rounded, settled
 from epq_minlp.solvers.protocol import Candidate
 
@@ -101,26 +101,10 @@ def _tested_bound(
     if profit - bound > economics.allowance(_BOUND_TOLERANCE, profit, yardstick):
         return None, f"{show(bound)} is below the verified profit of {show(profit)}"
     bound = max(bound, profit)
-    if extended:
+    if extended or len(p.a) > _FEW_PRODUCTS:
         return bound, None
-    gain, k, Q, B = _best_neighbour(problem, p, point)
+    gain, k, Q, B = best_neighbour(problem, p, point)
     if not is_proven(bound, profit + gain, gap, yardstick):
         owner = f" for {quote(problem.names[k])}" if len(p.a) > 1 else ""
         return None, f"Q={show(Q)}, B={show(B)}{owner} earns {profit + gain - bound:.3g} more than it allows"
     return max(bound, profit + gain), None
-
-
-def _best_neighbour(problem: Problem, p: Parameters, point: np.ndarray) -> tuple[float, int, float, float]:
-    """The gain, product, Q and B of the best small change to one product. A wrong "optimal" is rarely far off."""
-    p, (Q, B, D) = p.take((slice(None), None)), point[:, :, None]
-    cycle = economics.cycle_of(p, Q, B, D)
-    use = {name: limits.USE[name](p, cycle) for name in problem.limits.to_dict()}
-    own = {name: limit - (use[name].sum() - use[name]) for name, limit in problem.limits.to_dict().items()}
-    lot_step, step = limits.lot_step(p, problem.integer), 1.0 if problem.integer else 1e-3 * Q
-    reach = 2 if len(Q) <= _FEW_PRODUCTS else 0
-    moves = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
-    lots = Q + moves[0] * np.where(lot_step > 0, lot_step, step)
-    lots, levels = np.where(lots > 0, lots, Q), np.maximum(B + moves[1] * step, 0.0)
-    gains = best_profit(p, lots, levels, own)[1] - economics.profit(p, cycle)
-    best = np.unravel_index(gains.argmax(), gains.shape)
-    return float(gains[best]), int(best[0]), lots[best], levels[best]

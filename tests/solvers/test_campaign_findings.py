@@ -4,6 +4,7 @@ import pytest
 
 import epq_minlp as epq
 from epq_minlp.solvers.checks import yardstick_of
+from epq_minlp.solvers.verification import verify
 from scripts.problems import campaign_problem
 from tests.reference import casting
 
@@ -18,6 +19,7 @@ from tests.reference import casting
         pytest.param("scip", 428, True, id="a flawless plant that capacity keeps from running flat out"),
         pytest.param("scip", 108, True, id="a continuous lot a hair below min_lot"),
         pytest.param("scip", 79, False, id="a continuous lot a hair below 0"),
+        pytest.param("scip", 1268, False, id="a hair of backorders that buys space in a full plant"),
         pytest.param("bonmin", 79, False, id="a hair of demand that fills the machine with setups"),
         pytest.param("maingo", 58, False, id="coefficients in single precision, and so infeasible"),
         pytest.param("maingo", 109, False, id="coefficients in single precision, and so a wrong optimal"),
@@ -32,6 +34,17 @@ def test_a_solver_is_right_where_it_once_was_not(solver, seed, proven):
     assert "is wrong" not in (solution.reason or "")
     assert solution.bound is None or solution.bound >= best - room
     assert solution.status != "optimal" or solution.profit >= best - room
+
+
+@pytest.mark.parametrize(
+    ("seed", "claim"),
+    [(1757, (25585861, 9546709, 48.7973, 12341156.1472)), (185, (514, 72, 7.044335526388681, 5625.53187))],
+    ids=["SCIP, 0.4% along the ridge", "Couenne, 3% along the fill-rate limit"],
+)
+def test_a_recorded_wrong_optimal_is_refuted(seed, claim):
+    Q, B, S, bound = claim
+    solution = verify(campaign_problem(seed), epq.Candidate([Q], [B], [S], bound), "x", True, 1e-8)
+    assert (solution.status, solution.bound, "is wrong" in solution.reason) == ("feasible", None, True)
 
 
 def test_an_endless_lot_is_unbounded_even_where_the_largest_lot_still_has_setups_to_save():
