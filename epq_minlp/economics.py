@@ -159,6 +159,11 @@ def largest_revenue(p: Parameters) -> Number:
     return p.a * p.a / (4 * p.b)
 
 
+def yardstick_of(p: Parameters) -> float:
+    """The largest revenue of all the products together."""
+    return float(np.sum(largest_revenue(p)))
+
+
 #: Profits closer than this share of the largest revenue count as equal, whatever the gap.
 GAP_FLOOR = 1e-10
 

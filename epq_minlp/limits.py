@@ -117,6 +117,11 @@ def lot_range(p: Parameters, integer: bool, budget: Number = np.inf) -> tuple[Nu
     return low[()], np.where(step > 0, grid_high, high)[()]
 
 
+def thrifty_cycle(p: Parameters, integer: bool) -> Cycle:
+    """The smallest lot and the least demand, without backorders: what every product's own limits allow."""
+    return economics.cycle_of(p, lot_range(p, integer)[0], 0 * p.a, demand_range(p)[0])
+
+
 def is_endless(p: Parameters, limits: Mapping[str, Number], D: Number) -> Any:
     """Whether every lot loses to a larger one: at this demand the machine runs flat out with no defects."""
     budget, capacity = limits.get("budget", np.inf), limits.get("capacity", np.inf)

@@ -16,8 +16,7 @@ from typing import NamedTuple
 from problems import campaign_problem
 
 import epq_minlp as epq
-from epq_minlp.economics import allowance
-from epq_minlp.solvers.checks import yardstick_of
+from epq_minlp.economics import Parameters, allowance, yardstick_of
 from epq_minlp.solvers.exact.kernel import load_compiled
 from epq_minlp.solvers.minlp import hard_limit
 from epq_minlp.solvers.registry import Registry
@@ -35,7 +34,7 @@ class Run(NamedTuple):
 
 def run_problem(seed: int, solvers: list[str], time_limit: float) -> list[Run]:
     problem = campaign_problem(seed)
-    gap, yardstick = 1e-8 if len(problem.products) == 1 else 1e-6, yardstick_of(problem)
+    gap, yardstick = 1e-8 if len(problem.products) == 1 else 1e-6, yardstick_of(Parameters.of_all(problem.products))
     solutions, seconds = [], []
     for solver in solvers:
         started = time.monotonic()

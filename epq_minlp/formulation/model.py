@@ -53,7 +53,7 @@ def build_model(problem: Problem, formulation: str = "lifted") -> pyo.ConcreteMo
     if contradiction := find_contradiction(problem):
         raise InputError(f"the problem is infeasible: {contradiction}.")
     start = find_start(problem)
-    yardstick = float(economics.largest_revenue(Parameters.of_all(problem.products)).sum())
+    yardstick = economics.yardstick_of(Parameters.of_all(problem.products))
     floor = start.profit - FLOOR_MARGIN * max(yardstick, abs(start.profit))
     box = derive_box(problem, floor if (endless := flat_out_profit(problem)) is None else max(floor, endless))
 

@@ -30,7 +30,7 @@ def find_start(problem: Problem) -> Start:
     Q, B, D, found = _search_all(p, {name: np.full(len(p.a), x) for name, x in shared.items()}, problem.integer)
     cycle = economics.cycle_of(p, Q, B, D)
     if not all(found) or not np.all(limits.holds(limits.all_rules(p, cycle, shared, together=True))):
-        least = economics.cycle_of(p, limits.lot_range(p, problem.integer)[0], 0 * B, limits.demand_range(p)[0])
+        least = limits.thrifty_cycle(p, problem.integer)
         shares = {}
         for name, limit in shared.items():
             needed = limits.USE[name](p, least)

@@ -53,7 +53,7 @@ def demoted(problem: Problem, solution: Solution, others: list[Solution], gap: f
     if solution.status is Status.INFEASIBLE:
         reason = f"{solution.solver} calls the problem infeasible, but {rival} found a feasible policy"
         return replace(solution, status=Status.NO_SOLUTION, reason=reason)
-    yardstick = yardstick_of(problem)
+    yardstick = economics.yardstick_of(Parameters.of_all(problem.products))
     if solution.bound is None or profit <= solution.bound:
         return solution
     if solution.profit is not None and is_proven(solution.profit, profit, gap, yardstick):
@@ -65,10 +65,6 @@ def demoted(problem: Problem, solution: Solution, others: list[Solution], gap: f
         return replace(solution, status=Status.NO_SOLUTION, reason=reason, bound=None)
     reason = f"beaten by {rival}, which earns {money(profit - solution.profit)} more; the solver's bound was wrong"
     return replace(solution, status=Status.FEASIBLE, reason=reason, bound=None, gap=None)
-
-
-def yardstick_of(problem: Problem) -> float:
-    return float(economics.largest_revenue(Parameters.of_all(problem.products)).sum())
 
 
 def _check(problem: Problem, solution: Solution, other: Solution, gap: float) -> Check:
@@ -84,7 +80,9 @@ def _check(problem: Problem, solution: Solution, other: Solution, gap: float) ->
         difference = other.profit - solution.profit
         first = other.products[0]
         where = f" at Q={show(first.lot_size)}, B={show(first.backorder_level)}" if len(other.products) == 1 else ""
-        if abs(difference) <= economics.allowance(gap, solution.profit, yardstick_of(problem)):
+        if abs(difference) <= economics.allowance(
+            gap, solution.profit, economics.yardstick_of(Parameters.of_all(problem.products))
+        ):
             what = "agrees" + (", and proves it optimal" if other.status is Status.OPTIMAL else "")
         elif difference > 0:
             what = f"earns {money(difference)} more{where}"

@@ -43,12 +43,8 @@ def explain_failure(problem: Problem, solution: Solution, extended: bool, second
     return solution
 
 
-def _thrifty_cycle(p: Parameters, integer: bool) -> economics.Cycle:
-    return economics.cycle_of(p, limits.lot_range(p, integer)[0], 0 * p.a, limits.demand_range(p)[0])
-
-
 def _is_plainly_feasible(p: Parameters, shared: dict[str, float], integer: bool) -> bool:
-    return bool(np.all(limits.holds(limits.all_rules(p, _thrifty_cycle(p, integer), shared, together=True))))
+    return bool(np.all(limits.holds(limits.all_rules(p, limits.thrifty_cycle(p, integer), shared, together=True))))
 
 
 def _conflict(p: Parameters, shared: dict[str, float], integer: bool, clock: Callable[[], Clock]) -> str:
@@ -77,8 +73,8 @@ def _least_use(
     p: Parameters, name: str, limit: float, others: dict[str, float], integer: bool, clock: Clock
 ) -> float | None:
     """The use of one resource by the plan that needs least of it under the other limits."""
-    cycle = _thrifty_cycle(p, integer)
-    money = float(economics.largest_revenue(p).sum() + np.abs(economics.profit(p, cycle)).sum())
+    cycle = limits.thrifty_cycle(p, integer)
+    money = economics.yardstick_of(p) + float(np.abs(economics.profit(p, cycle)).sum())
     size = max(limit, float(limits.USE[name](p, cycle).sum())) or 1.0
     best = None
     for _ in range(3):  # The precision is relative to `size`, so a much smaller answer is sought again.

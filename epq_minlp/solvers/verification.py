@@ -57,7 +57,7 @@ def verify(
     if additions:
         solution = replace(solution, extension=additions.result())
         profit -= sum(solution.extension.costs.values())
-    yardstick = float(economics.largest_revenue(p).sum())
+    yardstick = economics.yardstick_of(p)
     reason: str | None = candidate.reason
     if bound is not None:
         bound, refutation = _tested_bound(problem, p, point, profit, float(bound), gap, bool(additions))
@@ -97,7 +97,7 @@ def _tested_bound(
     problem: Problem, p: Parameters, point: np.ndarray, profit: float, bound: float, gap: float, extended: bool
 ) -> tuple[float | None, str | None]:
     """The bound, raised to the profit if it is just below; or None, with the policy that refutes it."""
-    yardstick = economics.largest_revenue(p).sum()
+    yardstick = economics.yardstick_of(p)
     if profit - bound > economics.allowance(_BOUND_TOLERANCE, profit, yardstick):
         return None, f"{show(bound)} is below the verified profit of {show(profit)}"
     bound = max(bound, profit)

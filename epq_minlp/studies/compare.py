@@ -4,10 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from epq_minlp.economics import Parameters, yardstick_of
 from epq_minlp.errors import InputError
 from epq_minlp.problem import Problem, require_problem
 from epq_minlp.solution import Solution, Status
-from epq_minlp.solvers.checks import demoted, yardstick_of
+from epq_minlp.solvers.checks import demoted
 from epq_minlp.solvers.request import Request, make_request
 from epq_minlp.solvers.run import run_solver
 from epq_minlp.solvers.verification import is_proven
@@ -79,7 +80,7 @@ def compare_request(problem: Problem, solvers: Iterable[str] | None, request: Re
     gap = request.gap_for(len(problem.products))
     solutions = [demoted(problem, solution, found, gap) for solution in found]
     profits = {s.solver: s.profit for s in solutions if s.has_policy and s.profit is not None}
-    top, yardstick = max(profits.values(), default=0.0), yardstick_of(problem)
+    top, yardstick = max(profits.values(), default=0.0), yardstick_of(Parameters.of_all(problem.products))
     leaders = [s for s in solutions if s.solver in profits and is_proven(s.profit, top, gap, yardstick)]
     leaders.sort(key=lambda solution: solution.status is not Status.OPTIMAL)
     return Comparison(solutions, leaders[0].solver if leaders else None)

@@ -3,7 +3,7 @@
 import pytest
 
 import epq_minlp as epq
-from epq_minlp.solvers.checks import yardstick_of
+from epq_minlp.economics import Parameters, yardstick_of
 from epq_minlp.solvers.verification import verify
 from scripts.problems import campaign_problem
 from tests.reference import casting
@@ -29,7 +29,10 @@ def test_a_solver_is_right_where_it_once_was_not(solver, seed, proven):
     problem = campaign_problem(seed)
     best = epq.solve(problem, "decomposition", gap=1e-4 if seed == 339 else None, check=False).profit
     solution = epq.solve(problem, solver, time_limit=20 if proven else 2, check=False)
-    room = max((1e-8 if len(problem.products) == 1 else 1e-6) * abs(best), 1e-10 * yardstick_of(problem))
+    room = max(
+        (1e-8 if len(problem.products) == 1 else 1e-6) * abs(best),
+        1e-10 * yardstick_of(Parameters.of_all(problem.products)),
+    )
     assert solution.status == "optimal" if proven else solution.has_policy
     assert "is wrong" not in (solution.reason or "")
     assert solution.bound is None or solution.bound >= best - room

@@ -86,7 +86,7 @@ class Plant:
         self.weight, self.base_prices = weight, dict(base_prices or {})
         self.count = len(p.a)
         self.limits = np.array(list(self.shared.values()), float)
-        self.yardstick = float(economics.largest_revenue(p).sum()) if weight == 1 else 1e3
+        self.yardstick = economics.yardstick_of(p) if weight == 1 else 1e3
         # No product can use more than the whole of a limit.
         self.table = self.table_for(p, shared)
 
