@@ -15,10 +15,10 @@ if TYPE_CHECKING:
     from epq_minlp.files.tables.reader import read_table
     from epq_minlp.formulation.extensions import add_cost
     from epq_minlp.formulation.model import build_model
-    from epq_minlp.problem import Limits, Problem, Product
-    from epq_minlp.solution import Solution, Status
+    from epq_minlp.model.problem import Limits, Problem, Product
+    from epq_minlp.model.solution import Solution, Status
     from epq_minlp.solvers.protocol import Candidate, Settings, Solver
-    from epq_minlp.solvers.solve import solve, solve_model
+    from epq_minlp.solving.solve import solve, solve_model
     from epq_minlp.studies.batch import solve_batch
     from epq_minlp.studies.compare import compare
     from epq_minlp.studies.evaluate import evaluate
@@ -36,10 +36,10 @@ _HOMES = {
     "files.tables.reader": ("read_table",),
     "formulation.extensions": ("add_cost",),
     "formulation.model": ("build_model",),
-    "problem": ("Limits", "Problem", "Product"),
-    "solution": ("Solution", "Status"),
+    "model.problem": ("Limits", "Problem", "Product"),
+    "model.solution": ("Solution", "Status"),
     "solvers.protocol": ("Candidate", "Settings", "Solver"),
-    "solvers.solve": ("solve", "solve_model"),
+    "solving.solve": ("solve", "solve_model"),
     "studies.batch": ("solve_batch",),
     "studies.compare": ("compare",),
     "studies.evaluate": ("evaluate",),

@@ -23,9 +23,9 @@ import pyomo.environ as pyo
 from problems import binding_plant, problem_of, varied_castings
 
 import epq_minlp as epq
-from epq_minlp.economics import Parameters
-from epq_minlp.fields import SYMBOLS
 from epq_minlp.files.tables.writers import write_tables
+from epq_minlp.model.economics import Parameters
+from epq_minlp.model.fields import SYMBOLS
 from epq_minlp.solvers.exact import kernel
 from epq_minlp.solvers.exact.terms import Task
 from epq_minlp.solvers.registry import Registry

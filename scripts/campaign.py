@@ -16,9 +16,10 @@ from typing import NamedTuple
 from problems import campaign_problem
 
 import epq_minlp as epq
-from epq_minlp.economics import Parameters, allowance, yardstick_of
+from epq_minlp.model.economics import Parameters, yardstick_of
+from epq_minlp.model.gap import allowance
 from epq_minlp.solvers.exact.kernel import load_compiled
-from epq_minlp.solvers.minlp import hard_limit
+from epq_minlp.solvers.minlp.boxes import hard_limit
 from epq_minlp.solvers.registry import Registry
 
 QUICK = ("exact", "decomposition", "enumeration", "scip")

@@ -10,6 +10,9 @@ from pathlib import Path
 
 import psutil
 
+from epq_minlp.verification.conclusion import conclude
+from epq_minlp.verification.examination import examine
+
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 with (DATA / "paper_tables.csv").open() as file:
@@ -26,6 +29,11 @@ def row_id(row):
 
 def policy(solution, k=0):
     return solution.products[k].lot_size, solution.products[k].backorder_level
+
+
+def verify(problem, candidate, solver, is_global, gap, **more):
+    """The verdict on one proposal, with no other evidence."""
+    return conclude(examine(problem, candidate, solver, is_global, **more), gap)
 
 
 def start_python(*arguments, **options):

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from epq_minlp.cli.options import Plot, Reading
-from epq_minlp.cli.output import Output, draw, note
+from epq_minlp.cli.options import Reading
+from epq_minlp.cli.output import PlottedOutput, note
 from epq_minlp.errors import InputError, quote
 from epq_minlp.files.tables.options import TableOptions
 
@@ -22,8 +22,7 @@ def fit(
     periods_per_year: Annotated[str, Option(metavar="N", help="Sales periods in the model's unit of time.")] = "1",
     *,
     reading: Reading,
-    output: Output,
-    plot: Plot = None,
+    output: PlottedOutput,
 ) -> int:
     """Estimate demand_intercept and demand_slope from observed prices and quantities.
 
@@ -31,7 +30,7 @@ def fit(
     Example:
       epq fit models/sales.csv --periods-per-year 12 --plot demand.png
     """
-    output.check([path], plot)
+    output.check([path])
     from epq_minlp.files.tables.reader import Table
     from epq_minlp.files.tables.writers import records_of
     from epq_minlp.studies.fit import SalesColumns, fit_sales, sales_of
@@ -54,5 +53,5 @@ def fit(
     for record in records:
         if record["warning"]:
             note(f"Warning: {quote(record['name']) + ': ' if record['name'] else ''}{record['warning']}")
-    draw(plot, lambda plots: [partial(plots.demand_fit, sales.dropna(axis=1, how="all"))])
+    output.draw(lambda plots: [partial(plots.demand_fit, sales.dropna(axis=1, how="all"))])
     return 0

@@ -15,7 +15,7 @@ from epq_minlp.errors import InputError
 from epq_minlp.files.json_text import to_json
 from epq_minlp.files.tables.resumable import ResumableTable
 from epq_minlp.files.tables.writers import records_of, to_csv
-from epq_minlp.solution import Status
+from epq_minlp.model.solution import Status
 from epq_minlp.studies.runner import Runner
 from epq_minlp.views.study_text import frame_text
 

@@ -1,7 +1,8 @@
 """Options that several commands share. A parameter whose type is a group stands for all its fields."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, is_dataclass
 from functools import wraps
 from pathlib import Path
@@ -13,10 +14,10 @@ from epq_minlp.errors import InputError, quote
 from epq_minlp.files.tables.options import TableOptions
 
 if TYPE_CHECKING:
-    from epq_minlp.problem import Problem
-    from epq_minlp.solvers.request import Request
+    from epq_minlp.model.problem import Problem
+    from epq_minlp.solving.request import Request
+    from epq_minlp.studies.runner import Runner
 
-SolverName = Annotated[str | None, Option("--solver", metavar="NAME", help="A name from `epq solvers`.")]
 SolversFile = Annotated[Path | None, Option("--solvers", metavar="FILE", help="Use this in place of ./solvers.yml.")]
 Formulation = Annotated[str | None, Option(metavar="direct|lifted", help="The form of the Pyomo model.")]
 Extend = Annotated[list[Path] | None, Option(metavar="FILE.py", help="A file that defines extend(model, problem).")]
@@ -24,11 +25,7 @@ Changes = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Change an input: K=840, casting.max_lot=250, limits.space=60."),
 ]
-NoCheck = Annotated[bool, Option("--no-check", help="Skip the cross-check.")]
-Plot = Annotated[Path | None, Option(metavar="FILE", help="Also draw a plot: .png, .svg or .pdf.")]
 Jobs = Annotated[int | None, Option(metavar="N", help="Solver processes at once.")]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run the solves on this Dask cluster.")]
-Resume = Annotated[bool, Option("--resume", help="Complete an interrupted run that wrote to the same -o FILE.")]
 
 
 def pairs(texts: list[str] | None, option: str, example: str) -> dict[str, str]:
@@ -111,13 +108,44 @@ class Solving:
         return same | {"options": options, "extensions": self.extend}
 
     def request(self) -> "Request":
-        from epq_minlp.solvers.request import make_request
+        from epq_minlp.solving.request import make_request
 
         return make_request(**self.keywords())
 
     @property
     def files(self) -> list[Path]:
         return [*(self.extend or ()), self.solvers_file or Path("solvers.yml")]
+
+
+@dataclass
+class OneSolver(Solving):
+    solver: Annotated[str | None, Option("--solver", metavar="NAME", help="A name from `epq solvers`.")] = None
+
+
+@dataclass
+class Checked(OneSolver):
+    no_check: Annotated[bool, Option("--no-check", help="Skip the cross-check.")] = False
+
+
+@dataclass
+class ManySolves(OneSolver):
+    jobs: Jobs = None
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run the solves on this Dask cluster.")] = None
+
+    @contextmanager
+    def runner(self, products: int) -> Iterator["Runner"]:
+        from epq_minlp.studies.parallel import dask_executor
+        from epq_minlp.studies.runner import Runner
+
+        with dask_executor(self.scheduler) as executor:
+            yield Runner.make(self.solver, products, self.jobs, executor, self.keywords())
+
+
+@dataclass
+class Resumable(ManySolves):
+    resume: Annotated[bool, Option("--resume", help="Complete an interrupted run that wrote to the same -o FILE.")] = (
+        False
+    )
 
 
 @dataclass

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -42,7 +43,7 @@ class Output:
         Option("--output", "-o", metavar="FILE", help="Write .json, .csv, .tsv, .parquet, .xlsx, .md or .tex."),
     ] = None
 
-    def check(self, inputs: list[Path], plot: Path | None = None) -> None:
+    def check(self, inputs: list[Path]) -> None:
         """Fail before any work is done if a file could not be written."""
         if self.file and self._wants_json_file():
             check_target(self.file, inputs)
@@ -50,10 +51,6 @@ class Output:
             from epq_minlp.files.tables.writers import check_output
 
             check_output(self.file, inputs)
-        if plot:
-            from epq_minlp.views.pictures import check_picture
-
-            check_picture(plot, inputs)
 
     def _wants_json_file(self) -> bool:
         return self.file is not None and self.file.suffix.lower() == ".json"
@@ -78,9 +75,20 @@ class Output:
         self.emit(text, lambda: records_of(frame), lambda: {title: frame})
 
 
-def draw(path: Path | None, panels: Callable[[Any], Sequence[Callable[..., object]]]) -> None:
-    """`panels` gets the module of plots, which is imported only if there is a plot to draw."""
-    if path:
-        from epq_minlp.views import pictures, plots
+@dataclass
+class PlottedOutput(Output):
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Also draw a plot: .png, .svg or .pdf.")] = None
 
-        pictures.save_picture(path, panels(plots))
+    def check(self, inputs: list[Path]) -> None:
+        super().check(inputs)
+        if self.plot:
+            from epq_minlp.views.pictures import check_picture
+
+            check_picture(self.plot, inputs)
+
+    def draw(self, panels: Callable[[ModuleType], Sequence[Callable[..., object]]]) -> None:
+        """`panels` gets the module of plots, which is imported only if there is a plot to draw."""
+        if self.plot:
+            from epq_minlp.views import pictures, plots
+
+            pictures.save_picture(self.plot, panels(plots))

@@ -6,25 +6,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from epq_minlp.cli.options import Jobs, Model, NoCheck, Plot, Policy, SolverName, Solving
-from epq_minlp.cli.output import Output, draw, note, show
+from epq_minlp.cli.options import Checked, Jobs, Model, OneSolver, Policy, Solving
+from epq_minlp.cli.output import PlottedOutput, note, show
 from epq_minlp.errors import InputError
 from epq_minlp.files.disk import check_target
 
 if TYPE_CHECKING:
-    from epq_minlp.problem import Problem
-    from epq_minlp.solution import Solution
+    from epq_minlp.model.problem import Problem
+    from epq_minlp.model.solution import Solution
 
 
-def solve(
-    model: Model,
-    solver: SolverName = None,
-    no_check: NoCheck = False,
-    *,
-    solving: Solving,
-    output: Output,
-    plot: Plot = None,
-) -> int:
+def solve(model: Model, solving: Checked, output: PlottedOutput) -> int:
     """Find the best price, lot size and backorder level, and cross-check them.
 
     \b
@@ -32,10 +24,10 @@ def solve(
       epq solve models/casting.yml --set W=4.2 --solver bonmin
     """
     problem, sources = model.load()
-    output.check([*sources, *solving.files], plot)
-    from epq_minlp.solvers.solve import solve_request
+    output.check([*sources, *solving.files])
+    from epq_minlp.solving.solve import solve_request
 
-    return _present(problem, solve_request(problem, solver, solving.request(), not no_check), output, plot)
+    return _present(problem, solve_request(problem, solving.solver, solving.request(), not solving.no_check), output)
 
 
 def compare(
@@ -44,8 +36,7 @@ def compare(
     jobs: Jobs = None,
     *,
     solving: Solving,
-    output: Output,
-    plot: Plot = None,
+    output: PlottedOutput,
 ) -> int:
     """Run every available solver, side by side.
 
@@ -54,7 +45,7 @@ def compare(
       epq compare models/casting.yml --solver scip --solver enumeration
     """
     problem, sources = model.load()
-    output.check([*sources, *solving.files], plot)
+    output.check([*sources, *solving.files])
     from epq_minlp.studies.compare import compare_request
     from epq_minlp.views.text import comparison_text
 
@@ -65,13 +56,11 @@ def compare(
         _warn(comparison[comparison.best])
     if not solver and (missing := [e.name for e in request.registry.entries.values() if e.engine.missing]):
         note(f"Not installed: {', '.join(missing)}. `epq solvers` says how to get them.")
-    draw(plot, lambda plots: [partial(plots.comparison, comparison)])
+    output.draw(lambda plots: [partial(plots.comparison, comparison)])
     return 0 if comparison.best else 1
 
 
-def evaluate(
-    model: Model, policy: Policy, solver: SolverName = None, *, solving: Solving, output: Output, plot: Plot = None
-) -> int:
+def evaluate(model: Model, policy: Policy, solving: OneSolver, output: PlottedOutput) -> int:
     """Show what today's policy earns, and what the optimum would add.
 
     \b
@@ -79,22 +68,19 @@ def evaluate(
       epq evaluate models/casting.yml --lot-size 200 --backorder-level 0 --price 500
     """
     problem, sources = model.load()
-    output.check([*sources, *solving.files, *policy.files], plot)
+    output.check([*sources, *solving.files, *policy.files])
     if (given := policy.read(model)) is None:
         raise InputError("there is no policy. Give --lot-size, --backorder-level and --price, or --policy TABLE.")
     from epq_minlp.studies.evaluate import evaluate_request
 
-    return _present(problem, evaluate_request(problem, given, solver, solving.request()), output, plot)
+    return _present(problem, evaluate_request(problem, given, solving.solver, solving.request()), output)
 
 
 def report(
     model: Model,
     file: Annotated[Path, Option("--output", "-o", metavar="FILE.html", help="The page to write.")],
     policy: Policy,
-    solver: SolverName = None,
-    no_check: NoCheck = False,
-    *,
-    solving: Solving,
+    solving: Checked,
 ) -> int:
     """Write one HTML page for a manager, with the gain over today's policy if that is given.
 
@@ -104,10 +90,10 @@ def report(
     """
     problem, sources = model.load()
     check_target(file, [*sources, *solving.files, *policy.files])
+    from epq_minlp.model.solution import status_sentence
     from epq_minlp.views.report import write_report
-    from epq_minlp.views.words import status_sentence
 
-    solution = write_report(problem, file, solver, solving.request(), policy.read(model), not no_check)
+    solution = write_report(problem, file, solving.solver, solving.request(), policy.read(model), not solving.no_check)
     show(f"Wrote {file}. {status_sentence(solution)}")
     _warn(solution)
     return 0 if solution.has_policy else 1
@@ -118,7 +104,7 @@ def _warn(solution: "Solution") -> None:
         note(f"Warning: {warning}")
 
 
-def _present(problem: "Problem", solution: "Solution", output: Output, plot: Path | None) -> int:
+def _present(problem: "Problem", solution: "Solution", output: PlottedOutput) -> int:
     from epq_minlp.views.text import solution_text
 
     def sheets() -> Any:
@@ -128,10 +114,10 @@ def _present(problem: "Problem", solution: "Solution", output: Output, plot: Pat
 
     output.emit(partial(solution_text, solution), solution.to_dict, sheets)
     _warn(solution)
-    if plot and solution.products:
+    if output.plot and solution.products:
         from epq_minlp.views.pictures import save_picture, solution_panels
 
-        save_picture(plot, solution_panels(problem, solution))
-    elif plot:
-        note(f"There is no policy to plot, so {plot} was not written.")
+        save_picture(output.plot, solution_panels(problem, solution))
+    elif output.plot:
+        note(f"There is no policy to plot, so {output.plot} was not written.")
     return 0 if solution.has_policy else 1

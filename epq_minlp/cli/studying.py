@@ -7,19 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from epq_minlp.cli.options import (
-    Jobs,
-    Model,
-    Plot,
-    ProductTable,
-    Resume,
-    Scheduler,
-    SolverName,
-    Solving,
-    changes_of,
-    pairs,
-)
-from epq_minlp.cli.output import Output, draw
+from epq_minlp.cli.options import ManySolves, Model, ProductTable, Resumable, changes_of, pairs
+from epq_minlp.cli.output import Output, PlottedOutput
 from epq_minlp.errors import InputError
 
 if TYPE_CHECKING:
@@ -51,13 +40,9 @@ def sensitivity(
     fixed_holding_cost: Annotated[
         bool, Option("--fixed-holding-cost", help="Hold H when C changes, as the paper does.")
     ] = False,
-    solver: SolverName = None,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
     *,
-    solving: Solving,
-    output: Output,
-    plot: Plot = None,
+    solving: ManySolves,
+    output: PlottedOutput,
 ) -> int:
     """Change one input at a time, as in the paper's Table 4.
 
@@ -66,16 +51,20 @@ def sensitivity(
       epq sensitivity models/casting.yml --steps -10,10 --plot tornado.png
     """
     problem, sources = model.load()
-    output.check([*sources, *solving.files], plot)
+    output.check([*sources, *solving.files])
     from epq_minlp.studies.parallel import dask_executor
     from epq_minlp.studies.sensitivity import sensitivity
     from epq_minlp.views.study_text import sensitivity_text
 
-    with dask_executor(scheduler) as executor:
-        own: dict[str, Any] = {"parameters": parameter or None, "fixed_holding_cost": fixed_holding_cost, "jobs": jobs}
-        frame = sensitivity(problem, steps, solver, executor=executor, **own, **solving.keywords())
+    with dask_executor(solving.scheduler) as executor:
+        own: dict[str, Any] = {
+            "parameters": parameter or None,
+            "fixed_holding_cost": fixed_holding_cost,
+            "jobs": solving.jobs,
+        }
+        frame = sensitivity(problem, steps, solving.solver, executor=executor, **own, **solving.keywords())
     output.emit_frame(frame, "sensitivity", partial(sensitivity_text, frame, problem, fixed_holding_cost))
-    draw(plot, lambda plots: [partial(plots.tornado, frame)])
+    output.draw(lambda plots: [partial(plots.tornado, frame)])
     return 0 if frame["profit"].notna().any() else 1
 
 
@@ -84,14 +73,9 @@ def sweep(
     vary: Annotated[
         list[str] | None, Option(metavar="KEY=VALUES", help="START:STOP:COUNT or V1,V2; repeat it for each key.")
     ] = None,
-    solver: SolverName = None,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    resume: Resume = False,
     *,
-    solving: Solving,
-    output: Output,
-    plot: Plot = None,
+    solving: Resumable,
+    output: PlottedOutput,
 ) -> int:
     """Solve a grid of scenarios: at most 10,000,000 with `exact`, and 100,000 with any other solver.
 
@@ -100,34 +84,30 @@ def sweep(
       epq sweep models/casting.yml --vary K=500:900:5 --vary limits.space=40,60 -o grid.csv
     """
     problem, sources = model.load()
-    output.check([*sources, *solving.files], plot)
+    output.check([*sources, *solving.files])
     from epq_minlp.cli.long_run import LongRun
-    from epq_minlp.studies.parallel import dask_executor
-    from epq_minlp.studies.runner import Runner
     from epq_minlp.studies.sweep import Grid
 
     varied = pairs(vary, "--vary", "K=500:900:5")
-    if plot and len(varied) > 2:
+    if output.plot and len(varied) > 2:
         raise InputError("--plot shows one or two varied keys. Vary fewer, or leave it out.")
-    if plot and resume:
+    if output.plot and solving.resume:
         raise InputError("--plot needs the whole grid in one run. Leave it out when you resume.")
-    with dask_executor(scheduler) as executor:
-        grid = Grid(problem, varied, Runner.make(solver, len(problem.products), jobs, executor, solving.keywords()))
-        run = LongRun(output, resume, grid.runner, [*sources, *solving.files], (varied, model), keep=bool(plot))
+    with solving.runner(len(problem.products)) as runner:
+        grid = Grid(problem, varied, runner)
+        run = LongRun(
+            output, solving.resume, grid.runner, [*sources, *solving.files], (varied, model), keep=bool(output.plot)
+        )
         status = run.execute(grid.pieces, lambda: grid.size)
-    draw(plot, lambda plots: [partial(plots.sweep, run.kept())])
+    output.draw(lambda plots: [partial(plots.sweep, run.kept())])
     return status
 
 
 def batch(
     path: Annotated[Path, Argument(metavar="TABLE", help="CSV, TSV, xlsx or Parquet.")],
     reading: ProductTable,
-    solver: SolverName = None,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    resume: Resume = False,
     *,
-    solving: Solving,
+    solving: Resumable,
     output: Output,
 ) -> int:
     """Solve every row of a table as a problem of its own. A bad row gets the status error; the rest go on.
@@ -141,13 +121,10 @@ def batch(
     from epq_minlp.files.tables.headers import ProductColumns
     from epq_minlp.files.tables.reader import Table
     from epq_minlp.studies.batch import batch_pieces, for_all_rows
-    from epq_minlp.studies.parallel import dask_executor
-    from epq_minlp.studies.runner import Runner
 
     fixed = for_all_rows(changes_of(reading.changes))
     table = Table(path, reading.table_options(), ProductColumns(given=list(fixed)))
-    with dask_executor(scheduler) as executor:
-        runner = Runner.make(solver, 1, jobs, executor, solving.keywords())
+    with solving.runner(1) as runner:
 
         def pieces(done: int) -> Iterator["pd.DataFrame"]:
             for chunk in table.chunks():
@@ -155,4 +132,6 @@ def batch(
                     yield from batch_pieces(chunk.iloc[done:], table.fields, fixed, runner)
                 done = max(done - len(chunk), 0)
 
-        return LongRun(output, resume, runner, [path, *solving.files], reading).execute(pieces, table.source.rows)
+        return LongRun(output, solving.resume, runner, [path, *solving.files], reading).execute(
+            pieces, table.source.rows
+        )

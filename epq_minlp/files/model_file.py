@@ -4,13 +4,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from epq_minlp import fields
 from epq_minlp.errors import InputError, quote
 from epq_minlp.files.disk import PathLike
 from epq_minlp.files.document import Section, read_document
 from epq_minlp.files.tables.options import TABLE_SUFFIXES, TableOptions
+from epq_minlp.model import fields
+from epq_minlp.model.problem import Limits, Problem, Product
 from epq_minlp.numerals import to_switch
-from epq_minlp.problem import Limits, Problem, Product
 
 #: The version of the model file's layout. The key `format` may be left out.
 FORMAT = 1

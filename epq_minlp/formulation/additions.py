@@ -2,28 +2,31 @@
 
 import math
 from contextlib import suppress
-from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr, fbbt
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import SumExpression
+from pyomo.core.expr.numvalue import NumericValue
 
 from epq_minlp.errors import InputError
+from epq_minlp.formulation.blueprint import PlantModel, ProductBlock
 from epq_minlp.formulation.box import derive_box
 from epq_minlp.formulation.integrity import refuse_unverifiable
-from epq_minlp.formulation.model import Blueprint, set_box
-from epq_minlp.limits import INTEGER_TOLERANCE
-from epq_minlp.solution import ExtensionResult
+from epq_minlp.formulation.model import set_box
+from epq_minlp.model.limits import INTEGER_TOLERANCE
+from epq_minlp.model.solution import ExtensionResult
 
 
 class Additions:
     """The user's variables, constraints, bounds and costs."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: PlantModel) -> None:
         self.model = model
-        blueprint: Blueprint = model.blueprint
+        blueprint = model.blueprint
 
-        def is_users(data: Any) -> bool:
+        def is_users(data: VarData | ConstraintData) -> bool:
             return data.parent_component().name not in blueprint.components
 
         self.variables = list(filter(is_users, model.component_data_objects(pyo.Var)))
@@ -41,7 +44,7 @@ class Additions:
                 start = min(max(v.value, -math.inf if v.lb is None else v.lb), math.inf if v.ub is None else v.ub)
                 v.set_value(round(start) if v.is_integer() else start, skip_validation=True)
 
-    def _note_changes(self, item: Any, name: str, integer: bool) -> None:
+    def _note_changes(self, item: ProductBlock, name: str, integer: bool) -> None:
         """Pyomo has no public way to tell a bound that was set from one that is still our parameter."""
         v = item.component(name)
         lowest, highest = v.domain.bounds()
@@ -116,7 +119,7 @@ class Additions:
         return -math.inf if least is None else least, [math.inf if lot is None else lot for lot in lots]
 
 
-def _range_of(v: Any, lower: float | None, upper: float | None) -> tuple[Any, float | None, float | None]:
+def _range_of(v: VarData, lower: float | None, upper: float | None) -> tuple[VarData, float | None, float | None]:
     if not v.fixed:
         return v, lower, upper
     if v.value is None or _slack(v.value, lower, upper) < 0:
@@ -124,7 +127,7 @@ def _range_of(v: Any, lower: float | None, upper: float | None) -> tuple[Any, fl
     return v, v.value, v.value
 
 
-def _value(expression: Any) -> float:
+def _value(expression: NumericValue) -> float:
     try:
         return float(pyo.value(expression, exception=False))
     except (ArithmeticError, TypeError, ValueError):
@@ -137,7 +140,7 @@ def _slack(value: float, lower: float | None, upper: float | None) -> float:
     return min(math.inf if lower is None else value - lower, math.inf if upper is None else upper - value)
 
 
-def _size(constraint: Any) -> float:
+def _size(constraint: ConstraintData) -> float:
     """What a violation is relative to: the limit, or the largest term where the limit is 0."""
     body = constraint.body
     terms = body.args if isinstance(body, SumExpression) else [body]

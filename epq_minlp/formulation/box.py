@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epq_minlp import economics, limits
-from epq_minlp.economics import Number, Parameters
-from epq_minlp.fields import LARGEST_LOT
-from epq_minlp.problem import Problem
+from epq_minlp.model import economics, limits
+from epq_minlp.model.economics import Number, Parameters
+from epq_minlp.model.fields import LARGEST_LOT
+from epq_minlp.model.problem import Problem
 
 _PIECES = 64
 #: Where no finite lot can be proven enough, the search stops here, and the box proves nothing.

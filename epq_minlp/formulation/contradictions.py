@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from epq_minlp import economics, limits
-from epq_minlp.economics import Parameters
 from epq_minlp.errors import quote
+from epq_minlp.model import economics, limits
+from epq_minlp.model.economics import Parameters
+from epq_minlp.model.problem import Problem
 from epq_minlp.numerals import show
-from epq_minlp.problem import Problem
 
 
 def find_contradiction(problem: Problem) -> str | None:

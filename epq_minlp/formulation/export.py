@@ -6,7 +6,7 @@ from pathlib import Path
 from epq_minlp.errors import InputError
 from epq_minlp.files.disk import replacing
 from epq_minlp.formulation.extensions import Extension, apply_extensions
-from epq_minlp.problem import Problem
+from epq_minlp.model.problem import Problem
 
 _FORMATS = {".nl": "nl", ".gms": "gams", ".bar": "bar"}
 

@@ -12,16 +12,16 @@ from typing import TYPE_CHECKING, Any
 from epq_minlp.errors import InputError, quote
 from epq_minlp.files.disk import PathLike, reading
 from epq_minlp.files.document import MOST_BYTES
-from epq_minlp.problem import Problem
+from epq_minlp.model.problem import Problem
 
 if TYPE_CHECKING:
-    import pyomo.environ as pyo
+    from epq_minlp.formulation.blueprint import PlantModel
 
 #: `extend(model, problem)`, which changes the model in place.
-Extension = Callable[[Any, Problem], object]
+Extension = Callable[["PlantModel", Problem], object]
 
 
-def add_cost(model: "pyo.ConcreteModel", name: str, cost: Any) -> None:
+def add_cost(model: "PlantModel", name: str, cost: Any) -> None:
     """Subtract a cost per unit of time from the profit. It is reported under `name`; a negative one is income."""
     if getattr(model, "blueprint", None) is None:
         raise InputError("add_cost needs the whole model, as made by build_model.")
@@ -53,7 +53,7 @@ class ExtensionFile:
             raise InputError(f"{self.path}: there is no function extend(model, problem). Define one.")
         return names["extend"]
 
-    def __call__(self, model: Any, problem: Problem) -> None:
+    def __call__(self, model: "PlantModel", problem: Problem) -> None:
         extend = self.load()
         with _blaming(self.path):
             extend(model, problem)
@@ -77,7 +77,7 @@ def gather_extensions(extensions: Iterable[Extension | PathLike] | Extension | P
     return gathered
 
 
-def apply_extensions(model: Any, problem: Problem, extensions: Iterable[Extension]) -> None:
+def apply_extensions(model: "PlantModel", problem: Problem, extensions: Iterable[Extension]) -> None:
     for extend in extensions:
         if isinstance(extend, ExtensionFile):
             extend(model, problem)

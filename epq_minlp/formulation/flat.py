@@ -9,12 +9,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import identify_mutable_parameters, identify_variables, replace_expressions
+from pyomo.core.expr.numvalue import NumericValue
 from pyomo.repn import generate_standard_repn
+from pyomo.repn.standard_repn import StandardRepn
 
-from epq_minlp.economics import Parameters
 from epq_minlp.errors import InputError
-from epq_minlp.formulation.model import Blueprint
+from epq_minlp.formulation.blueprint import PlantModel
+from epq_minlp.model.economics import Parameters
 
 #: Sizes to which quantities are scaled. Solvers' tolerances are absolute, and small beside these.
 _VARIABLE_SIZE = 256.0
@@ -30,9 +33,9 @@ _LARGE_INTEGER = 8.0
 @dataclass
 class Flat:
     #: `x[k]`, `rows` and `objective`.
-    model: Any
+    model: pyo.ConcreteModel
     #: The original of each `x[k]`, and the factor that turns one into the other.
-    variables: list[tuple[Any, float]]
+    variables: list[tuple[VarData, float]]
     #: Profit = -objective * money.
     money: float
     #: Shared limit -> its index in `rows`, and the row's unit.
@@ -43,13 +46,13 @@ class Flat:
             variable.set_value(value * unit, skip_validation=True)
 
 
-def flatten(model: Any) -> Flat | None:
+def flatten(model: PlantModel) -> Flat | None:
     """The flat copy, or None where the bounds and the simplest constraints already leave no point."""
     units = _units(model)
     ranges: dict[int, list[Any]] = {}
     constants: dict[int, float] = {}
 
-    def register(expression: Any) -> None:
+    def register(expression: NumericValue) -> None:
         constants.update({id(p): pyo.value(p) for p in identify_mutable_parameters(expression)})
         for v in identify_variables(expression):
             if v.fixed:
@@ -97,7 +100,7 @@ def flatten(model: Any) -> Flat | None:
         flat.rows[k] = row == sides[0] if lower == upper is not None else (sides[0], row, sides[1])
         if constraint.parent_component() is model.shared_limit:
             limit_rows[constraint.index()] = (k, unit)
-    blueprint: Blueprint = model.blueprint
+    blueprint = model.blueprint
     money = _power_of_two(max(blueprint.yardstick, abs(blueprint.start.profit)) / _OBJECTIVE_SIZE)
     objective = replace_expressions(model.objective.expr, substitutes) * (1 / money)
     if not variables:  # Solvers refuse a model without variables.
@@ -113,7 +116,7 @@ def _sides(lower: float | None, upper: float | None) -> tuple[float, float]:
     return -math.inf if lower is None else lower, math.inf if upper is None else upper
 
 
-def _absorb(line: Any, lower: float, upper: float, ranges: dict[int, list[Any]]) -> bool:
+def _absorb(line: StandardRepn, lower: float, upper: float, ranges: dict[int, list[Any]]) -> bool:
     """Turn lower <= slope * v + constant <= upper into bounds. False if it is constant and broken."""
     if not line.linear_vars:
         room = _TOUCHING * max(1.0, abs(line.constant))
@@ -124,7 +127,7 @@ def _absorb(line: Any, lower: float, upper: float, ranges: dict[int, list[Any]])
     return True
 
 
-def _set_up(x: Any, original: Any, lower: float, upper: float, unit: float) -> bool:
+def _set_up(x: VarData, original: VarData, lower: float, upper: float, unit: float) -> bool:
     if original.is_integer():
         lower = math.ceil(lower - _TOUCHING) if math.isfinite(lower) else lower
         upper = math.floor(upper + _TOUCHING) if math.isfinite(upper) else upper
@@ -137,7 +140,7 @@ def _set_up(x: Any, original: Any, lower: float, upper: float, unit: float) -> b
     return True
 
 
-def _twin(flat: Any, whole: Any, unit: float) -> Any:
+def _twin(flat: pyo.ConcreteModel, whole: VarData, unit: float) -> VarData:
     """An integer cannot be scaled, and the coefficients of a large one's square would pass for 0. This can."""
     twin = flat.twins.add()
     twin.bounds = tuple(None if side is None else side / unit for side in whole.bounds)
@@ -151,9 +154,9 @@ def _power_of_two(size: float) -> float:
     return 2.0 ** round(math.log2(size)) if 0 < size < math.inf else 1.0
 
 
-def _units(model: Any) -> dict[int, float]:
+def _units(model: PlantModel) -> dict[int, float]:
     """The typical size of each of our variables and constraints, by id."""
-    blueprint: Blueprint = model.blueprint
+    blueprint = model.blueprint
     units = {id(model.shared_limit[name]): limit for name, limit in blueprint.problem.limits.to_dict().items()}
     bounds = blueprint.box.bounds
     for k, (product, item) in enumerate(zip(blueprint.problem.products, model.product.values(), strict=True)):

@@ -1,20 +1,19 @@
 """Edits to a built model that verification could not follow. They are refused, never passed over."""
 
-from typing import Any
-
 import pyomo.environ as pyo
+from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.expr import identify_mutable_parameters
 
 from epq_minlp.errors import InputError, quote
-from epq_minlp.formulation.model import Blueprint
+from epq_minlp.formulation.blueprint import PlantModel
 
 _UNDERSTOOD = {"Block", "Constraint", "Expression", "Objective", "Param", "RangeSet", "Set", "SetOf", "Suffix", "Var"}
 _INERT = {"BooleanVar", "BuildAction", "BuildCheck"}
 
 
-def refuse_unverifiable(model: Any, constraints: list[Any]) -> None:
+def refuse_unverifiable(model: PlantModel, constraints: list[ConstraintData]) -> None:
     """`constraints` are the user's own."""
-    blueprint: Blueprint = model.blueprint
+    blueprint = model.blueprint
     faults = [
         f"{component.name} is a {kind}, which cannot be verified. Write it with ordinary constraints and "
         'binary variables (for a Piecewise, pw_repn="INC"; for a Disjunction, apply gdp.bigm).'

@@ -2,21 +2,20 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from epq_minlp import economics, limits
-from epq_minlp.economics import Cycle, Parameters
 from epq_minlp.errors import InputError
 from epq_minlp.formulation import check_formulation
+from epq_minlp.formulation.blueprint import Blueprint, PlantModel
 from epq_minlp.formulation.box import Box, derive_box, flat_out_profit
 from epq_minlp.formulation.contradictions import find_contradiction
 from epq_minlp.formulation.lock import using_pyomo
-from epq_minlp.formulation.start import Start, find_start
-from epq_minlp.problem import Problem, require_problem
+from epq_minlp.formulation.start import find_start
+from epq_minlp.model import economics, limits
+from epq_minlp.model.economics import Cycle, Number, Parameters
+from epq_minlp.model.problem import Problem, require_problem
 
 #: Added to E in the direct form, so that a full plant divides by something. It can only lower the cost.
 _NEVER_ZERO = 1e-10
@@ -24,25 +23,8 @@ _NEVER_ZERO = 1e-10
 FLOOR_MARGIN = 1e-7
 
 
-@dataclass
-class Blueprint:
-    """What `build_model` knew and made, kept on the model as `model.blueprint`."""
-
-    problem: Problem
-    formulation: str
-    start: Start
-    yardstick: float
-    #: The box of the start's profit, and the one that the variables have now.
-    first_box: Box
-    box: Box
-    #: Names of the components that are ours; any other is the user's.
-    components: set[str] = field(default_factory=set)
-    #: Our constraints, expressions and objective, each with what it was built as.
-    expressions: list[tuple[Any, Any]] = field(default_factory=list)
-
-
 @using_pyomo()
-def build_model(problem: Problem, formulation: str = "lifted") -> pyo.ConcreteModel:
+def build_model(problem: Problem, formulation: str = "lifted") -> PlantModel:
     """The problem as a plain Pyomo model, to read, export, or extend and hand to `solve_model`.
 
     `model.product[name]` holds `lot_size`, `backorder_level`, `price`, `demand`, `peak_stock` and
@@ -55,17 +37,19 @@ def build_model(problem: Problem, formulation: str = "lifted") -> pyo.ConcreteMo
     start = find_start(problem)
     yardstick = economics.yardstick_of(Parameters.of_all(problem.products))
     floor = start.profit - FLOOR_MARGIN * max(yardstick, abs(start.profit))
-    box = derive_box(problem, floor if (endless := flat_out_profit(problem)) is None else max(floor, endless))
+    if (flat_out := flat_out_profit(problem)) is not None:
+        floor = max(floor, flat_out)
+    box = derive_box(problem, floor)
 
-    model = pyo.ConcreteModel(name="epq")
+    model = PlantModel(name="epq")
     model.blueprint = Blueprint(problem, formulation, start, yardstick, box, box)
     model.product = pyo.Block(problem.names)
-    use: dict[str, list[Any]] = {name: [] for name in problem.limits.to_dict()}
+    use: dict[str, list[Number]] = {name: [] for name in problem.limits.to_dict()}
     for product in problem.products:
         p = Parameters.of(product)
         cycle = _add_product(model.product[product.name], p, problem.integer, formulation)
         for name, terms in use.items():
-            terms.append(limits.USE[name](p, cycle))
+            terms.append(limits.use_of(name, p, cycle))
     model.shared_limit = pyo.Constraint(list(use))
     for name, limit in problem.limits.to_dict().items():
         model.shared_limit[name] = _at_most(sum(use[name]), limit)
@@ -82,12 +66,12 @@ def build_model(problem: Problem, formulation: str = "lifted") -> pyo.ConcreteMo
     return model
 
 
-def _add_product(item: Any, p: Parameters, integer: bool, formulation: str) -> Cycle:
+def _add_product(item: pyo.Block, p: Parameters, integer: bool, formulation: str) -> Cycle:
     # Derived bounds are parameters: they can be widened later without touching a bound that the user set.
     item.lower = pyo.Param(pyo.Any, mutable=True, within=pyo.Any)
     item.upper = pyo.Param(pyo.Any, mutable=True, within=pyo.Any)
 
-    def variable(name: str, whole: bool = False) -> Any:
+    def variable(name: str, whole: bool = False) -> pyo.Var:
         item.lower[name], item.upper[name] = 0.0, math.inf
         domain = pyo.NonNegativeIntegers if whole else pyo.NonNegativeReals
         item.add_component(name, pyo.Var(domain=domain, bounds=(item.lower[name], item.upper[name])))
@@ -120,14 +104,14 @@ def _add_product(item: Any, p: Parameters, integer: bool, formulation: str) -> C
     return cycle
 
 
-def _at_most(used: Any, limit: Any) -> Any:
+def _at_most(used: Number, limit: Number) -> Number:
     relation = used <= limit
     if isinstance(relation, bool):
         return pyo.Constraint.Feasible if relation else pyo.Constraint.Infeasible
     return relation
 
 
-def set_box(model: Any, box: Box) -> None:
+def set_box(model: PlantModel, box: Box) -> None:
     """Move the derived bounds."""
     model.blueprint.box = box
     for k, item in enumerate(model.product.values()):
@@ -135,7 +119,7 @@ def set_box(model: Any, box: Box) -> None:
             item.lower[name], item.upper[name] = (float(side[k]) for side in box.bounds[name])
 
 
-def set_policy(model: Any, Q: Iterable[float], B: Iterable[float], D: Iterable[float]) -> None:
+def set_policy(model: PlantModel, Q: Iterable[float], B: Iterable[float], D: Iterable[float]) -> None:
     """Put a policy, and all that follows from it, into the variables, fixed or not."""
     for product, item, *policy in zip(model.blueprint.problem.products, model.product.values(), Q, B, D, strict=True):
         for name, value in variable_values(Parameters.of(product), *map(np.float64, policy)).items():

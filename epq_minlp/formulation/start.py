@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epq_minlp import economics, limits
-from epq_minlp.economics import Number, Parameters
-from epq_minlp.problem import Problem
+from epq_minlp.model import economics, limits
+from epq_minlp.model.economics import Number, Parameters
+from epq_minlp.model.problem import Problem
 
 _POINTS = 21
 _ZOOMS = 4
@@ -33,9 +33,9 @@ def find_start(problem: Problem) -> Start:
         least = limits.thrifty_cycle(p, problem.integer)
         shares = {}
         for name, limit in shared.items():
-            needed = limits.USE[name](p, least)
+            needed = limits.use_of(name, p, least)
             needed = needed if needed.sum() <= limit else 0 * needed
-            wanted = np.maximum(limits.USE[name](p, cycle) - needed, 1e-300)
+            wanted = np.maximum(limits.use_of(name, p, cycle) - needed, 1e-300)
             shares[name] = needed + (limit - needed.sum()) * wanted / wanted.sum()
         Q, B, D, found = _search_all(p, shares, problem.integer)
     profit = economics.profit(p, economics.cycle_of(p, Q, B, D)).sum()

@@ -1,1 +1,1 @@
-"""Solvers propose; one verification decides."""
+"""The methods that propose policies and bounds, and the registry that finds them."""

@@ -9,11 +9,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from epq_minlp import economics, limits
-from epq_minlp.economics import Parameters
+from epq_minlp.model import economics, limits
+from epq_minlp.model.best_price import best_profit
+from epq_minlp.model.economics import Parameters
+from epq_minlp.model.problem import Problem
 from epq_minlp.numerals import show, to_number, to_switch
-from epq_minlp.problem import Problem
-from epq_minlp.solvers.best_price import best_profit
 from epq_minlp.solvers.protocol import Candidate, Settings, not_applicable, refuse_unknown_options
 
 #: Points evaluated at once: enough to hide Python's overhead, few enough to stay in the cache.

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from epq_minlp.errors import InputError, quote, suggest
-from epq_minlp.problem import Problem
-from epq_minlp.solution import Status
+from epq_minlp.model.problem import Problem
+from epq_minlp.model.solution import Status
+from epq_minlp.verification.candidate import Candidate
 
 
 @dataclass(frozen=True)
@@ -17,21 +18,6 @@ class Settings:
     gap: float
     options: Mapping[str, Any] = field(default_factory=dict)
     verbose: bool = False
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """A solver's proposal: a policy for each product, in order, or a `status` that says why there is none."""
-
-    lot_size: Sequence[float] | None = None
-    backorder_level: Sequence[float] | None = None
-    price: Sequence[float] | None = None
-    #: No plan earns more than this. It counts only if the solver is global.
-    bound: float | None = None
-    status: Status | str = Status.NO_SOLUTION
-    #: Why there is no policy, or why the search stopped short.
-    reason: str | None = None
-    log: str | None = None
 
 
 class Solver(Protocol):

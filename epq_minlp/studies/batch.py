@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epq_minlp import fields
-from epq_minlp.economics import Number
 from epq_minlp.errors import InputError
 from epq_minlp.files.tables.headers import TEXT_FIELDS, ProductColumns
+from epq_minlp.model import fields
+from epq_minlp.model.economics import Number
+from epq_minlp.model.problem import Limits, Problem, Product, retired_by
 from epq_minlp.numerals import to_number, to_switch
-from epq_minlp.problem import Limits, Problem, Product, retired_by
 from epq_minlp.studies.results import beside, results_frame
 from epq_minlp.studies.runner import Runner
 

@@ -4,15 +4,17 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from epq_minlp.economics import Parameters, yardstick_of
 from epq_minlp.errors import InputError
-from epq_minlp.problem import Problem, require_problem
-from epq_minlp.solution import Solution, Status
-from epq_minlp.solvers.checks import demoted
-from epq_minlp.solvers.request import Request, make_request
-from epq_minlp.solvers.run import run_solver
-from epq_minlp.solvers.verification import is_proven
+from epq_minlp.model.economics import Parameters, yardstick_of
+from epq_minlp.model.gap import is_proven
+from epq_minlp.model.problem import Problem, require_problem
+from epq_minlp.model.solution import Solution, Status
+from epq_minlp.notebook import html_view
+from epq_minlp.solvers.registry import Entry
+from epq_minlp.solving.request import Request, make_request
+from epq_minlp.solving.run import run_solver
 from epq_minlp.studies.parallel import check_jobs, in_order
+from epq_minlp.verification.conclusion import conclude, demoted, without_policy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,9 +46,9 @@ class Comparison:
         )
 
     def _repr_html_(self) -> str:
-        from epq_minlp.views.notebook import comparison_html
-
-        return comparison_html(self)
+        frame = self.to_frame().drop(columns=["engine", "bound", "demand"])
+        reason_last = sorted(frame, key=lambda name: name == "reason")
+        return html_view(f"Best: {self.best or 'none'}", [frame[reason_last]])
 
 
 def compare(problem: Problem, solvers: Iterable[str] | None = None, *, jobs: int = 1, **settings: Any) -> Comparison:
@@ -62,22 +64,22 @@ def compare_request(problem: Problem, solvers: Iterable[str] | None, request: Re
     registry = request.registry
     names = [solvers] if isinstance(solvers, str) else list(dict.fromkeys(solvers or ()))
     entries = [registry[name] for name in names] or [e for e in registry.entries.values() if not e.engine.missing]
+    gap = request.gap_for(len(problem.products))
     priced: list[Solution] = []
 
-    def run(entry: Any) -> Solution:
+    def run(entry: Entry) -> Solution:
         try:
             # Shadow prices belong to the problem, so one row finds them for all.
             solution = run_solver(entry, problem, request, shadow_prices=not priced)
         except InputError as error:
             if not entry.is_plugin:  # A fault in an extension is the same for every solver.
                 raise
-            return Solution(entry.name, Status.ERROR, reason=str(error))
+            return conclude(without_policy(entry.name, Status.ERROR, str(error)), gap)
         if solution.limits and not request.extensions:
             priced.append(solution)
         return solution
 
     found = [_with_prices(solution, priced) for solution in in_order(run, entries, check_jobs(jobs))]
-    gap = request.gap_for(len(problem.products))
     solutions = [demoted(problem, solution, found, gap) for solution in found]
     profits = {s.solver: s.profit for s in solutions if s.has_policy and s.profit is not None}
     top, yardstick = max(profits.values(), default=0.0), yardstick_of(Parameters.of_all(problem.products))

@@ -2,25 +2,29 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epq_minlp import economics, limits
-from epq_minlp.economics import Parameters
 from epq_minlp.errors import InputError, quote
-from epq_minlp.fields import LARGEST
+from epq_minlp.model import economics, limits
+from epq_minlp.model.economics import Parameters
+from epq_minlp.model.fields import LARGEST
+from epq_minlp.model.problem import Problem, require_problem
+from epq_minlp.model.solution import GIVEN, POLICY_KEYS, Check, Solution, Status
 from epq_minlp.numerals import money, show, to_number
-from epq_minlp.problem import Problem, require_problem
-from epq_minlp.solution import POLICY_KEYS, Check, Solution, Status
-from epq_minlp.solvers.figures import describe
-from epq_minlp.solvers.point import first_breach
-from epq_minlp.solvers.request import Request, make_request
-from epq_minlp.solvers.run import run_solver
+from epq_minlp.solving.request import Request, make_request
+from epq_minlp.solving.run import run_solver
+from epq_minlp.verification.conclusion import conclude, showing, without_policy
+from epq_minlp.verification.evidence import Evidence, Policy
+from epq_minlp.verification.figures import describe
+from epq_minlp.verification.point import first_breach
+
+if TYPE_CHECKING:
+    from epq_minlp.formulation.blueprint import PlantModel
 
 #: One number, one for each product in order, or a mapping from the products' names.
 Values = float | Iterable[float] | Mapping[str, float]
-GIVEN = "given"
 
 
 def evaluate(
@@ -71,15 +75,22 @@ def price_policy(problem: Problem, policy: Mapping[str, Values], request: Reques
     D = np.where(np.isclose(D, economics.full_demand(p), rtol=1e-12, atol=0), economics.full_demand(p), D)
     point = np.array([Q, B, np.where(np.abs(D) <= 1e-15 * p.a, 0.0, D)])
     _refuse_what_has_no_profit(problem, p, point)
-    solution = replace(describe(problem, p, point, GIVEN), reason="the policy was given, not solved for")
-    solution = replace(
-        solution, products=[replace(x, price=s) for x, s in zip(solution.products, S.tolist(), strict=True)]
-    )
+    given = describe(problem, p, point)
+    given = replace(given, products=[replace(x, price=s) for x, s in zip(given.products, S.tolist(), strict=True)])
     step = limits.lot_step(p, problem.integer)
     off_grid = (step > 0) & (np.abs(Q - np.round(Q / np.where(step > 0, step, 1)) * step) > 1e-9 * Q)
     if breach := first_breach(problem, p, point) or ("it breaks lot_multiple" if off_grid.any() else None):
-        return replace(solution, status=Status.ERROR, reason=f"the policy is not allowed: {breach}")
-    return _under_extensions(problem, solution, request) if request.extensions else solution
+        return _refused(given, f"the policy is not allowed: {breach}")
+    return _under_extensions(problem, given, request) if request.extensions else _allowed(given)
+
+
+def _allowed(given: Policy) -> Solution:
+    return conclude(Evidence(GIVEN, 0.0, given, remark="the policy was given, not solved for"), 0.0)
+
+
+def _refused(given: Policy, reason: str) -> Solution:
+    """A policy that fails verification keeps its figures here, since the user asked for them."""
+    return showing(conclude(without_policy(GIVEN, Status.ERROR, reason), 0.0), given)
 
 
 def _for_each_product(problem: Problem, name: str, values: Any) -> np.ndarray:
@@ -117,10 +128,10 @@ def _refuse_what_has_no_profit(problem: Problem, p: Parameters, point: np.ndarra
         raise InputError(*faults)
 
 
-def _under_extensions(problem: Problem, given: Solution, request: Request) -> Solution:
+def _under_extensions(problem: Problem, given: Policy, request: Request) -> Solution:
     """The user's own variables still need values, so solve the model with the policy held fixed."""
 
-    def hold(model: Any, _: Problem) -> None:
+    def hold(model: "PlantModel", _: Problem) -> None:
         for product in given.products:
             for name in POLICY_KEYS:
                 item = model.product[product.name]
@@ -128,10 +139,10 @@ def _under_extensions(problem: Problem, given: Solution, request: Request) -> So
 
     held = replace(request, extensions=[*request.extensions, hold], options={})
     found = run_solver(held.quickest(1), problem, held, shadow_prices=False)
-    if not found.has_policy:
-        return replace(given, status=Status.ERROR, reason=f"the policy is not allowed by the extension: {found.reason}")
+    if found.profit is None:
+        return _refused(given, f"the policy is not allowed by the extension: {found.reason}")
     slacks = {name: slack for name, slack in found.extension.slacks.items() if ".given_" not in name}
-    return replace(given, profit=found.profit, extension=replace(found.extension, slacks=slacks))
+    return _allowed(replace(given, profit=found.profit, extension=replace(found.extension, slacks=slacks)))
 
 
 def _equal(variable: Any, value: float) -> Any:

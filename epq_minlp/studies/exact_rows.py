@@ -8,15 +8,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from epq_minlp import economics, fields, limits
-from epq_minlp.economics import Number, Parameters
-from epq_minlp.solution import Status
+from epq_minlp.model import economics, fields, limits
+from epq_minlp.model.economics import Number, Parameters
+from epq_minlp.model.gap import is_proven, relative_gap
+from epq_minlp.model.solution import Status
 from epq_minlp.solvers.exact import kernel
 from epq_minlp.solvers.exact.terms import Task
-from epq_minlp.solvers.figures import price_of
-from epq_minlp.solvers.verification import is_proven
 from epq_minlp.studies.parallel import in_order
 from epq_minlp.studies.results import Row
+from epq_minlp.verification.figures import price_of
+from epq_minlp.verification.verdict import is_optimal
 
 #: Rows whose arrays fit into a core's cache together.
 _BLOCK = 16_384
@@ -78,7 +79,7 @@ def _solve_block(values: Mapping[str, Number], integer: bool, gap: float, out: R
     cycle = economics.cycle_of(p, found.Q, found.B, found.D)
     profit, yardstick = economics.profit(p, cycle), economics.largest_revenue(p)
     bound = np.maximum(found.bound, profit)
-    settled = np.isfinite(found.value) & (found.Q > 0) & is_proven(profit, bound, gap, yardstick)
+    settled = np.isfinite(found.value) & (found.Q > 0) & is_optimal(profit, found.bound, gap, yardstick)
     settled &= is_proven(found.bound, profit, 0.0, yardstick)
     settled &= limits.holds(limits.all_rules(p, cycle, shared, together=False), limits.TOLERANCE)
     if integer:
@@ -87,6 +88,6 @@ def _solve_block(values: Mapping[str, Number], integer: bool, gap: float, out: R
     if np.any(p.R == 0):
         settled &= ~limits.is_endless(p, shared, found.D)
     figures = (found.Q, found.B, price_of(p, found.D), found.D, profit, bound)
-    for column, figure in zip(out[-7:], (*figures, economics.relative_gap(bound, profit, yardstick)), strict=True):
+    for column, figure in zip(out[-7:], (*figures, relative_gap(bound, profit, yardstick)), strict=True):
         column[:] = figure
     return settled

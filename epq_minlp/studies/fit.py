@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from epq_minlp.errors import InputError, quote, suggest
-from epq_minlp.fields import LARGEST
 from epq_minlp.files.tables.headers import NAME_HEADERS, clean, refuse_repeats, without_remark
+from epq_minlp.model.fields import LARGEST
 from epq_minlp.numerals import show, to_number
 
 CONFIDENCE = 0.95

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from epq_minlp.errors import InputError, quote
-from epq_minlp.solvers.worker import pool
+from epq_minlp.solvers.minlp.workers import pool
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")

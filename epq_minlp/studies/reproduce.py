@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epq_minlp import economics
-from epq_minlp.economics import Parameters
 from epq_minlp.errors import InputError
-from epq_minlp.fields import SYMBOLS
 from epq_minlp.files.disk import shipped
 from epq_minlp.files.model_file import load
-from epq_minlp.problem import Problem
-from epq_minlp.solution import Solution
-from epq_minlp.solvers.best_price import best_profit
+from epq_minlp.model import economics
+from epq_minlp.model.best_price import best_profit
+from epq_minlp.model.economics import Parameters
+from epq_minlp.model.fields import SYMBOLS
+from epq_minlp.model.problem import Problem
+from epq_minlp.model.solution import Solution
 from epq_minlp.solvers.enumeration import step1_holds
-from epq_minlp.solvers.request import make_request
-from epq_minlp.solvers.run import run_solver
+from epq_minlp.solving.request import make_request
+from epq_minlp.solving.run import run_solver
 from epq_minlp.studies.sensitivity import scaled
 
 _POLICY = ("lot_size", "backorder_level", "price", "profit")

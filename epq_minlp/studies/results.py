@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from epq_minlp.solution import POLICY_KEYS, Solution
+from epq_minlp.model.solution import POLICY_KEYS, Solution
 
 
 class Row(NamedTuple):

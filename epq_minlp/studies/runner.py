@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epq_minlp import fields
-from epq_minlp.economics import Number
 from epq_minlp.errors import EpqWarning, InputError
-from epq_minlp.problem import Problem
-from epq_minlp.solution import Status
+from epq_minlp.model import fields
+from epq_minlp.model.economics import Number
+from epq_minlp.model.problem import Problem
+from epq_minlp.model.solution import Status
 from epq_minlp.solvers.exact.kernel import cpu_count
-from epq_minlp.solvers.request import Request, make_request
-from epq_minlp.solvers.run import run_solver
+from epq_minlp.solving.request import Request, make_request
+from epq_minlp.solving.run import run_solver
 from epq_minlp.studies.exact_rows import solve_rows
 from epq_minlp.studies.parallel import check_jobs, in_order
 from epq_minlp.studies.results import Row, columns_frame, empty_columns, put, results_frame, row_of

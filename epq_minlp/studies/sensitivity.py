@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epq_minlp import fields
 from epq_minlp.errors import InputError
+from epq_minlp.model import fields
+from epq_minlp.model.problem import Problem, Product, require_problem
 from epq_minlp.numerals import show, to_number
-from epq_minlp.problem import Problem, Product, require_problem
 from epq_minlp.studies.runner import Runner
 
 STEPS = (-40, -20, 20, 40)

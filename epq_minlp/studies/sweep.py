@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epq_minlp import fields
 from epq_minlp.errors import InputError, quote
+from epq_minlp.model import fields
+from epq_minlp.model.problem import Problem, locate, require_problem, retired_by
 from epq_minlp.numerals import to_number
-from epq_minlp.problem import Problem, locate, require_problem, retired_by
 from epq_minlp.studies.results import beside
 from epq_minlp.studies.runner import Runner
 

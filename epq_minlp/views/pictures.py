@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 
 from epq_minlp.errors import InputError
 from epq_minlp.files.disk import check_target, replacing
-from epq_minlp.problem import Problem
-from epq_minlp.solution import Solution
+from epq_minlp.model.problem import Problem
+from epq_minlp.model.solution import Solution
 from epq_minlp.views import plots
 from epq_minlp.views.plots._style import SIZE
 

@@ -16,10 +16,11 @@ from markupsafe import Markup
 from epq_minlp.errors import InputError
 from epq_minlp.files.disk import PathLike, check_target, write_text
 from epq_minlp.formulation.extensions import ExtensionFile
-from epq_minlp.problem import Problem, require_problem
-from epq_minlp.solution import POLICY_KEYS, Solution
-from epq_minlp.solvers.request import Request, make_request
-from epq_minlp.solvers.solve import solve_request
+from epq_minlp.model.problem import Problem, require_problem
+from epq_minlp.model.shared_limits import SHARED_LIMITS
+from epq_minlp.model.solution import POLICY_KEYS, Solution, engine_line, status_sentence
+from epq_minlp.solving.request import Request, make_request
+from epq_minlp.solving.solve import solve_request
 from epq_minlp.studies.evaluate import price_policy
 from epq_minlp.studies.sensitivity import sensitivity
 from epq_minlp.views import plots, words
@@ -27,7 +28,6 @@ from epq_minlp.views.pictures import inline_svg, solution_panels
 
 _ROWS_SHOWN = 40
 _PACKAGES = ("epq-minlp", "pyomo", "pyscipopt", "casadi", "numpy", "scipy")
-_LIMITS = {"space": "Warehouse space", "budget": "Budget", "capacity": "Machine time"}
 
 
 def report(
@@ -76,12 +76,12 @@ def _page(problem: Problem, solution: Solution, today: Solution | None, request:
         date=date.today().isoformat(),
         solution=solution,
         today=today,
-        status=words.status_sentence(solution),
+        status=status_sentence(solution),
         products=sorted(solution.products, key=lambda product: -product.profit)[:_ROWS_SHOWN],
         statement=[(label, amount, before.get(label)) for label, amount in words.statement(solution)],
-        limit_names=_LIMITS,
+        limit_names={name: limit.title for name, limit in SHARED_LIMITS.items()},
         pictures=[Markup(inline_svg(panel, f"plot{k}")) for k, panel in enumerate(panels)],
-        engine=words.engine_line(solution),
+        engine=engine_line(solution),
         versions=[f"Python {platform.python_version()}", *(f"{name} {metadata.version(name)}" for name in _PACKAGES)],
         settings=_settings(problem, solution, request),
         model_file=_model_file(problem),

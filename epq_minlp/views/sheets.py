@@ -4,9 +4,9 @@ from dataclasses import asdict
 
 import pandas as pd
 
-from epq_minlp.fields import PRODUCT_KEYS
-from epq_minlp.problem import Problem
-from epq_minlp.solution import LimitResult, Solution
+from epq_minlp.model.fields import PRODUCT_KEYS
+from epq_minlp.model.problem import Problem
+from epq_minlp.model.solution import LimitResult, Solution
 
 
 def solution_sheets(problem: Problem, solution: Solution) -> dict[str, pd.DataFrame]:

@@ -6,8 +6,8 @@ from collections import Counter
 import pandas as pd
 
 from epq_minlp.files.tables.writers import readable_columns, records_of
+from epq_minlp.model.problem import Problem
 from epq_minlp.numerals import money, show
-from epq_minlp.problem import Problem
 from epq_minlp.studies.fit import CONFIDENCE
 from epq_minlp.views.terminal import table
 

@@ -1,11 +1,10 @@
 """Solutions as text for a terminal."""
 
+from epq_minlp.model.solution import GIVEN, ProductResult, Solution, engine_line, status_sentence
 from epq_minlp.numerals import money, show
-from epq_minlp.solution import ProductResult, Solution
 from epq_minlp.studies.compare import Comparison
-from epq_minlp.studies.evaluate import GIVEN
 from epq_minlp.views.terminal import table
-from epq_minlp.views.words import engine_line, quantity, share, statement, status_sentence
+from epq_minlp.views.words import quantity, share, statement
 
 _ROWS_SHOWN = 25
 _LOG_LINES = 12

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from typing import Protocol
 
-from epq_minlp import fields
 from epq_minlp.errors import InputError, quote
 from epq_minlp.files.tables.cells import CURRENCY
+from epq_minlp.model import fields
 
 IGNORE = "ignore"
 #: Fields whose cells are not numbers.

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from epq_minlp.errors import InputError, quote
-from epq_minlp.fields import spell
 from epq_minlp.files.tables.headers import NAME_HEADERS, refuse_repeats
 from epq_minlp.files.tables.options import TableOptions
 from epq_minlp.files.tables.products import MOST_BYTES, MOST_PRODUCTS
 from epq_minlp.files.tables.reader import Table
+from epq_minlp.model.fields import spell
+from epq_minlp.model.solution import POLICY_KEYS
 from epq_minlp.numerals import to_number
-from epq_minlp.solution import POLICY_KEYS
 
 _FIELDS = dict.fromkeys(NAME_HEADERS, "name") | {key: key for key in POLICY_KEYS}
 

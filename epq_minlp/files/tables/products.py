@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from epq_minlp.errors import EpqWarning, InputError, quote
-from epq_minlp.fields import PRODUCT_KEYS
 from epq_minlp.files.tables.headers import ProductColumns
 from epq_minlp.files.tables.options import TableOptions
 from epq_minlp.files.tables.reader import Table
+from epq_minlp.model.fields import PRODUCT_KEYS
 
 MOST_PRODUCTS = 200_000
 MOST_BYTES = 256 * 2**20

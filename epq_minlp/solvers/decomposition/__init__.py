@@ -2,11 +2,11 @@
 
 import math
 
-from epq_minlp import economics
-from epq_minlp.economics import Parameters
+from epq_minlp.model import economics
+from epq_minlp.model.economics import Parameters
+from epq_minlp.model.problem import Problem
+from epq_minlp.model.solution import Status
 from epq_minlp.numerals import to_switch
-from epq_minlp.problem import Problem
-from epq_minlp.solution import Status
 from epq_minlp.solvers.decomposition.plant import Clock, Plant
 from epq_minlp.solvers.decomposition.tree import Tree
 from epq_minlp.solvers.protocol import Candidate, Settings, refuse_unknown_options

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epq_minlp import economics, limits
-from epq_minlp.economics import Parameters
-from epq_minlp.fields import LIMIT_KEYS
-from epq_minlp.problem import Problem
+from epq_minlp.model import economics, limits
+from epq_minlp.model.economics import Parameters
+from epq_minlp.model.fields import LIMIT_KEYS
+from epq_minlp.model.problem import Problem
 from epq_minlp.solvers.exact import kernel
 from epq_minlp.solvers.exact.terms import Task
 
@@ -110,8 +110,8 @@ class Plant:
         with np.errstate(invalid="ignore"):
             value = np.nan_to_num(self.weight * economics.profit(p, cycle), nan=-math.inf, neginf=-math.inf)
         for name, price in self.base_prices.items():
-            value = value - price * limits.USE[name](p, cycle)
-        use = np.array([limits.USE[name](p, cycle) for name in self.shared]).reshape(len(self.shared), len(value))
+            value = value - price * limits.use_of(name, p, cycle)
+        use = np.array([limits.use_of(name, p, cycle) for name in self.shared]).reshape(len(self.shared), len(value))
         return Plan(point, value, use)
 
     def is_feasible(self, plan: Plan) -> bool:

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from epq_minlp import economics
+from epq_minlp.model.gap import allowance
 from epq_minlp.solvers.decomposition.plant import Plan, Plant
 from epq_minlp.solvers.decomposition.pricing import Dual, find_prices
 from epq_minlp.solvers.decomposition.recovery import fit, indecision, polish, settle, spans
@@ -59,7 +59,7 @@ class Tree:
                 self._polish(self.best, self.root, 1e-4)
 
     def _allowance(self, value: float) -> float:
-        return float(economics.allowance(self.gap, value, self.plant.yardstick))
+        return float(allowance(self.gap, value, self.plant.yardstick))
 
     def _enough(self) -> float:
         return self.best.total + 0.99 * self._allowance(self.best.total) if self.best else -math.inf

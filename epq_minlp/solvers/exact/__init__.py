@@ -2,10 +2,10 @@
 
 import math
 
-from epq_minlp import economics
-from epq_minlp.economics import Parameters
-from epq_minlp.problem import Problem
-from epq_minlp.solution import Status
+from epq_minlp.model import economics
+from epq_minlp.model.economics import Parameters
+from epq_minlp.model.problem import Problem
+from epq_minlp.model.solution import Status
 from epq_minlp.solvers.exact.kernel import SEARCH_GAP, search_one, table_of
 from epq_minlp.solvers.exact.terms import Task
 from epq_minlp.solvers.protocol import Candidate, Settings, not_applicable, refuse_unknown_options

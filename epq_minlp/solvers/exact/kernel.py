@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epq_minlp import economics, limits
-from epq_minlp.economics import Number, Parameters
-from epq_minlp.fields import LARGEST_LOT
+from epq_minlp.model import economics, limits
+from epq_minlp.model.economics import Number, Parameters
+from epq_minlp.model.fields import LARGEST_LOT
 from epq_minlp.solvers.exact.search import search
 from epq_minlp.solvers.exact.terms import Answer, Spec, Task
 

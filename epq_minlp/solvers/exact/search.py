@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from epq_minlp.fields import LARGEST_LOT
+from epq_minlp.model.fields import LARGEST_LOT
 from epq_minlp.solvers.exact.branching import branch_and_bound
 from epq_minlp.solvers.exact.chords import by_chords
 from epq_minlp.solvers.exact.terms import INF, Answer, Spec, Task, terms_of

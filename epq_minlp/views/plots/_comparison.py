@@ -3,8 +3,8 @@
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
+from epq_minlp.model.solution import Status
 from epq_minlp.numerals import money
-from epq_minlp.solution import Status
 from epq_minlp.studies.compare import Comparison
 from epq_minlp.views.plots._style import BLUE, GREY, ORANGE, Plain, framed, legend, literal
 

@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from epq_minlp import economics, limits
+from epq_minlp.model import economics, limits
+from epq_minlp.model.problem import Problem
+from epq_minlp.model.solution import Solution
 from epq_minlp.numerals import money
-from epq_minlp.problem import Problem
-from epq_minlp.solution import Solution
 from epq_minlp.solvers.exact import kernel
 from epq_minlp.solvers.exact.terms import Task
 from epq_minlp.views.plots._style import BLUE, GREY, INK, chosen, framed, legend, short

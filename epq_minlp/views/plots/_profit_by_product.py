@@ -2,7 +2,7 @@
 
 from matplotlib.axes import Axes
 
-from epq_minlp.solution import Solution
+from epq_minlp.model.solution import Solution
 from epq_minlp.views.plots._style import BLUE, RED, framed, literal, say, short
 
 _MOST = 20

@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
-from epq_minlp import economics, limits
-from epq_minlp.problem import Problem
-from epq_minlp.solution import Solution, Status
-from epq_minlp.solvers.best_price import allowed_demands, best_demand
+from epq_minlp.model import economics, limits
+from epq_minlp.model.best_price import allowed_demands, best_demand
+from epq_minlp.model.problem import Problem
+from epq_minlp.model.solution import Solution, Status
 from epq_minlp.solvers.enumeration import Enumeration
 from epq_minlp.solvers.protocol import Settings
 from epq_minlp.views.plots._style import GREEN, INK, ORANGE, PURPLE, RED, chosen, framed, legend, say, short

@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from epq_minlp.economics import cycle_of
-from epq_minlp.problem import Problem
-from epq_minlp.solution import Solution
-from epq_minlp.stock_path import stock_path
+from epq_minlp.model.economics import cycle_of
+from epq_minlp.model.problem import Problem
+from epq_minlp.model.solution import Solution
+from epq_minlp.model.stock_path import stock_path
 from epq_minlp.views.plots._style import BLUE, GREY, INK, ORANGE, RED, chosen, framed, legend, literal, say, short
 
 

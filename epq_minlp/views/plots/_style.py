@@ -5,10 +5,10 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.ticker import Formatter
 
-from epq_minlp.economics import Parameters
 from epq_minlp.errors import InputError, quote, suggest
-from epq_minlp.problem import Problem
-from epq_minlp.solution import ProductResult, Solution
+from epq_minlp.model.economics import Parameters
+from epq_minlp.model.problem import Problem
+from epq_minlp.model.solution import ProductResult, Solution
 
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
 INK, GREY = "#1F2933", "#7B8794"

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from epq_minlp import fields
 from epq_minlp.errors import InputError, quote, suggest
+from epq_minlp.model import fields
 from epq_minlp.studies.results import TEXT_COLUMNS, Row
 from epq_minlp.views.plots._style import SERIES, Plain, framed, legend, literal, say
 

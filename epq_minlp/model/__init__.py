@@ -1,0 +1,1 @@
+"""What the words mean: fields, problems, quantities, limits and solutions."""

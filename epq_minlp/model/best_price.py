@@ -1,0 +1,49 @@
+"""The best demand, and so price, for a given lot size and backorder level: the root of the paper's (11)."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from epq_minlp.model import economics, limits
+from epq_minlp.model.economics import Number, Parameters
+
+_MOST_STEPS = 100
+
+
+def allowed_demands(p: Parameters, Q: Number, B: Number, own: Mapping[str, Number]) -> tuple[Number, Number]:
+    """The demands that the built-in limits allow, with each product having `own` limits to itself."""
+
+    def rules(D: Number) -> Number:
+        return limits.all_rules(p, economics.cycle_of(p, Q, B, D), own, together=False)
+
+    return limits.allowed_range(rules, *limits.demand_range(p))
+
+
+def best_demand(p: Parameters, Q: Number, B: Number, low: Number, high: Number) -> Number:
+    """Profit is concave in demand, with slope (free - D)·2/b - c/E². Its root, clipped to [low, high]."""
+    R, A, per_P = p.R, 1 - p.R, 1 / p.P
+    free = economics.margin_peak(p) + p.b / 2 * (p.H * (1 + R + R * R) * per_P / 2 * Q - (p.K + p.F * B) / Q)
+    c = p.b * A * (p.H + p.W) * per_P / 4 * B * B / Q
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # The slope is concave too, so Newton's method from any point right of the root descends onto it.
+        near_pole = (A - np.sqrt(c / np.maximum(free - low, 1e-300))) * p.P
+        D = np.maximum(np.minimum(np.minimum(free, high), np.where(c > 0, near_pole, np.inf)), low)
+        for _ in range(_MOST_STEPS):
+            E = np.maximum(A - D * per_P, 1e-100)
+            pull = c / (E * E)
+            moved = np.maximum(D + np.minimum(free - D - pull, 0.0) / (1 + 2 * per_P * pull / E), low)
+            settled = not np.any(D - moved > 1e-9 * np.minimum(D, E * p.P))
+            D = moved
+            if settled:
+                break
+    return D
+
+
+def best_profit(p: Parameters, Q: Number, B: Number, own: Mapping[str, Number]) -> tuple[Number, Number]:
+    """The best demand and its profit, which is -inf where no price makes (Q, B) feasible."""
+    D = best_demand(p, Q, B, *allowed_demands(p, Q, B, own))
+    cycle = economics.cycle_of(p, Q, B, D)
+    with np.errstate(invalid="ignore"):
+        profit = economics.profit(p, cycle)
+    feasible = limits.holds(limits.all_rules(p, cycle, own, together=False)) & np.isfinite(profit)
+    return D, np.where(feasible, profit, -np.inf)

@@ -1,0 +1,154 @@
+"""The built-in limits, each defined once. The Pyomo model and the verification both read them here."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epq_minlp.model import economics, quantities
+from epq_minlp.model.economics import Cycle, Number, Parameters
+from epq_minlp.model.fields import LARGEST_LOT
+from epq_minlp.model.gap import GAP_FLOOR
+from epq_minlp.model.shared_limits import SHARED_LIMITS
+
+#: Built-in limits hold to this relative tolerance in every policy that is returned.
+TOLERANCE = 1e-9
+#: And a user's own constraints to this one.
+USER_TOLERANCE = 1e-6
+#: How far from a whole number a solver may leave an integer variable.
+INTEGER_TOLERANCE = 1e-5
+#: Stock figures are differences of numbers the size of the lot, and carry rounding error in proportion.
+_ROUNDING = 1e-13
+
+
+def weights_of(name: str, p: Parameters) -> dict[str, Number]:
+    """A shared limit's weights for these products, by quantity."""
+    use = SHARED_LIMITS[name].use
+    return {quantity: p.field(weight) if isinstance(weight, str) else weight for quantity, weight in use.items()}
+
+
+def use_of(name: str, p: Parameters, cycle: Cycle) -> Number:
+    """What each product uses of a shared limit."""
+    return quantities.weighted_sum(p, cycle, weights_of(name, p))
+
+
+class Rule(NamedTuple):
+    """`used <= limit`. For a fixed lot size and backorder level, both sides are linear in demand."""
+
+    name: str
+    used: Number
+    limit: Number
+    #: Size of the terms whose difference is compared, where that can dwarf the limit.
+    terms: Number = 0.0
+
+    def broken(self, tolerance: float = TOLERANCE, rounding: float = _ROUNDING) -> Any:
+        room = tolerance * np.abs(self.limit) + rounding * self.terms
+        return np.logical_not(self.used <= self.limit + room)
+
+
+def product_rules(p: Parameters, cycle: Cycle) -> Iterator[Rule]:
+    """The model's domain and a product's own limits, leaving out those that are not set."""
+    Q, B, D = cycle.Q, cycle.B, cycle.D
+    stock_terms = quantities.stock_terms(p, cycle)
+    yield Rule("demand >= 0", 0.0, D, p.a)
+    yield Rule("min_price", p.min_price, economics.price_at(p, D), p.a / p.b)
+    yield Rule("backorder_level >= 0", 0.0, B, Q)
+    yield Rule("peak stock >= 0", B, economics.peak_stock(p, cycle) + B, stock_terms)
+    if np.isfinite(p.P).any():
+        yield Rule("production_rate", D, economics.full_demand(p), p.a)
+    if np.isfinite(p.max_price).any():
+        yield Rule("max_price", economics.price_at(p, D), p.max_price, p.a / p.b)
+    if np.any(p.min_lot):
+        yield Rule("min_lot", p.min_lot, Q)
+    if np.isfinite(p.max_lot).any():
+        yield Rule("max_lot", Q, p.max_lot)
+    if np.isfinite(p.max_backorders).any():
+        yield Rule("max_backorders", B, p.max_backorders)
+    if np.any(p.min_fill_rate):
+        is_set = 1.0 * (p.min_fill_rate > 0)
+        yield Rule("min_fill_rate", is_set * (1 - p.R) * B, (1 - p.min_fill_rate) * cycle.y, stock_terms)
+
+
+def shared_rules(
+    p: Parameters, cycle: Cycle, limits: Mapping[str, Number], total: Callable[[Number], Number]
+) -> Iterator[Rule]:
+    """The shared limits that are set. `total` adds up over the products that share them."""
+    for name, limit in limits.items():
+        terms = quantities.weighted_terms(p, cycle, weights_of(name, p))
+        yield Rule(name, total(use_of(name, p, cycle)), limit, total(terms))
+
+
+def all_rules(p: Parameters, cycle: Cycle, limits: Mapping[str, Number], together: bool) -> Iterator[Rule]:
+    """Every rule, for products that share the limits or that each have the limits to themselves."""
+    yield from product_rules(p, cycle)
+    yield from shared_rules(p, cycle, limits, np.sum if together else np.asarray)
+
+
+def demand_range(p: Parameters, capacity: Number = None) -> tuple[Number, Number]:
+    """The demands that the price range, the production rate and machine time allow; crossed where there are none."""
+    low = np.maximum(economics.demand_at(p, p.max_price), 0.0)
+    high = np.minimum(economics.demand_at(p, p.min_price), economics.full_demand(p))
+    if capacity is not None:
+        with np.errstate(invalid="ignore"):
+            high = np.fmin(high, capacity * p.P / (1 + p.R))
+    # A price set at exactly the end of the range must not be lost to rounding.
+    touching = (low > high) & (low - high <= _ROUNDING * p.a)
+    high = np.where(touching, np.maximum(high, 0.0), high)
+    return np.where(touching, high, low)[()], np.asarray(high)[()]
+
+
+def lot_step(p: Parameters, integer: bool) -> Number:
+    """The spacing of the lot sizes that are allowed; 0 where any size is."""
+    return np.where(p.lot_multiple > 0, p.lot_multiple, float(integer))[()]
+
+
+def lot_range(p: Parameters, integer: bool, budget: Number = np.inf) -> tuple[Number, Number]:
+    """The smallest and largest lot allowed, on the grid of `lot_step`; crossed where there is none."""
+    step = lot_step(p, integer)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        high = np.fmin(np.minimum(p.max_lot, LARGEST_LOT), np.divide(budget, p.C))
+        # Q > 0 has no smallest member. No smaller lot than this saves a hundredth of the tightest gap.
+        tiny = np.minimum(1e-9, 1e-2 * GAP_FLOOR * economics.largest_revenue(p) / p.H)
+        tiny = np.where(high > 0, np.minimum(tiny, 1e-9 * high), tiny)
+        grid_low = step * np.maximum(np.ceil(p.min_lot / step * (1 - 4e-16)), 1.0)
+        grid_high = step * np.floor(high / step * (1 + 4e-16))
+    low = np.where(step > 0, grid_low, np.maximum(p.min_lot, tiny))
+    return low[()], np.where(step > 0, grid_high, high)[()]
+
+
+def thrifty_cycle(p: Parameters, integer: bool) -> Cycle:
+    """The smallest lot and the least demand, without backorders: what every product's own limits allow."""
+    return economics.cycle_of(p, lot_range(p, integer)[0], 0 * p.a, demand_range(p)[0])
+
+
+def is_endless(p: Parameters, limits: Mapping[str, Number], D: Number) -> Any:
+    """Whether every lot loses to a larger one: at this demand the machine runs flat out with no defects."""
+    budget, capacity = limits.get("budget", np.inf), limits.get("capacity", np.inf)
+    unlimited = np.isinf(p.max_lot) & (np.isinf(budget) | (p.C == 0))
+    has_time = (capacity > 1) | ((capacity == 1) & (p.setup_time == 0))
+    return (p.R == 0) & (p.K > 0) & unlimited & has_time & (p.P * (1 - _ROUNDING) <= D)
+
+
+def allowed_range(rules_at: Callable[[Number], Iterator[Rule]], low: Number, high: Number) -> tuple[Number, Number]:
+    """The part of [low, high] that rules linear in one variable leave; crossed where they leave none.
+
+    A rule that the variable cannot mend is passed over, so the result still needs a check.
+    """
+    start: Number = 0.0
+    end: Number = 1.0
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for first, last in zip(rules_at(low), rules_at(high), strict=True):
+            before, after = np.subtract(first.used, first.limit), np.subtract(last.used, last.limit)
+            if np.any(before > 0) or np.any(after > 0):
+                crossing = before / (before - after)
+                start = np.where(before > after, np.maximum(start, crossing), start)
+                end = np.where(before < after, np.minimum(end, crossing), end)
+    return tuple(np.where(t >= 1, high, low + np.maximum(t, 0.0) * (high - low)) for t in (start, end))
+
+
+def holds(rules: Iterator[Rule], tolerance: float = _ROUNDING) -> Any:
+    """Where every rule holds. By default only rounding is forgiven, so that a search cannot profit from it."""
+    broken: Any = False
+    for rule in rules:
+        broken = broken | rule.broken(tolerance)
+    return np.logical_not(broken)

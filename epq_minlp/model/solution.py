@@ -1,0 +1,181 @@
+"""A verified answer, and its stored form."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from enum import StrEnum
+from typing import TYPE_CHECKING, Any
+
+from epq_minlp.errors import InputError
+from epq_minlp.notebook import html_view
+from epq_minlp.numerals import money
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+#: The version of the JSON layout that `Solution.to_dict` writes.
+FORMAT = 1
+#: The three decisions.
+POLICY_KEYS = ("lot_size", "backorder_level", "price")
+#: Stands in place of a solver's name where the policy was the user's own.
+GIVEN = "given"
+
+
+class Status(StrEnum):
+    """What is known about an answer. Each member equals its own text."""
+
+    OPTIMAL = "optimal"  #: a verified policy, and a valid global bound within the gap
+    FEASIBLE = "feasible"  #: a verified policy without that proof
+    INFEASIBLE = "infeasible"  #: proven to have no policy
+    UNBOUNDED = "unbounded"  #: no finite lot size is best
+    NO_SOLUTION = "no_solution"  #: stopped, or gave up, without a policy
+    NOT_APPLICABLE = "not_applicable"  #: the method cannot take this problem
+    UNAVAILABLE = "unavailable"  #: the solver is not installed
+    ERROR = "error"  #: crashed, or returned a point that fails verification
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+_STATUS = {
+    Status.FEASIBLE: "Feasible, but not proven optimal",
+    Status.INFEASIBLE: "Infeasible",
+    Status.UNBOUNDED: "Unbounded, since no finite lot size is best",
+    Status.NO_SOLUTION: "No solution",
+    Status.NOT_APPLICABLE: "Not applicable",
+    Status.UNAVAILABLE: "Unavailable",
+    Status.ERROR: "Error",
+}
+
+
+@dataclass(frozen=True)
+class ProductResult:
+    """One product's policy and what follows from it. Money and demand are per unit of time."""
+
+    name: str
+    lot_size: float
+    backorder_level: float
+    price: float
+    demand: float
+    profit: float
+    revenue: float
+    cycle_time: float | None
+    peak_stock: float
+    fill_rate: float | None
+    utilisation: float
+    #: Profit by the stock path itself; above `profit` where backorders last into rework.
+    path_profit: float
+    costs: dict[str, float]
+
+
+@dataclass(frozen=True)
+class LimitResult:
+    """A shared limit's use. The shadow price is that of the problem with integrality relaxed."""
+
+    name: str
+    limit: float
+    used: float
+    binding: bool | None = None
+    shadow_price: float | None = None
+
+
+@dataclass(frozen=True)
+class ExtensionResult:
+    """The values of what the user added to the Pyomo model, by component name."""
+
+    variables: dict[str, float | None] = field(default_factory=dict)
+    slacks: dict[str, float | None] = field(default_factory=dict)
+    costs: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Check:
+    """Another method's answer to the same problem. `difference` is its profit less the solution's."""
+
+    solver: str
+    status: Status
+    profit: float | None
+    difference: float | None
+    summary: str
+
+
+@dataclass(frozen=True)
+class Solution:
+    """What `solve` returns. Whatever is unknown is None."""
+
+    solver: str
+    status: Status
+    engine: str | None = None
+    formulation: str | None = None
+    reason: str | None = None
+    profit: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    seconds: float = 0.0
+    warnings: list[str] = field(default_factory=list)
+    log: str | None = field(default=None, repr=False)
+    products: list[ProductResult] = field(default_factory=list)
+    limits: list[LimitResult] = field(default_factory=list)
+    extension: ExtensionResult = field(default_factory=ExtensionResult)
+    checks: list[Check] = field(default_factory=list)
+
+    @property
+    def has_policy(self) -> bool:
+        return self.status in (Status.OPTIMAL, Status.FEASIBLE)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format": FORMAT, **asdict(self)}
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "Solution":
+        """The inverse of `to_dict`, for results stored as JSON."""
+        if not isinstance(stored, Mapping) or stored.get("format") != FORMAT:
+            raise InputError(f"this is not a solution of format {FORMAT}. A later release may have written it.")
+        try:
+            parts: dict[str, Any] = {
+                "status": Status(stored["status"]),
+                "products": [ProductResult(**product) for product in stored["products"]],
+                "limits": [LimitResult(**limit) for limit in stored["limits"]],
+                "extension": ExtensionResult(**stored["extension"]),
+                "checks": [Check(**{**c, "status": Status(c["status"])}) for c in stored["checks"]],
+            }
+            return cls(**({key: value for key, value in stored.items() if key != "format"} | parts))
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"the stored solution is damaged ({error}). Solve the model again.") from None
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row a product, with each cost as a column."""
+        import pandas as pd
+
+        figures = [name for name in ProductResult.__annotations__ if name != "costs"]
+        costs = ["setup", "holding", "backorder", "manufacturing"]
+        rows = [[getattr(p, name) for name in figures] + [p.costs[c] for c in costs] for p in self.products]
+        # cost_setup, not setup_cost: that name is the input K, and this is K times the setups per unit of time.
+        return pd.DataFrame(rows, columns=figures + [f"cost_{name}" for name in costs])
+
+    def _repr_html_(self) -> str:
+        import pandas as pd
+
+        profit = "" if self.profit is None else f"Profit {money(self.profit)}. "
+        tables = [self.to_frame().loc[:, :"utilisation"], pd.DataFrame(map(asdict, self.limits))]
+        notes = [f"Solver: {engine_line(self)}.", *(check.summary for check in self.checks), *self.warnings]
+        return html_view(profit + status_sentence(self), tables, notes)
+
+
+def status_sentence(solution: Solution) -> str:
+    if solution.status is Status.OPTIMAL:
+        return f"The policy is verified and proven optimal, to a gap of {solution.gap:.0e}.".replace("0e+00", "0")
+    if solution.solver == GIVEN and solution.has_policy:
+        return "The given policy is feasible."
+    sentence = f"{_STATUS[solution.status]}: {str(solution.reason).rstrip('.')}."
+    if solution.profit is not None and solution.bound is not None:
+        sentence += f" No policy earns more than {money(solution.bound)} (gap {solution.gap:.1e})."
+    return sentence
+
+
+def engine_line(solution: Solution) -> str:
+    details = [solution.engine, solution.formulation and f"{solution.formulation} form", f"{solution.seconds:.2f} s"]
+    return f"{solution.solver} ({'; '.join(detail for detail in details if detail)})"

@@ -1,0 +1,36 @@
+"""What passes between the caller and an adapter."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    import pyomo.environ as pyo
+
+
+@dataclass(frozen=True)
+class Job:
+    #: A flat Pyomo model: variables `x`, constraints `rows`, and an `objective` to minimise.
+    model: "pyo.ConcreteModel"
+    #: Under the solver's own names, with the time limit and the gap among them.
+    options: dict[str, Any]
+    time_limit: float
+    solver: str | None = None
+    executable: str | None = None
+    options_file: str | None = None
+    #: The relative gap that the solver was asked for; None if it has no option for one.
+    gap: float | None = None
+
+
+Ending = Literal["finished", "limit", "infeasible", "failed"]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    ending: Ending
+    #: The solver's own word for how it ended.
+    message: str
+    values: list[float] | None = None
+    #: A lower bound on the objective.
+    bound: float | None = None
+    #: Key of a row -> how fast the objective falls as its upper limit rises.
+    multipliers: dict[int, float] = field(default_factory=dict)

@@ -1,0 +1,80 @@
+"""Cross-checks: other methods' answers to the same problem, and what they do to a status."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from epq_minlp.model import economics
+from epq_minlp.model.economics import Parameters
+from epq_minlp.model.gap import allowance
+from epq_minlp.model.problem import Problem
+from epq_minlp.model.solution import Check, Solution, Status
+from epq_minlp.numerals import money, show
+from epq_minlp.solvers.enumeration import lot_cap
+from epq_minlp.solving.request import Request
+from epq_minlp.solving.run import CANNOT_SEE_EXTENSIONS, is_extended, run_solver
+from epq_minlp.verification.conclusion import demoted
+
+if TYPE_CHECKING:
+    from epq_minlp.formulation.blueprint import PlantModel
+
+#: A check gets as long as the solve took, but at least this long.
+_LEAST_SECONDS = 0.25
+#: Points that the enumeration walks in a second, on the low side. A longer grid is not started.
+_POINTS_PER_SECOND = 5e6
+
+
+def cross_check(problem: Problem, solution: Solution, request: Request, model: "PlantModel | None" = None) -> Solution:
+    """The solution with its checks, demoted if one of them beats it."""
+    if solution.status in (Status.UNAVAILABLE, Status.NOT_APPLICABLE):
+        return solution
+    gap = request.gap_for(len(problem.products))
+    seconds = min(max(solution.seconds, _LEAST_SECONDS), request.time_limit)
+    checkers: dict[str, dict[str, Any]] = {"enumeration": {"max_points": seconds * _POINTS_PER_SECOND}}
+    checkers |= {"exact": {}} if len(problem.products) == 1 else {"decomposition": {"compile": False}}
+    extended = is_extended(request, model)
+    others = []
+    for name, options in checkers.items():
+        if name == solution.solver:
+            continue
+        if extended:
+            others.append(Solution(name, Status.NOT_APPLICABLE, reason=CANNOT_SEE_EXTENSIONS))
+        elif solution.status is not Status.INFEASIBLE:  # That verdict has had its check in `diagnose`.
+            brief = replace(request, time_limit=seconds, options=options, verbose=False)
+            others.append(run_solver(request.registry[name], problem, brief, shadow_prices=False))
+    if extended and solution.status is Status.INFEASIBLE and solution.solver != "scip" and model is None:
+        brief = replace(request, time_limit=seconds, options={}, formulation=None, verbose=False)
+        others.append(run_solver(request.registry["scip"], problem, brief, shadow_prices=False))
+    solution = demoted(problem, solution, others, gap)
+    return replace(solution, checks=[_check(problem, solution, other, gap) for other in others])
+
+
+def _check(problem: Problem, solution: Solution, other: Solution, gap: float) -> Check:
+    who = "The paper's algorithm" if other.solver == "enumeration" else f"The solver {other.solver}"
+    difference = None
+    if other.status is Status.NOT_APPLICABLE:
+        what = f"does not apply: {other.reason}"
+    elif other.profit is None:
+        what = f"gives no policy ({other.status}): {other.reason}"
+    elif solution.profit is None:
+        what = f"finds a policy that earns {money(other.profit)}"
+    else:
+        difference = other.profit - solution.profit
+        first = other.products[0]
+        where = f" at Q={show(first.lot_size)}, B={show(first.backorder_level)}" if len(other.products) == 1 else ""
+        yardstick = economics.yardstick_of(Parameters.of_all(problem.products))
+        if abs(difference) <= allowance(gap, solution.profit, yardstick):
+            what = "agrees" + (", and proves it optimal" if other.status is Status.OPTIMAL else "")
+        elif difference > 0:
+            what = f"earns {money(difference)} more{where}"
+        else:
+            what = f"stops{where}, {money(-difference)} lower: {_why_short(problem, solution, other)}"
+    return Check(other.solver, other.status, other.profit, difference, f"{who} {what}.")
+
+
+def _why_short(problem: Problem, solution: Solution, other: Solution) -> str:
+    if other.solver != "enumeration" or "time limit" in str(other.reason):
+        return other.reason or "its policy is worse"
+    cap, lot_size = lot_cap(Parameters.of(problem.products[0])), solution.products[0].lot_size
+    if cap is not None and lot_size > cap:
+        return f"its cap on the lot size, {cap}, cuts off Q={show(lot_size)}"
+    return f"its cap on backorders, QH/(H + W), cuts off B={show(solution.products[0].backorder_level)}"

@@ -1,0 +1,93 @@
+"""What is known about one problem. Solvers, checks and the diagnosis add to it; `verdict` weighs it."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from epq_minlp.model.solution import ExtensionResult, LimitResult, ProductResult, Status
+
+#: A part of all plans: for each cut that leads to it, the cut's name and whether the part lies inside.
+Region = tuple[tuple[str, bool], ...]
+EVERYWHERE: Region = ()
+
+
+def inside(cut: str, region: Region = EVERYWHERE) -> Region:
+    return (*region, (cut, True))
+
+
+def outside(cut: str, region: Region = EVERYWHERE) -> Region:
+    return (*region, (cut, False))
+
+
+@dataclass(frozen=True)
+class Policy:
+    """A policy for every product, with its figures recomputed."""
+
+    profit: float
+    products: list[ProductResult] = field(default_factory=list)
+    limits: list[LimitResult] = field(default_factory=list)
+    extension: ExtensionResult = field(default_factory=ExtensionResult)
+    warnings: list[str] = field(default_factory=list)
+
+
+class Witness(NamedTuple):
+    """Another feasible policy. It is never the answer, but no true bound lies below it."""
+
+    #: -inf where only its existence is known.
+    profit: float
+    #: How a message names it: "Q=286, B=99", or the solver that found it.
+    name: str
+    is_solver: bool = False
+
+
+class Bound(NamedTuple):
+    """No plan in the region earns more than `value`. At -inf, the region has no plan."""
+
+    value: float
+    source: str
+    region: Region = EVERYWHERE
+    #: Why the region is empty, or why its bound is infinite.
+    reason: str | None = None
+
+
+class Endless(NamedTuple):
+    """A profit that feasible plans approach, but that none reaches. It may be infinite."""
+
+    profit: float
+    reason: str
+
+
+@dataclass(frozen=True)
+class Evidence:
+    solver: str
+    #: The problem's largest revenue, to which the floor of the gap is relative.
+    yardstick: float
+    #: The verified policy that is on offer.
+    policy: Policy | None = None
+    witnesses: tuple[Witness, ...] = ()
+    bounds: tuple[Bound, ...] = ()
+    endless: Endless | None = None
+    #: How the run ended, which is the status if there is neither a policy nor a proof.
+    ending: Status = Status.NO_SOLUTION
+    #: Why there is no policy, or why the search stopped short.
+    remark: str | None = None
+    log: str | None = None
+
+    def plus(self, *found: Witness | Bound) -> "Evidence":
+        witnesses = tuple(item for item in found if isinstance(item, Witness))
+        bounds = tuple(item for item in found if isinstance(item, Bound))
+        return replace(self, witnesses=self.witnesses + witnesses, bounds=self.bounds + bounds)
+
+
+def overall(bounds: list[Bound], region: Region = EVERYWHERE) -> Bound:
+    """The best bound for a whole region, from one source's bounds on it and on its parts.
+
+    A part that nothing covers leaves the bound infinite.
+    """
+    depth = len(region)
+    within = [bound for bound in bounds if bound.region[:depth] == region]
+    options = [bound for bound in within if bound.region == region]
+    for cut in dict.fromkeys(bound.region[depth][0] for bound in within if len(bound.region) > depth):
+        halves = overall(within, inside(cut, region)), overall(within, outside(cut, region))
+        options.append(max(halves, key=lambda bound: (bound.value, bound.reason is not None)))
+    return min(options, key=lambda bound: bound.value, default=Bound(math.inf, "", region))

@@ -1,0 +1,96 @@
+"""A solver's proposal, turned into evidence: its policy rechecked, its claims noted, its neighbours tried."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from epq_minlp.errors import quote
+from epq_minlp.model import economics, limits
+from epq_minlp.model.economics import Parameters
+from epq_minlp.model.problem import Problem
+from epq_minlp.model.solution import Status
+from epq_minlp.numerals import show
+from epq_minlp.verification.candidate import Candidate
+from epq_minlp.verification.evidence import EVERYWHERE, Bound, Endless, Evidence, Region, Witness
+from epq_minlp.verification.figures import describe
+from epq_minlp.verification.neighbours import best_neighbour
+from epq_minlp.verification.point import Rejected, moves_made, rounded, settled
+
+if TYPE_CHECKING:
+    from epq_minlp.formulation.additions import Additions
+
+ENDLESS = (
+    "with no defects and demand equal to the production rate, stock costs nothing and a larger lot always "
+    "earns more; set max_lot or a budget"
+)
+#: In a larger plant, one product's neighbours differ by far less than the gap.
+_FEW_PRODUCTS = 100
+
+
+def examine(
+    problem: Problem,
+    candidate: Candidate,
+    solver: str,
+    is_global: bool,
+    additions: "Additions | None" = None,
+    region: Region = EVERYWHERE,
+) -> Evidence:
+    """What a proposal shows about the region that was searched. With `additions`, their model holds the policy."""
+    p = Parameters.of_all(problem.products)
+    evidence = Evidence(solver, economics.yardstick_of(p), remark=candidate.reason, log=candidate.log)
+    if is_global and candidate.bound is not None and math.isfinite(candidate.bound):
+        evidence = evidence.plus(Bound(float(candidate.bound), solver, region))
+    if candidate.lot_size is None:
+        return _without_policy(evidence, candidate.status, is_global, region)
+    try:
+        proposed = rounded(problem, p, candidate)
+        point = settled(problem, p, proposed, additions)
+    except Rejected as rejection:
+        return replace(evidence, ending=Status.ERROR, remark=f"the point from {solver} fails verification: {rejection}")
+
+    policy = describe(problem, p, point)
+    policy = replace(policy, warnings=policy.warnings + moves_made(p, proposed, point))
+    if additions:
+        extension = additions.result()
+        policy = replace(policy, extension=extension, profit=policy.profit - sum(extension.costs.values()))
+    evidence = replace(evidence, policy=policy)
+    if not is_global:
+        return replace(evidence, remark=candidate.reason or f"{solver} is a local method, and proves no bound")
+    if additions or not evidence.bounds:
+        return evidence
+    if len(problem.products) <= _FEW_PRODUCTS:
+        evidence = evidence.plus(_neighbour(problem, p, point, policy.profit))
+    return replace(evidence, endless=_endless(problem, p, point, policy.profit))
+
+
+def _without_policy(evidence: Evidence, claim: Status | str, is_global: bool, region: Region) -> Evidence:
+    solver = evidence.solver
+    remark = evidence.remark or f"{solver} gave no policy"
+    evidence = replace(evidence, remark=remark)
+    if claim not in tuple(Status) or claim in (Status.OPTIMAL, Status.FEASIBLE):
+        return replace(evidence, ending=Status.ERROR, remark=f"{solver} reported {quote(claim)}, but gave no policy")
+    if claim not in (Status.INFEASIBLE, Status.UNBOUNDED):
+        return replace(evidence, ending=Status(claim))
+    if not is_global:
+        return replace(evidence, remark=f"{remark}, but a local solver's word is no proof")
+    if claim == Status.UNBOUNDED:
+        return replace(evidence, endless=Endless(math.inf, remark))
+    return evidence.plus(Bound(-math.inf, solver, region, remark))
+
+
+def _neighbour(problem: Problem, p: Parameters, point: np.ndarray, profit: float) -> Witness:
+    gain, k, Q, B = best_neighbour(problem, p, point)
+    owner = f" for {quote(problem.names[k])}" if len(p.a) > 1 else ""
+    return Witness(profit + gain, f"Q={show(Q)}, B={show(B)}{owner}")
+
+
+def _endless(problem: Problem, p: Parameters, point: np.ndarray, profit: float) -> Endless | None:
+    """Where a lot can grow without end, the plan can also save all that its setups still cost."""
+    Q, _, D = point
+    endless = limits.is_endless(p, problem.limits.to_dict(), D)
+    if not endless.any():
+        return None
+    owner = f"product {quote(problem.names[endless.argmax()])}: " if len(endless) > 1 else ""
+    return Endless(profit + float((p.K * D / Q)[endless].sum()), owner + ENDLESS)

@@ -1,0 +1,95 @@
+"""Everything that follows from a feasible point: each product's figures, the limits' use, the warnings."""
+
+import numpy as np
+
+from epq_minlp.errors import quote
+from epq_minlp.model import economics, fields, limits, stock_path
+from epq_minlp.model.economics import Cycle, Number, Parameters
+from epq_minlp.model.problem import Problem
+from epq_minlp.model.solution import LimitResult, ProductResult
+from epq_minlp.verification.evidence import Policy
+
+_NAMES_SHOWN = 5
+
+
+def describe(problem: Problem, p: Parameters, point: np.ndarray) -> Policy:
+    """The figures of a point (rows Q, B, D)."""
+    cycle = economics.cycle_of(p, *point)
+    costs = {name: values.tolist() for name, values in economics.costs(p, cycle).items()}
+    profit = economics.profit(p, cycle)
+    columns = zip(
+        problem.names,
+        (Parameters(*row) for row in np.array(p).T.tolist()),
+        (Cycle(*row) for row in np.array(cycle).T.tolist()),
+        price_of(p, cycle.D).tolist(),
+        profit.tolist(),
+        (dict(zip(costs, row, strict=True)) for row in zip(*costs.values(), strict=True)),
+        strict=True,
+    )
+    products = [_product(problem.integer, *column) for column in columns]
+    used = [
+        LimitResult(name, limit, max(float(limits.use_of(name, p, cycle).sum()), 0.0))
+        for name, limit in problem.limits.to_dict().items()
+    ]
+    return Policy(float(profit.sum()), products, used, warnings=_warnings(problem, products))
+
+
+def price_of(p: Parameters, D: Number) -> Number:
+    """The price that brings this demand. Clipping makes a fixed price come back to the last digit."""
+    return np.clip(economics.price_at(p, D), p.min_price, p.max_price)
+
+
+def _product(
+    whole: bool, name: str, p: Parameters, cycle: Cycle, price: float, profit: float, costs: dict[str, float]
+) -> ProductResult:
+    Q, B, D = cycle.Q, cycle.B, cycle.D
+    sells = D > 0
+    return ProductResult(
+        name=name,
+        lot_size=round(Q) if whole else Q,
+        backorder_level=round(B) if whole else B,
+        price=price,
+        demand=D,
+        profit=profit,
+        revenue=economics.revenue(p, D),
+        cycle_time=Q / D if sells else None,
+        peak_stock=max(economics.peak_stock(p, cycle), 0.0),
+        fill_rate=stock_path.fill_rate(p, cycle) if sells else None,
+        utilisation=economics.utilisation(p, cycle),
+        path_profit=profit + stock_path.overstated_cost(p, cycle),
+        costs=costs,
+    )
+
+
+def _warnings(problem: Problem, products: list[ProductResult]) -> list[str]:
+    warnings = []
+    if losing := [product.name for product in products if product.profit <= 0]:
+        under = " under these limits" if problem.limits.to_dict() else ""
+        warnings.append(f"{_listed(losing)}: not worth making{under}, as this policy earns nothing or loses money.")
+    overworked = [product.name for product in products if product.utilisation > 1 + limits.TOLERANCE]
+    if overworked and problem.limits.capacity is None:
+        warnings.append(
+            f"{_listed(overworked)}: utilisation is above 1, more than one machine has. Set limits.capacity."
+        )
+    if late := [product for product in products if product.path_profit - product.profit > 1e-12 * abs(product.profit)]:
+        warnings.append(
+            f"{_listed([product.name for product in late])}: backorders last into rework, where the paper's formula "
+            f"overstates cost. By the stock path the profit is {sum(p.path_profit for p in late):.2f}, "
+            f"not {sum(p.profit for p in late):.2f}."
+        )
+    doubts = [
+        f"{quote(product.name)}: {sentence()}"
+        for product in problem.products
+        for doubtful, sentence in fields.suspicions(product.to_dict())
+        if doubtful
+    ]
+    if (capacity := problem.limits.capacity or 0) > 10 * len(products):
+        doubts.insert(0, f'capacity is {capacity:g}, that is {capacity:g} machines. For percent write "{capacity:g}%".')
+    if len(doubts) > _NAMES_SHOWN:
+        doubts[_NAMES_SHOWN:] = [f"{len(doubts) - _NAMES_SHOWN:,} more values look as doubtful."]
+    return doubts + warnings
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _NAMES_SHOWN:,} more" if len(names) > _NAMES_SHOWN else ""
+    return ", ".join(map(quote, names[:_NAMES_SHOWN])) + more

@@ -1,0 +1,54 @@
+"""One small test for each fault that scripts/campaign.py has found."""
+
+import pytest
+
+import epq_minlp as epq
+from epq_minlp.model.economics import Parameters, yardstick_of
+from scripts.problems import campaign_problem
+from tests.reference import casting
+from tests.support import verify
+
+
+@pytest.mark.parametrize(
+    ("solver", "seed", "proven"),
+    [
+        pytest.param("scip", 60, True, id="a lot of a million, whose square's coefficient passed for 0"),
+        pytest.param("scip", 39, True, id="a product out of the market, with exactly no stock"),
+        pytest.param("scip", 59, True, id="three products out of the market"),
+        pytest.param("scip", 339, False, id="a box that gave each product all of the capacity"),
+        pytest.param("scip", 428, True, id="a flawless plant that capacity keeps from running flat out"),
+        pytest.param("scip", 108, True, id="a continuous lot a hair below min_lot"),
+        pytest.param("scip", 79, False, id="a continuous lot a hair below 0"),
+        pytest.param("scip", 1268, False, id="a hair of backorders that buys space in a full plant"),
+        pytest.param("bonmin", 79, False, id="a hair of demand that fills the machine with setups"),
+        pytest.param("maingo", 58, False, id="coefficients in single precision, and so infeasible"),
+        pytest.param("maingo", 109, False, id="coefficients in single precision, and so a wrong optimal"),
+    ],
+)
+def test_a_solver_is_right_where_it_once_was_not(solver, seed, proven):
+    problem = campaign_problem(seed)
+    best = epq.solve(problem, "decomposition", gap=1e-4 if seed == 339 else None, check=False).profit
+    solution = epq.solve(problem, solver, time_limit=20 if proven else 2, check=False)
+    room = max(
+        (1e-8 if len(problem.products) == 1 else 1e-6) * abs(best),
+        1e-10 * yardstick_of(Parameters.of_all(problem.products)),
+    )
+    assert solution.status == "optimal" if proven else solution.has_policy
+    assert "is wrong" not in (solution.reason or "")
+    assert solution.bound is None or solution.bound >= best - room
+    assert solution.status != "optimal" or solution.profit >= best - room
+
+
+@pytest.mark.parametrize(
+    ("seed", "claim"),
+    [(1757, (25585861, 9546709, 48.7973, 12341156.1472)), (185, (514, 72, 7.044335526388681, 5625.53187))],
+    ids=["SCIP, 0.4% along the ridge", "Couenne, 3% along the fill-rate limit"],
+)
+def test_a_recorded_wrong_optimal_is_refuted(seed, claim):
+    Q, B, S, bound = claim
+    solution = verify(campaign_problem(seed), epq.Candidate([Q], [B], [S], bound), "x", True, 1e-8)
+    assert (solution.status, solution.bound, "is wrong" in solution.reason) == ("feasible", None, True)
+
+
+def test_an_endless_lot_is_unbounded_even_where_the_largest_lot_still_has_setups_to_save():
+    assert epq.solve(casting(R=0, P=200, K=1e12), "exact").status == "unbounded"
