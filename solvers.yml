@@ -15,6 +15,7 @@ solvers:
     interface: scip
     global: true
     formulation: lifted
+    lacks: [tan, asin, acos, atan, sinh, cosh, tanh, asinh, acosh, atanh]
     time_limit_option: limits/time
     gap_option: limits/gap
     absolute_gap_option: limits/absgap
@@ -32,6 +33,7 @@ solvers:
     executable: bonmin
     global: false
     formulation: direct
+    lacks: [asinh, acosh, atanh]
     options_file: bonmin.opt
     time_limit_option: time_limit
     gap_option: allowable_fraction_gap
@@ -47,6 +49,7 @@ solvers:
     executable: couenne          # a name on PATH, or a path
     global: true
     formulation: lifted          # on the direct form it says "Optimal" at wrong points
+    lacks: [asin, acos, atan, asinh, acosh, atanh]
     options_file: couenne.opt
     time_limit_option: time_limit
     gap_option: allowable_fraction_gap
@@ -63,6 +66,7 @@ solvers:
     interface: mindtpy           # outer approximation, with the Ipopt and CBC in the casadi wheel
     global: false
     formulation: direct
+    lacks: [sinh, cosh, tanh, asinh, acosh, atanh]
     time_limit_option: time_limit
     gap_option: relative_bound_tolerance
     absolute_gap_option: absolute_bound_tolerance

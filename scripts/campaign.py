@@ -1,6 +1,6 @@
 """Every solver against every other, on seeded problems from the whole domain. It exits with 1 on any fault.
 
-    python scripts/campaign.py [--problems 2000] [--slow 200] [--solver NAME ...]
+    python scripts/campaign.py [--extended] [--problems 2000] [--slow 200] [--solver NAME ...]
 
 Solvers run without the cross-check, so each claim stands as its solver and the verification made it.
 """
@@ -13,16 +13,18 @@ from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
+from extended_problems import extended_problem, known_answer
 from problems import campaign_problem
 
 import epq_minlp as epq
 from epq_minlp.model.economics import Parameters, yardstick_of
 from epq_minlp.model.gap import allowance
 from epq_minlp.solvers.exact.kernel import load_compiled
-from epq_minlp.solvers.minlp.boxes import hard_limit
+from epq_minlp.solvers.minlp.attempt import hard_limit
 from epq_minlp.solvers.registry import Registry
 
 QUICK = ("exact", "decomposition", "enumeration", "scip")
+PROVERS = ("exact", "decomposition", "scip", "couenne", "maingo")
 
 
 class Run(NamedTuple):
@@ -33,16 +35,20 @@ class Run(NamedTuple):
     faults: list[str]
 
 
-def run_problem(seed: int, solvers: list[str], time_limit: float) -> list[Run]:
-    problem = campaign_problem(seed)
+def run_problem(seed: int, solvers: list[str], time_limit: float, extended: bool) -> list[Run]:
+    case = extended_problem(seed) if extended else None
+    problem, extensions = (case.problem, [case.extension]) if case else (campaign_problem(seed), [])
     gap, yardstick = 1e-8 if len(problem.products) == 1 else 1e-6, yardstick_of(Parameters.of_all(problem.products))
     solutions, seconds = [], []
     for solver in solvers:
         started = time.monotonic()
-        solutions.append(epq.solve(problem, solver, time_limit=time_limit, check=False))
+        solutions.append(epq.solve(problem, solver, time_limit=time_limit, extensions=extensions, check=False))
         seconds.append(time.monotonic() - started)
     best = max((s.profit for s in solutions if s.profit is not None), default=None)
-    verdicts = {s.status for s in solutions}
+    verdicts = {s.status.value for s in solutions}
+    if case:
+        status, best = known_answer(case)
+        verdicts = {status}
     runs = []
     for s, taken in zip(solutions, seconds, strict=True):
         room = 0.0 if best is None else float(allowance(gap, best, yardstick))
@@ -50,8 +56,9 @@ def run_problem(seed: int, solvers: list[str], time_limit: float) -> list[Run]:
         tests = {
             "wrong optimal": s.status == "optimal" and ((behind or 0) > room or "unbounded" in verdicts),
             "wrong infeasible": s.status == "infeasible" and (best is not None or "unbounded" in verdicts),
-            "wrong unbounded": s.status == "unbounded" and "optimal" in verdicts,
+            "wrong unbounded": s.status == "unbounded" and bool({"optimal", "infeasible"} & verdicts),
             "bound below a feasible profit": s.bound is not None and best is not None and s.bound < best - room,
+            "profit above the optimum": extended and s.profit is not None and (behind is None or behind < -room),
             "traceback": "Traceback" in (s.log or "") and s.solver in QUICK[:3],
             "hang": taken > hard_limit(time_limit) + 15,
         }
@@ -85,17 +92,21 @@ def main() -> int:
     parser.add_argument("--time-limit", type=float, default=2)
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--solver", action="append", help="by default every available one")
-    parser.add_argument("--details", action="store_true", help="list each run that did not reach the optimum")
+    parser.add_argument("--extended", action="store_true", help="problems with an extension, whose answer exact knows")
+    parser.add_argument(
+        "--details", action="store_true", help="list each run that did not reach the optimum, or could have proven it"
+    )
     arguments = parser.parse_args()
     solvers = arguments.solver or [name for name, entry in Registry().entries.items() if not entry.engine.missing]
     load_compiled()
 
     def run(k: int) -> list[Run]:
         chosen = [solver for solver in solvers if solver in QUICK or k < arguments.slow]
-        runs = run_problem(arguments.first_seed + k, chosen, arguments.time_limit)
+        runs = run_problem(arguments.first_seed + k, chosen, arguments.time_limit, arguments.extended)
         for each in runs:
             s = each.solution
-            if arguments.details and not each.at_optimum and s.status != "not_applicable":
+            is_unproven = s.solver in PROVERS and s.status == "feasible"
+            if arguments.details and (is_unproven or not each.at_optimum) and s.status != "not_applicable":
                 print(
                     f"seed {arguments.first_seed + k}, {s.solver}: {s.status}, {each.shortfall}, {s.reason}", flush=True
                 )

@@ -30,6 +30,7 @@ def test_examples_run_and_print_what_the_page_shows(page, cli, capsys):
         if saved := re.match(r"# (\S+\.(yml|py))\n", code):
             if Path(saved[1]).exists():  # The page quotes a shipped file.
                 assert code.split("\n", 1)[1].strip() in Path(saved[1]).read_text("utf-8")
+                assert saved[2] != "py" or "import pyomo" in code, "pasted, it must run"
             else:
                 Path(saved[1]).write_text(code, "utf-8")
         elif language == "sh":

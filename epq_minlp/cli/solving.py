@@ -25,9 +25,12 @@ def solve(model: Model, solving: Checked, output: PlottedOutput) -> int:
     """
     problem, sources = model.load()
     output.check([*sources, *solving.files])
-    from epq_minlp.solving.solve import solve_request
+    from epq_minlp.solving.solve import solve_subject
+    from epq_minlp.solving.subject import subject_of
 
-    return _present(problem, solve_request(problem, solving.solver, solving.request(), not solving.no_check), output)
+    request = solving.request()
+    solution = solve_subject(subject_of(problem, request), solving.solver, request, not solving.no_check)
+    return _present(problem, solution, output)
 
 
 def compare(

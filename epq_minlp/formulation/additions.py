@@ -1,148 +1,178 @@
-"""What the user added to a built model: found, evaluated at a point, and bounded."""
+"""What the user added to a built model, read into Rules. The model itself is left as it is."""
 
 import math
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 
 import pyomo.environ as pyo
-from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr, fbbt
-from pyomo.core.base.constraint import ConstraintData
+from pyomo.common.collections import ComponentMap, ComponentSet
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ComponentData
 from pyomo.core.base.var import VarData
-from pyomo.core.expr import SumExpression
-from pyomo.core.expr.numvalue import NumericValue
+from pyomo.gdp import Disjunct, Disjunction
 
-from epq_minlp.errors import InputError
-from epq_minlp.formulation.blueprint import PlantModel, ProductBlock
-from epq_minlp.formulation.box import derive_box
-from epq_minlp.formulation.integrity import refuse_unverifiable
-from epq_minlp.formulation.model import set_box
-from epq_minlp.model.limits import INTEGER_TOLERANCE
-from epq_minlp.model.solution import ExtensionResult
+from epq_minlp.errors import InputError, quote
+from epq_minlp.formulation.blocks import YIELDING, ProductBlock
+from epq_minlp.formulation.blueprint import PlantModel
+from epq_minlp.formulation.domains import keep_to_domain, span_of
+from epq_minlp.formulation.integrity import BLOCKS, located, refuse_unverifiable
+from epq_minlp.formulation.rules.builder import INF, Builder
+from epq_minlp.formulation.rules.columns import PRODUCT_COLUMNS
+from epq_minlp.formulation.rules.expressions import ExpressionReader
+from epq_minlp.formulation.rules.ordered_sets import Relation, keep_to_a_window
+from epq_minlp.formulation.rules.polynomial import Polynomial
+from epq_minlp.formulation.rules.system import ALWAYS, Rules
 
 
-class Additions:
-    """The user's variables, constraints, bounds and costs."""
+def read_rules(model: PlantModel) -> Rules | None:
+    """The user's variables, constraints, bounds and costs; None if there are none."""
+    refuse_unverifiable(model)
+    return _Reader(model).read()
 
+
+class _Reader:
     def __init__(self, model: PlantModel) -> None:
-        self.model = model
-        blueprint = model.blueprint
+        self.model, self.builder = model, Builder(model.blueprint.problem)
+        self.expressions = ExpressionReader(self.builder, self._leaf)
+        self.positions = {id(item): k for k, item in enumerate(model.product.values())}
+        self.ours = {id(part) for part, _ in model.blueprint.expressions}
+        self.variables: dict[ComponentData, Polynomial] = ComponentMap()
+        self.chosen_among = ComponentSet()
+        self.is_extended = False
 
-        def is_users(data: VarData | ConstraintData) -> bool:
-            return data.parent_component().name not in blueprint.components
+    def read(self) -> Rules | None:
+        model = self.model
+        for variable in model.component_data_objects(pyo.Var, descend_into=BLOCKS):
+            with self._blaming(variable, "variable"):
+                item = variable.parent_block()
+                if isinstance(item, ProductBlock) and (name := item.name_of(variable)):
+                    self._note_changes(item, name, variable)
+                else:
+                    self._variable(variable)
+        for disjunction in model.component_data_objects(Disjunction, active=True, descend_into=BLOCKS):
+            self.chosen_among.update(disjunction.disjuncts)
+        self._block(model, ALWAYS)
+        for name, cost in model.extra_cost.items():
+            with self._blaming(cost, "cost", str(name)):
+                self.builder.add_cost(str(name), self.expressions.read(cost))
+        return self.builder.finish() if self.is_extended or len(model.extra_cost) else None
 
-        self.variables = list(filter(is_users, model.component_data_objects(pyo.Var)))
-        self.constraints = list(filter(is_users, model.component_data_objects(pyo.Constraint, active=True)))
-        refuse_unverifiable(model, self.constraints)
-        #: (variable, lower, upper) for every variable whose range the user set. A fixed one has its value as both.
-        self.bounds = [_range_of(v, *v.bounds) for v in self.variables]
-        self.integers = [v for v in self.variables if v.is_integer()]
-        for item in model.product.values():
-            for name in item.lower:
-                self._note_changes(item, name, blueprint.problem.integer)
-        # A variable that nothing uses is never seen by the solver, and keeps the value that it starts with.
-        for v in self.variables:
-            if v.value is not None and not v.fixed and math.isfinite(v.value):
-                start = min(max(v.value, -math.inf if v.lb is None else v.lb), math.inf if v.ub is None else v.ub)
-                v.set_value(round(start) if v.is_integer() else start, skip_validation=True)
+    @contextmanager
+    def _blaming(self, component: ComponentData, kind: str, cost: str | None = None) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, OverflowError, RecursionError) as error:
+            causes = {OverflowError: "it holds a number that is too large.", RecursionError: "it is nested too deeply."}
+            fault = f"the {kind} {quote(cost or component.name)}: {causes.get(type(error), error)}"
+            place = self.model.blueprint.places.get(f"cost {cost}")
+            raise InputError(f"{place}: {fault}" if place else located(self.model, component, fault)) from None
 
-    def _note_changes(self, item: ProductBlock, name: str, integer: bool) -> None:
-        """Pyomo has no public way to tell a bound that was set from one that is still our parameter."""
-        v = item.component(name)
-        lowest, highest = v.domain.bounds()
-        lower = v.lb if v._lb is not item.lower[name] else lowest or None
-        upper = v.ub if v._ub is not item.upper[name] else highest
-        if v.fixed or lower is not None or upper is not None:
-            self.bounds.append(_range_of(v, lower, upper))
-        if v.is_integer() and name != "multiples" and not (integer and name in ("lot_size", "backorder_level")):
-            self.integers.append(v)
-
-    def restore_fixed(self) -> None:
-        """Undo what trying a policy did to the variables that the user fixed."""
-        for v, value, _ in self.bounds:
-            if v.fixed:
-                v.set_value(value, skip_validation=True)
-
-    def __bool__(self) -> bool:
-        return bool(self.constraints or self.bounds or self.integers or len(self.model.extra_cost))
-
-    def round_integers(self) -> None:
-        for v in self.integers:
-            if v.value is not None and abs(v.value - round(v.value)) <= INTEGER_TOLERANCE:
-                v.set_value(round(v.value), skip_validation=True)
-
-    def worst_violation(self) -> tuple[float, str]:
-        """The largest relative violation at the variables' present values, and what is violated."""
-        found = [(0.0, "")]
-        for c in self.constraints:
-            slack = _slack(_value(c.body), c.lb, c.ub)
-            found.append((-slack / _size(c) if math.isfinite(slack) or slack > 0 else math.inf, c.name))
-        for v, lower, upper in self.bounds:
-            if v.value is not None:
-                found.append((-_slack(v.value, lower, upper) / max(1.0, abs(v.value)), f"the bounds of {v.name}"))
-        found += [
-            (math.inf, f"the integrality of {v.name}")
-            for v in self.integers
-            if v.value is not None and abs(v.value - round(v.value)) > 1e-9
-        ]
-        found += [(math.inf, f"the domain of cost {k}") for k, cost in self.costs().items() if not math.isfinite(cost)]
-        return max(found)
-
-    def costs(self) -> dict[str, float]:
-        return {str(name): _value(cost) for name, cost in self.model.extra_cost.items()}
-
-    def result(self) -> ExtensionResult:
-        slacks = {c.name: _slack(_value(c.body), c.lb, c.ub) for c in self.constraints}
-        return ExtensionResult(
-            variables={v.name: v.value for v in self.variables},
-            slacks={name: max(slack, 0.0) if math.isfinite(slack) else None for name, slack in slacks.items()},
-            costs=self.costs(),
+    def _leaf(self, node: ComponentData) -> Polynomial | None:
+        if not hasattr(node, "parent_block"):
+            return None
+        item = node.parent_block()
+        is_quantity = isinstance(item, ProductBlock) and (
+            item.name_of(node) or id(node) in self.ours or node.local_name.startswith(YIELDING)
         )
+        if is_quantity and id(item) in self.positions:
+            return self.builder.quantities.named(node.local_name.removeprefix(YIELDING), self.positions[id(item)])
+        if not node.is_variable_type():
+            if isinstance(item, ProductBlock):
+                item.note_a_look_at(node)
+            return None
+        if node not in self.variables and node.model() is not self.model:
+            raise InputError(
+                "it uses a variable that is not part of this model. Attach it first, as in model.y = pyo.Var()."
+            )
+        return self._boolean(node) if node.is_logical_type() else self._variable(node)
 
-    def reach(self) -> tuple[float, list[float]]:
-        """Over every plan, however far outside the derived box: the least added cost, and the largest lots."""
-        model = self.model.clone()
-        set_box(model, derive_box(model.blueprint.problem, -math.inf))
-        # Peak stock is a difference, which interval arithmetic cannot see to be 0 or more.
-        for item in model.product.values():
-            item.add_component("stock_on_hand", pyo.Var(domain=pyo.NonNegativeReals))
-            item.peak_stock.expr = item.stock_on_hand
-        # Interval arithmetic knows few functions. What it cannot handle gives no bound.
-        for constraint in [model.find_component(c) for c in self.constraints] * 3:
-            with suppress(Exception):
-                fbbt(constraint)
-        lots = [item.lot_size.value if item.lot_size.fixed else item.lot_size.ub for item in model.product.values()]
-        for item, lot in zip(model.product.values(), lots, strict=True):
-            if item.stock_on_hand.ub is None:
-                item.stock_on_hand.setub(lot)
-        least = None
-        with suppress(Exception):
-            least = compute_bounds_on_expr(sum(model.extra_cost.values()))[0]
-        return -math.inf if least is None else least, [math.inf if lot is None else lot for lot in lots]
+    def _variable(self, variable: VarData) -> Polynomial:
+        if variable not in self.variables:
+            builder, name, span = self.builder, variable.name, span_of(variable)
+            column = builder.shown_variables[name] = builder.variable(name, *span, float(variable.is_integer()))
+            if variable.value is not None and math.isfinite(variable.value):
+                builder.start[column] = float(variable.value)
+            if not variable.is_integer():
+                keep_to_domain(builder, Polynomial.column(column), variable, f"the domain of {name}")
+            self.variables[variable] = Polynomial.number(span.lower) if variable.fixed else Polynomial.column(column)
+            self.is_extended = True
+        return self.variables[variable]
 
+    def _boolean(self, variable: ComponentData) -> Polynomial:
+        if (binary := variable.get_associated_binary()) is not None:
+            return self._variable(binary)
+        if variable.fixed:
+            return Polynomial.number(bool(variable.value))
+        if variable not in self.variables:
+            column = self.builder.shown_variables[variable.name] = self.builder.binary(variable.name)
+            self.variables[variable] = Polynomial.column(column)
+        return self.variables[variable]
 
-def _range_of(v: VarData, lower: float | None, upper: float | None) -> tuple[VarData, float | None, float | None]:
-    if not v.fixed:
-        return v, lower, upper
-    if v.value is None or _slack(v.value, lower, upper) < 0:
-        raise InputError(f"{v.name} is fixed at {v.value}, which is not within its own bounds. Change one of the two.")
-    return v, v.value, v.value
+    def _note_changes(self, item: ProductBlock, name: str, variable: VarData) -> None:
+        """The bounds, the domain or the value that the user gave one of our variables."""
+        builder, k = self.builder, self.positions[id(item)]
+        span = span_of(variable, *(not is_derived for is_derived in item.has_derived(name)))
+        if span != (-INF, INF):
+            builder.require(builder.quantities.named(name, k), *span, f"the bounds of {variable.name}")
+            self.is_extended = True
+        is_whole = name == "multiples" or (builder.problem.integer and name in PRODUCT_COLUMNS[:2])
+        if not (variable.is_integer() if is_whole else variable.is_continuous()):
+            keep_to_domain(builder, builder.quantities.named(name, k), variable, f"the domain of {variable.name}")
+            self.is_extended = True
 
+    def _block(self, block: BlockData, guard: int) -> None:
+        """The rules in a block, which apply where the guard column is 1."""
+        readers = {
+            pyo.Constraint: self._constraint,
+            pyo.LogicalConstraint: self._logical_constraint,
+            pyo.SOSConstraint: self._ordered_set,
+            Disjunction: self._disjunction,
+        }
+        for part in block.component_data_objects(tuple(readers), active=True, descend_into=(pyo.Block, pyo.Piecewise)):
+            if id(part) not in self.ours:
+                self.is_extended = True
+                condition = nullcontext() if guard == ALWAYS else self.expressions.only_if(Polynomial.column(guard))
+                with self._blaming(part, "constraint"), condition:
+                    readers[part.ctype](part, guard)
+        for disjunct in block.component_data_objects(Disjunct, active=True, descend_into=(pyo.Block, pyo.Piecewise)):
+            if disjunct not in self.chosen_among and not disjunct.indicator_var.fixed:
+                fault = (
+                    f"the Disjunct {quote(disjunct.name)} is in no Disjunction, so it would never apply. Add it to one."
+                )
+                raise InputError(located(self.model, disjunct, fault))
+            self._block(disjunct, self._indicator(disjunct))
 
-def _value(expression: NumericValue) -> float:
-    try:
-        return float(pyo.value(expression, exception=False))
-    except (ArithmeticError, TypeError, ValueError):
-        return math.nan
+    def _indicator(self, disjunct: BlockData) -> int:
+        self._leaf(disjunct.binary_indicator_var)
+        return self.builder.shown_variables[disjunct.binary_indicator_var.name]
 
+    def _relation(self, constraint: ComponentData) -> Relation:
+        try:
+            lower, body, upper = constraint.to_bounded_expression()
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        return self.expressions.read(body), self.expressions.limit(lower, -INF), self.expressions.limit(upper, INF)
 
-def _slack(value: float, lower: float | None, upper: float | None) -> float:
-    if math.isnan(value):
-        return math.nan
-    return min(math.inf if lower is None else value - lower, math.inf if upper is None else upper - value)
+    def _constraint(self, constraint: ComponentData, guard: int) -> None:
+        name = constraint.name
+        self.builder.shown_rows[name] = self.builder.require(*self._relation(constraint), name, guard)
 
+    def _logical_constraint(self, constraint: ComponentData, guard: int) -> None:
+        self.builder.require(self.expressions.read(constraint.expr), 1.0, INF, constraint.name, guard)
 
-def _size(constraint: ConstraintData) -> float:
-    """What a violation is relative to: the limit, or the largest term where the limit is 0."""
-    body = constraint.body
-    terms = body.args if isinstance(body, SumExpression) else [body]
-    limit = max(abs(side or 0.0) for side in (constraint.lb, constraint.ub))
-    return limit or max(1.0, *(abs(_value(term)) for term in terms))
+    def _ordered_set(self, constraint: ComponentData, guard: int) -> None:
+        members = [self.expressions.read(v) for v, _ in sorted(constraint.get_items(), key=lambda item: item[1])]
+        siblings = constraint.parent_block().component_data_objects(pyo.Constraint, active=True, descend_into=False)
+        beside = [self._relation(sibling) for sibling in siblings if id(sibling) not in self.ours]
+        keep_to_a_window(self.builder, members, constraint.level, constraint.name, guard, beside)
+
+    def _disjunction(self, disjunction: ComponentData, guard: int) -> None:
+        builder, name = self.builder, disjunction.name
+        indicators = tuple(map(self._indicator, disjunction.disjuncts))
+        applies = Polynomial.number(1) if guard == ALWAYS else Polynomial.column(guard)
+        chosen = Polynomial.total(map(Polynomial.column, indicators))
+        builder.require(chosen - applies, 0.0, 0.0 if disjunction.xor else INF, name)
+        if guard == ALWAYS:
+            builder.choices.append(indicators)
+        elif not disjunction.xor:
+            builder.require(chosen - applies * len(indicators), -INF, 0.0, name)

@@ -1,7 +1,7 @@
 """The types of the Pyomo model: what it holds, and what was known when it was built."""
 
+import inspect
 from dataclasses import dataclass, field
-from typing import Protocol
 
 import pyomo.environ as pyo
 from pyomo.core.base.component import ComponentBase, ComponentData
@@ -27,25 +27,17 @@ class Blueprint:
     components: set[str] = field(default_factory=set)
     #: Our constraints, expressions and objective, each with what it was built as.
     expressions: list[tuple[ComponentData, NumericValue]] = field(default_factory=list)
+    #: The file and line at which the user added a component or a cost, by its name.
+    places: dict[str, str] = field(default_factory=dict)
+    #: Whether other code has read a derived bound that cuts off plans.
+    bounds_were_read: bool = False
 
-
-class ProductBlock(Protocol):
-    """`model.product[name]`, as far as both formulations share it."""
-
-    lot_size: pyo.Var
-    backorder_level: pyo.Var
-    price: pyo.Var
-    demand: pyo.Var
-    peak_stock: pyo.Expression
-    profit: pyo.Expression
-    #: The derived bounds, by the variable's name.
-    lower: pyo.Param
-    upper: pyo.Param
-    own_limit: pyo.Constraint
-
-    def component(self, name: str) -> ComponentBase: ...
-
-    def add_component(self, name: str, component: ComponentBase) -> None: ...
+    def note_place(self, name: str) -> None:
+        frame = inspect.currentframe()
+        while frame and str(frame.f_globals.get("__name__")).startswith(("pyomo.", "epq_minlp.")):
+            frame = frame.f_back
+        if frame:
+            self.places[name] = f"{frame.f_code.co_filename}, line {frame.f_lineno}"
 
 
 class PlantModel(pyo.ConcreteModel):
@@ -60,3 +52,8 @@ class PlantModel(pyo.ConcreteModel):
     base_profit: pyo.Expression
     profit: pyo.Expression
     objective: pyo.Objective
+
+    def add_component(self, name: str, val: ComponentBase) -> None:
+        super().add_component(name, val)
+        if (blueprint := self.__dict__.get("blueprint")) and blueprint.components:
+            blueprint.note_place(name)

@@ -14,6 +14,10 @@ from epq_minlp.model.economics import Number, Parameters
 from epq_minlp.model.fields import LARGEST_LOT
 from epq_minlp.model.problem import Problem
 
+#: The lower and the upper end.
+Range = tuple[Number, Number]
+#: Floors sit this share of the largest revenue below a known profit, which keeps boxes from being slivers.
+FLOOR_MARGIN = 1e-7
 _PIECES = 64
 #: Where no finite lot can be proven enough, the search stops here, and the box proves nothing.
 _UNPROVEN_LOT = 1e7
@@ -37,23 +41,18 @@ def flat_out_profit(problem: Problem) -> float | None:
     return None
 
 
-def best_margin(problem: Problem) -> float:
-    """What the plant would earn if stock and setups were free."""
-    p = Parameters.of_all(problem.products)
-    return float(_top_margin(p, *limits.demand_range(p, problem.limits.capacity)).sum())
-
-
-def derive_box(problem: Problem, floor: float, largest_lots: Number = np.inf) -> Box:
+def derive_box(problem: Problem, floor: float, lots: Range = (0.0, np.inf), demands: Range = (0.0, np.inf)) -> Box:
     """The box of all plans that earn `floor` or more. A floor of -inf leaves only the problem's own limits.
 
-    `largest_lots` are caps on the lot sizes that are known from elsewhere.
+    `lots` and `demands` are ranges that are known from elsewhere, with a row for each product.
     """
     p = Parameters.of_all(problem.products).take((slice(None), None))
     shared = problem.limits.to_dict()
     D_low, D_high = limits.demand_range(p, shared.get("capacity"))
     Q_low, Q_high = limits.lot_range(p, problem.integer, shared.get("budget", np.inf))
+    Q_low, Q_high = np.maximum(Q_low, lots[0]), np.minimum(Q_high, lots[1])
     Q_high = np.where(Q_high > 0.99 * LARGEST_LOT, np.inf, Q_high)
-    Q_high = np.minimum(Q_high, np.reshape(largest_lots, (-1, 1)))
+    D_low, D_high = np.maximum(D_low, demands[0]), np.minimum(D_high, demands[1])
     slack = np.full(p.a.shape, np.inf)
     outside = floor
     if np.isfinite(floor):
@@ -74,6 +73,23 @@ def derive_box(problem: Problem, floor: float, largest_lots: Number = np.inf) ->
     with np.errstate(invalid="ignore", divide="ignore"):
         bounds = _all_bounds(p, D_low, D_high, Q_low, Q_high, slack, problem.integer)
     return Box({name: (low[:, 0], high[:, 0]) for name, (low, high) in bounds.items()}, outside, empty)
+
+
+def widest_box(problem: Problem) -> Box:
+    """Bounds that cut off no plan at all, and yet are finite: lots end at 1e15."""
+    box = derive_box(problem, -np.inf)
+    ends = dict.fromkeys(box.bounds, LARGEST_LOT) | {"shortage": LARGEST_LOT**2, "multiples": LARGEST_LOT**2}
+    bounds = {name: (low, np.where(np.isfinite(high), high, ends[name])) for name, (low, high) in box.bounds.items()}
+    return box._replace(bounds=bounds)
+
+
+def box_of_ranges(problem: Problem, lots: Range, demands: Range, least_profits: Number) -> Box:
+    """The bounds of all variables that follow from each product's ranges and the least that it earns."""
+    p = Parameters.of_all(problem.products)
+    slack = np.maximum(_top_margin(p, *demands) - least_profits, 0.0) * (1 + 1e-9)
+    Q_high = np.where(lots[1] > 0.99 * LARGEST_LOT, np.inf, lots[1])
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return Box(_all_bounds(p, *demands, lots[0], Q_high, slack, problem.integer), -np.inf, False)
 
 
 def _with_time_priced(p: Parameters, pieces: tuple[Number, Number], capacity: float | None) -> tuple[Parameters, float]:
@@ -106,11 +122,15 @@ def _top_margin(p: Parameters, low: Number, high: Number) -> Number:
     return economics.margin(p, np.clip(economics.margin_peak(p), low, high))
 
 
-def _sigma(p: Parameters, D: Number) -> Number:
-    """The least cost of stock and shortage, per unit of lot size."""
-    share = np.where(p.max_backorders == 0, 1.0, p.W / (p.H + p.W))
+def least_stock_cost(p: Parameters, D: Number) -> Number:
+    """σ: the least cost of stock and shortage per unit of lot size, if backorders are free of limits."""
     E = np.maximum(economics.build_rate(p, D), 0.0)
-    return p.H * (E * share + p.R**3 * D / p.P) / (2 * (1 - p.R))
+    return p.H * (E * p.W / (p.H + p.W) + p.R**3 * D / p.P) / (2 * (1 - p.R))
+
+
+def _sigma(p: Parameters, D: Number) -> Number:
+    """σ. A product that allows no backorders is one for which they are dear beyond all measure."""
+    return least_stock_cost(p._replace(W=np.where(p.max_backorders == 0, 1e17 * p.H, p.W)), D)
 
 
 def _ceilings(p: Parameters, left: Number, right: Number) -> Number:

@@ -1,14 +1,21 @@
 """The MINLP as a file for other tools."""
 
 import math
+import warnings
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from epq_minlp.errors import InputError
+from epq_minlp.errors import EpqWarning, InputError
 from epq_minlp.files.disk import replacing
-from epq_minlp.formulation.extensions import Extension, apply_extensions
+from epq_minlp.formulation.extensions import Extension
 from epq_minlp.model.problem import Problem
 
+if TYPE_CHECKING:
+    from epq_minlp.formulation.blueprint import PlantModel
+
 _FORMATS = {".nl": "nl", ".gms": "gams", ".bar": "bar"}
+#: Weights beyond this defeat solvers' tolerances.
+_HUGE = 1e12
 
 
 def export_model(problem: Problem, path: Path, formulation: str, extensions: list[Extension]) -> None:
@@ -18,14 +25,50 @@ def export_model(problem: Problem, path: Path, formulation: str, extensions: lis
 
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"{path}: a model is exported as .nl (AMPL), .gms (GAMS) or .bar (BARON).")
-    model = build_model(problem, formulation)
-    apply_extensions(model, problem, extensions)
+    model = _extended(problem, formulation, extensions) if extensions else build_model(problem, formulation)
     blueprint = model.blueprint
-    if extensions or not blueprint.start.feasible or blueprint.box.outside > blueprint.start.profit:
+    if not extensions and (not blueprint.start.feasible or blueprint.box.outside > blueprint.start.profit):
         # The derived box may cut off the optimum, and nobody will be there to widen it.
         set_box(model, derive_box(problem, -math.inf))
     kind = _FORMATS[path.suffix.lower()]
     # Names would put two more files beside an .nl file; the other formats hold them inside.
     options = {"export_defined_variables": False} if kind == "nl" else {"symbolic_solver_labels": True}
     with replacing(path) as scratch:
-        model.write(str(scratch), format=kind, io_options=options)
+        try:
+            model.write(str(scratch), format=kind, io_options=options)
+        except (ValueError, RuntimeError, TypeError) as error:
+            raise InputError(f"{path}: Pyomo cannot write this model as {kind} ({error}). Try .nl.") from None
+
+
+def _extended(problem: Problem, formulation: str, extensions: list[Extension]) -> "PlantModel":
+    """The user's constraints as they were typed, if they are plain algebra; else as solvers get them."""
+    import numpy as np
+
+    from epq_minlp.formulation.additions import read_rules
+    from epq_minlp.formulation.box import derive_box
+    from epq_minlp.formulation.extended import extended_model
+    from epq_minlp.formulation.lowering import Lowering
+    from epq_minlp.formulation.model import build_model, set_box
+    from epq_minlp.formulation.ranges.propagation import Propagator
+    from epq_minlp.formulation.ranges.survey import scouted
+    from epq_minlp.formulation.rules.system import ALWAYS
+
+    model = extended_model(problem, formulation, extensions)
+    rules = read_rules(model)
+    is_algebra = rules is None or (
+        all(definition.is_formula or definition.kind == "sum" for definition in rules.definitions)
+        and np.all(rules.rows.guard == ALWAYS)
+        and np.all(np.abs(rules.rows.matrix.data) < _HUGE)
+    )
+    if rules is None or is_algebra:
+        set_box(model, derive_box(problem, -math.inf))
+        return model
+
+    found, plan = scouted(Propagator(rules))
+    if found is None:
+        raise InputError("the constraints contradict each other, so there is nothing to export. Run `epq solve`.")
+    if plan is None:
+        warnings.warn("no plan is known, so the exported bounds are wide. Set max_lot.", EpqWarning, stacklevel=2)
+    model = build_model(problem, formulation)
+    Lowering(model, rules, found.box, plan.values if plan else rules.start)
+    return model

@@ -1,17 +1,17 @@
 """Running the analyst's own Pyomo code, with its faults reported by file and line."""
 
-import logging
-import threading
 import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from epq_minlp.errors import InputError, quote
 from epq_minlp.files.disk import PathLike, reading
 from epq_minlp.files.document import MOST_BYTES
+from epq_minlp.formulation.lock import using_pyomo
 from epq_minlp.model.problem import Problem
 
 if TYPE_CHECKING:
@@ -29,7 +29,10 @@ def add_cost(model: "PlantModel", name: str, cost: Any) -> None:
         raise InputError(f"a cost named {quote(name)} was already added. Give each cost its own name.")
     if isinstance(cost, str | bool | None) or getattr(cost, "is_logical_type", bool)():
         raise InputError(f"the cost {quote(name)} must be a number or a Pyomo expression.")
+    if getattr(cost, "is_indexed", bool)() or not (isinstance(cost, Real) or hasattr(cost, "is_expression_type")):
+        raise InputError(f"the cost {quote(name)} must be one number or expression. Add its parts up with sum().")
     model.extra_cost[name] = cost
+    model.blueprint.note_place(f"cost {name}")
     # The profit keeps any edit that the user made to it, and so that edit is still found and refused.
     before, expressions = model.profit.expr, model.blueprint.expressions
     model.profit.expr = before - model.extra_cost[name]
@@ -47,7 +50,7 @@ class ExtensionFile:
 
     def load(self) -> Extension:
         names: dict[str, Any] = {"__name__": "extension", "__file__": self.path}
-        with _blaming(self.path):
+        with _running(self.path, names):
             exec(compile(self.source, self.path, "exec"), names)
         if not callable(names.get("extend")):
             raise InputError(f"{self.path}: there is no function extend(model, problem). Define one.")
@@ -55,7 +58,7 @@ class ExtensionFile:
 
     def __call__(self, model: "PlantModel", problem: Problem) -> None:
         extend = self.load()
-        with _blaming(self.path):
+        with _running(self.path, getattr(extend, "__globals__", {})):
             extend(model, problem)
 
 
@@ -81,22 +84,22 @@ def apply_extensions(model: "PlantModel", problem: Problem, extensions: Iterable
     for extend in extensions:
         if isinstance(extend, ExtensionFile):
             extend(model, problem)
-        else:
-            with _blaming(getattr(getattr(extend, "__code__", None), "co_filename", "extension")):
-                extend(model, problem)
+            continue
+        function = getattr(extend, "func", extend)  # A partial holds its function there.
+        function = function if hasattr(function, "__code__") else type(function).__call__
+        filename = function.__code__.co_filename if hasattr(function, "__code__") else "extension"
+        with _running(filename, getattr(function, "__globals__", {})):
+            extend(model, problem)
 
 
 @contextmanager
-def _blaming(filename: str) -> Iterator[None]:
-    me, pyomo_log = threading.get_ident(), logging.getLogger("pyomo.core")
+def _running(filename: str, names: dict[str, Any]) -> Iterator[None]:
+    """Around the user's code in this file, whose global names these are."""
+    from epq_minlp.formulation.quiet import quietly, with_min_and_max
 
-    def is_news(record: logging.LogRecord) -> bool:
-        """Pyomo logs each error to standard output before it raises it."""
-        return record.thread != me or record.levelno < logging.ERROR
-
-    pyomo_log.addFilter(is_news)
     try:
-        yield
+        with using_pyomo(), quietly(), with_min_and_max(names):
+            yield
     except SyntaxError as error:
         raise InputError(f"{error.filename or filename}, line {error.lineno}: SyntaxError: {error.msg}") from error
     except (Exception, SystemExit) as error:
@@ -104,6 +107,8 @@ def _blaming(filename: str) -> Iterator[None]:
         place = f"{filename}, line {lines[-1]}" if lines else filename
         what = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         hint = "" if lines else " It is called as extend(model, problem)."
+        if "non-constant Pyomo expression" in what:
+            hint = (
+                "\nPython cannot branch on a variable. Write pyo.Expr_if(IF=..., THEN=..., ELSE=...), or a Disjunction."
+            )
         raise InputError(f"{place}: {what}{hint}") from error
-    finally:
-        pyomo_log.removeFilter(is_news)

@@ -5,6 +5,7 @@ original. Constant constraints are decided here, and those on one variable becom
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +16,6 @@ from pyomo.core.expr.numvalue import NumericValue
 from pyomo.repn import generate_standard_repn
 from pyomo.repn.standard_repn import StandardRepn
 
-from epq_minlp.errors import InputError
 from epq_minlp.formulation.blueprint import PlantModel
 from epq_minlp.model.economics import Parameters
 
@@ -46,9 +46,14 @@ class Flat:
             variable.set_value(value * unit, skip_validation=True)
 
 
-def flatten(model: PlantModel) -> Flat | None:
-    """The flat copy, or None where the bounds and the simplest constraints already leave no point."""
-    units = _units(model)
+def flatten(
+    model: PlantModel, more_units: Mapping[int, float] | None = None, profit: float | None = None
+) -> Flat | None:
+    """The flat copy, or None where the bounds and the simplest constraints already leave no point.
+
+    `more_units` are the typical sizes of added variables and constraints, by id, and `profit` is a typical one.
+    """
+    units = _units(model) | dict(more_units or {})
     ranges: dict[int, list[Any]] = {}
     constants: dict[int, float] = {}
 
@@ -101,7 +106,9 @@ def flatten(model: PlantModel) -> Flat | None:
         if constraint.parent_component() is model.shared_limit:
             limit_rows[constraint.index()] = (k, unit)
     blueprint = model.blueprint
-    money = _power_of_two(max(blueprint.yardstick, abs(blueprint.start.profit)) / _OBJECTIVE_SIZE)
+    money = _power_of_two(
+        max(blueprint.yardstick, abs(blueprint.start.profit if profit is None else profit)) / _OBJECTIVE_SIZE
+    )
     objective = replace_expressions(model.objective.expr, substitutes) * (1 / money)
     if not variables:  # Solvers refuse a model without variables.
         flat.x[0].bounds, flat.x[0].value = (0, 1), 0
@@ -111,8 +118,6 @@ def flatten(model: PlantModel) -> Flat | None:
 
 
 def _sides(lower: float | None, upper: float | None) -> tuple[float, float]:
-    if lower != lower or upper != upper:
-        raise InputError("a bound or constraint of the extension has NaN as its limit. Check its data.")
     return -math.inf if lower is None else lower, math.inf if upper is None else upper
 
 
@@ -162,9 +167,10 @@ def _units(model: PlantModel) -> dict[int, float]:
     for k, (product, item) in enumerate(zip(blueprint.problem.products, model.product.values(), strict=True)):
         p = Parameters.of(product)
         low, high = (side[k] for side in bounds["lot_size"])
-        Q = float(min(max(blueprint.start.Q[k], low, 1e-3 * high if high < math.inf else 1.0), high))
+        Q = float(min(max(item.lot_size.value, low, 1e-3 * high if high < math.inf else 1.0), high))
+        B = min(max(item.backorder_level.value, 0.1 * Q), Q)
         D = float(bounds["demand"][1][k]) or p.a
-        sizes = {"price": p.a / p.b, "setups": D / Q, "shortage_of_backorders": Q * Q}
+        sizes = {"price": p.a / p.b, "setups": D / Q, "shortage_of_backorders": B * B}
         sizes |= dict.fromkeys(("demand", "demand_curve", "setups_meet_demand"), D)
         sizes |= dict.fromkeys(("lot_size", "backorder_level", "build_up", "shortage"), Q)
         sizes |= dict.fromkeys(("build_up_of_lot", "shortage_tangent"), Q)

@@ -1,53 +1,73 @@
-"""Edits to a built model that verification could not follow. They are refused, never passed over."""
+"""Edits to a built model that could be neither passed on nor verified. They are refused, never passed over."""
 
 import pyomo.environ as pyo
-from pyomo.core.base.constraint import ConstraintData
-from pyomo.core.expr import identify_mutable_parameters
+from pyomo.core.base.component import ComponentBase
+from pyomo.gdp import Disjunct
 
 from epq_minlp.errors import InputError, quote
+from epq_minlp.formulation.blocks import YIELDING
 from epq_minlp.formulation.blueprint import PlantModel
 
-_UNDERSTOOD = {"Block", "Constraint", "Expression", "Objective", "Param", "RangeSet", "Set", "SetOf", "Suffix", "Var"}
-_INERT = {"BooleanVar", "BuildAction", "BuildCheck"}
+#: The kinds of block whose contents count.
+BLOCKS = (pyo.Block, Disjunct, pyo.Piecewise)
+_UNDERSTOOD = {
+    *("Var", "BooleanVar", "Constraint", "LogicalConstraint", "SOSConstraint", "Disjunction", "Objective"),
+    *("Block", "Disjunct", "Piecewise"),
+    # These say nothing by themselves.
+    *("Expression", "Param", "RangeSet", "Set", "SetOf", "Suffix", "BuildAction", "BuildCheck"),
+}
+#: Suffixes by which AMPL's solvers are told of special ordered sets.
+_BINDING_SUFFIXES = ("sosno", "ref")
 
 
-def refuse_unverifiable(model: PlantModel, constraints: list[ConstraintData]) -> None:
-    """`constraints` are the user's own."""
-    blueprint = model.blueprint
-    faults = [
-        f"{component.name} is a {kind}, which cannot be verified. Write it with ordinary constraints and "
-        'binary variables (for a Piecewise, pw_repn="INC"; for a Disjunction, apply gdp.bigm).'
-        for component in model.component_objects(active=True)
-        if (kind := component.ctype.__name__) not in _UNDERSTOOD | _INERT
+def refuse_unverifiable(model: PlantModel) -> None:
+    components = list(model.component_objects(active=True, descend_into=BLOCKS))
+    faults = [located(model, component, fault) for component in components if (fault := _fault_of(model, component))]
+    faults += [
+        f"{quote(name)} is part of the model, and was changed or switched off. Change the Problem instead, or add "
+        "constraints of your own, and costs or income with add_cost(model, name, cost)."
+        for name in _changed(model, components)
     ]
-    present = {component.name for component in model.component_objects(active=True)}
-    gone = sorted(blueprint.components - present)
-    changed = gone or [
+    if faults:
+        raise InputError(*faults)
+    relaxed = [
+        f"{variable.name} is no longer integer. To relax it, use Problem(integer=False)."
+        for item in model.product.values()
+        for variable in (item.lot_size, item.backorder_level)
+        if model.blueprint.problem.integer and not variable.domain.isdiscrete()
+    ]
+    if relaxed:
+        raise InputError(*relaxed)
+
+
+def located(model: PlantModel, component: ComponentBase, fault: str) -> str:
+    """The fault, led by the line that added the component, or the block around it, to the model."""
+    while component.parent_block() not in (model, None):
+        component = component.parent_block()
+    place = model.blueprint.places.get(component.parent_component().local_name)
+    return f"{place}: {fault}" if place else fault
+
+
+def _fault_of(model: PlantModel, component: ComponentBase) -> str | None:
+    kind = component.ctype.__name__
+    if kind not in _UNDERSTOOD:
+        return f"{component.name} is a {kind}, which can be neither solved nor verified. Use ordinary constraints."
+    if kind == "Suffix" and component.local_name in _BINDING_SUFFIXES:
+        return f"the Suffix {component.name} would not reach the solver. Use a pyo.SOSConstraint."
+    if kind == "Objective" and component is not model.component("objective"):
+        return (
+            f"{quote(component.name)} is a second objective, but the objective is the profit. Put a price on it with "
+            "add_cost(model, name, cost), or a limit with a constraint."
+        )
+    return None
+
+
+def _changed(model: PlantModel, components: list[ComponentBase]) -> list[str]:
+    blueprint = model.blueprint
+    present = {component.name.replace(YIELDING, "") for component in components}
+    changed = sorted(blueprint.components - present) or [
         part.name
         for part, expression in blueprint.expressions
         if part.parent_component() is None or not part.active or part.expr is not expression
     ]
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if not changed and (len(objectives) != 1 or not objectives[0].is_minimizing()):
-        changed = ["objective"]
-    faults += [
-        f"{quote(name)} is part of the model, and was changed or switched off. Change the Problem instead, or add "
-        "constraints of your own, and costs or income with add_cost(model, name, cost)."
-        for name in changed
-    ]
-    faults += [
-        f"{variable.name} is no longer integer. To relax it, use Problem(integer=False)."
-        for item in model.product.values()
-        if blueprint.problem.integer and not gone
-        for variable in (item.lot_size, item.backorder_level)
-        if not variable.is_integer()
-    ]
-    unset = {
-        parameter.name
-        for part in (*constraints, *model.extra_cost.values())
-        for parameter in identify_mutable_parameters(part.expr)
-        if parameter(exception=False) is None
-    }
-    faults += [f"the parameter {name} has no value. Give it one." for name in sorted(unset)]
-    if faults:
-        raise InputError(*faults)
+    return changed or ([] if model.objective.is_minimizing() else ["objective"])

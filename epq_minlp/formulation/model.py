@@ -1,6 +1,5 @@
 """The MINLP as a Pyomo model."""
 
-import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -8,8 +7,9 @@ import pyomo.environ as pyo
 
 from epq_minlp.errors import InputError
 from epq_minlp.formulation import check_formulation
+from epq_minlp.formulation.blocks import ProductBlock, ProductBlocks  # type: ignore[attr-defined]
 from epq_minlp.formulation.blueprint import Blueprint, PlantModel
-from epq_minlp.formulation.box import Box, derive_box, flat_out_profit
+from epq_minlp.formulation.box import FLOOR_MARGIN, Box, derive_box, flat_out_profit
 from epq_minlp.formulation.contradictions import find_contradiction
 from epq_minlp.formulation.lock import using_pyomo
 from epq_minlp.formulation.start import find_start
@@ -19,16 +19,15 @@ from epq_minlp.model.problem import Problem, require_problem
 
 #: Added to E in the direct form, so that a full plant divides by something. It can only lower the cost.
 _NEVER_ZERO = 1e-10
-#: Floors sit this share of the largest revenue below a known profit, which keeps boxes from being slivers.
-FLOOR_MARGIN = 1e-7
 
 
 @using_pyomo()
 def build_model(problem: Problem, formulation: str = "lifted") -> PlantModel:
     """The problem as a plain Pyomo model, to read, export, or extend and hand to `solve_model`.
 
-    `model.product[name]` holds `lot_size`, `backorder_level`, `price`, `demand`, `peak_stock` and
-    `profit`. The objective minimises `-model.profit`.
+    `model.product[name]` holds the variables `lot_size`, `backorder_level`, `price` and `demand`, and the
+    quantities `peak_stock`, `average_stock`, `setups`, `utilisation`, `made`, `revenue` and `profit`.
+    The objective minimises `-model.profit`.
     """
     require_problem(problem)
     check_formulation(formulation)
@@ -43,7 +42,7 @@ def build_model(problem: Problem, formulation: str = "lifted") -> PlantModel:
 
     model = PlantModel(name="epq")
     model.blueprint = Blueprint(problem, formulation, start, yardstick, box, box)
-    model.product = pyo.Block(problem.names)
+    model.product = ProductBlocks(problem.names)
     use: dict[str, list[Number]] = {name: [] for name in problem.limits.to_dict()}
     for product in problem.products:
         p = Parameters.of(product)
@@ -66,16 +65,13 @@ def build_model(problem: Problem, formulation: str = "lifted") -> PlantModel:
     return model
 
 
-def _add_product(item: pyo.Block, p: Parameters, integer: bool, formulation: str) -> Cycle:
-    # Derived bounds are parameters: they can be widened later without touching a bound that the user set.
+def _add_product(item: ProductBlock, p: Parameters, integer: bool, formulation: str) -> Cycle:
+    item._epq_variables = {}
     item.lower = pyo.Param(pyo.Any, mutable=True, within=pyo.Any)
     item.upper = pyo.Param(pyo.Any, mutable=True, within=pyo.Any)
 
     def variable(name: str, whole: bool = False) -> pyo.Var:
-        item.lower[name], item.upper[name] = 0.0, math.inf
-        domain = pyo.NonNegativeIntegers if whole else pyo.NonNegativeReals
-        item.add_component(name, pyo.Var(domain=domain, bounds=(item.lower[name], item.upper[name])))
-        return item.component(name)
+        return item.add_variable(name, pyo.NonNegativeIntegers if whole else pyo.NonNegativeReals)
 
     Q, B = variable("lot_size", integer), variable("backorder_level", integer)
     S, D = variable("price"), variable("demand")
@@ -101,6 +97,7 @@ def _add_product(item: pyo.Block, p: Parameters, integer: bool, formulation: str
         item.own_limit[rule.name] = _at_most(rule.used, rule.limit)
     item.peak_stock = pyo.Expression(expr=economics.peak_stock(p, cycle))
     item.profit = pyo.Expression(expr=economics.profit(p, cycle))
+    item._epq_terms = (p, cycle)
     return cycle
 
 
@@ -123,7 +120,7 @@ def set_policy(model: PlantModel, Q: Iterable[float], B: Iterable[float], D: Ite
     """Put a policy, and all that follows from it, into the variables, fixed or not."""
     for product, item, *policy in zip(model.blueprint.problem.products, model.product.values(), Q, B, D, strict=True):
         for name, value in variable_values(Parameters.of(product), *map(np.float64, policy)).items():
-            if (variable := item.component(name)) is not None:
+            if (variable := item._epq_variables.get(name)) is not None:
                 variable.set_value(float(value), skip_validation=True)
 
 

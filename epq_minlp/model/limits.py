@@ -11,14 +11,12 @@ from epq_minlp.model.fields import LARGEST_LOT
 from epq_minlp.model.gap import GAP_FLOOR
 from epq_minlp.model.shared_limits import SHARED_LIMITS
 
-#: Built-in limits hold to this relative tolerance in every policy that is returned.
+#: Limits and rules hold to this relative tolerance in every policy that is returned.
 TOLERANCE = 1e-9
-#: And a user's own constraints to this one.
-USER_TOLERANCE = 1e-6
 #: How far from a whole number a solver may leave an integer variable.
 INTEGER_TOLERANCE = 1e-5
 #: Stock figures are differences of numbers the size of the lot, and carry rounding error in proportion.
-_ROUNDING = 1e-13
+ROUNDING = 1e-13
 
 
 def weights_of(name: str, p: Parameters) -> dict[str, Number]:
@@ -41,7 +39,7 @@ class Rule(NamedTuple):
     #: Size of the terms whose difference is compared, where that can dwarf the limit.
     terms: Number = 0.0
 
-    def broken(self, tolerance: float = TOLERANCE, rounding: float = _ROUNDING) -> Any:
+    def broken(self, tolerance: float = TOLERANCE, rounding: float = ROUNDING) -> Any:
         room = tolerance * np.abs(self.limit) + rounding * self.terms
         return np.logical_not(self.used <= self.limit + room)
 
@@ -92,7 +90,7 @@ def demand_range(p: Parameters, capacity: Number = None) -> tuple[Number, Number
         with np.errstate(invalid="ignore"):
             high = np.fmin(high, capacity * p.P / (1 + p.R))
     # A price set at exactly the end of the range must not be lost to rounding.
-    touching = (low > high) & (low - high <= _ROUNDING * p.a)
+    touching = (low > high) & (low - high <= ROUNDING * p.a)
     high = np.where(touching, np.maximum(high, 0.0), high)
     return np.where(touching, high, low)[()], np.asarray(high)[()]
 
@@ -126,7 +124,7 @@ def is_endless(p: Parameters, limits: Mapping[str, Number], D: Number) -> Any:
     budget, capacity = limits.get("budget", np.inf), limits.get("capacity", np.inf)
     unlimited = np.isinf(p.max_lot) & (np.isinf(budget) | (p.C == 0))
     has_time = (capacity > 1) | ((capacity == 1) & (p.setup_time == 0))
-    return (p.R == 0) & (p.K > 0) & unlimited & has_time & (p.P * (1 - _ROUNDING) <= D)
+    return (p.R == 0) & (p.K > 0) & unlimited & has_time & (p.P * (1 - ROUNDING) <= D)
 
 
 def allowed_range(rules_at: Callable[[Number], Iterator[Rule]], low: Number, high: Number) -> tuple[Number, Number]:
@@ -146,7 +144,7 @@ def allowed_range(rules_at: Callable[[Number], Iterator[Rule]], low: Number, hig
     return tuple(np.where(t >= 1, high, low + np.maximum(t, 0.0) * (high - low)) for t in (start, end))
 
 
-def holds(rules: Iterator[Rule], tolerance: float = _ROUNDING) -> Any:
+def holds(rules: Iterator[Rule], tolerance: float = ROUNDING) -> Any:
     """Where every rule holds. By default only rounding is forgiven, so that a search cannot profit from it."""
     broken: Any = False
     for rule in rules:

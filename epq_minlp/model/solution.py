@@ -27,7 +27,7 @@ class Status(StrEnum):
     OPTIMAL = "optimal"  #: a verified policy, and a valid global bound within the gap
     FEASIBLE = "feasible"  #: a verified policy without that proof
     INFEASIBLE = "infeasible"  #: proven to have no policy
-    UNBOUNDED = "unbounded"  #: no finite lot size is best
+    UNBOUNDED = "unbounded"  #: no finite plan is best
     NO_SOLUTION = "no_solution"  #: stopped, or gave up, without a policy
     NOT_APPLICABLE = "not_applicable"  #: the method cannot take this problem
     UNAVAILABLE = "unavailable"  #: the solver is not installed
@@ -40,7 +40,7 @@ class Status(StrEnum):
 _STATUS = {
     Status.FEASIBLE: "Feasible, but not proven optimal",
     Status.INFEASIBLE: "Infeasible",
-    Status.UNBOUNDED: "Unbounded, since no finite lot size is best",
+    Status.UNBOUNDED: "Unbounded, since no finite plan is best",
     Status.NO_SOLUTION: "No solution",
     Status.NOT_APPLICABLE: "Not applicable",
     Status.UNAVAILABLE: "Unavailable",

@@ -25,6 +25,7 @@ class SolverConfig(BaseModel):
     package: str | None = None
     is_global: bool | None = Field(None, alias="global")
     formulation: Literal["direct", "lifted"] | None = None
+    lacks: list[str] = []
     options: dict[str, bool | int | float | str] = {}
     options_file: str | None = Field(None, pattern=r"^\w[\w.-]*$")
     time_limit_option: str | None = None

@@ -125,6 +125,11 @@ class Registry:
             raise InputError(f"unknown solver {quote(name)}. {suggest(str(name), self.entries)}")
         return self.entries[name]
 
+    def able_for(self, functions: set[str]) -> list[Entry]:
+        """The general solvers that have all these functions, those that are available first."""
+        able = [e for e in self.entries.values() if not e.is_plugin and functions.isdisjoint(e.config.lacks)]
+        return sorted(able, key=lambda entry: bool(entry.engine.missing))
+
     def default(self, products: int, extended: bool) -> Entry:
         if products > 1 and not extended:
             return self[self.config.several_products]

@@ -1,7 +1,7 @@
 """Cross-checks: other methods' answers to the same problem, and what they do to a status."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from epq_minlp.model import economics
 from epq_minlp.model.economics import Parameters
@@ -11,11 +11,9 @@ from epq_minlp.model.solution import Check, Solution, Status
 from epq_minlp.numerals import money, show
 from epq_minlp.solvers.enumeration import lot_cap
 from epq_minlp.solving.request import Request
-from epq_minlp.solving.run import CANNOT_SEE_EXTENSIONS, is_extended, run_solver
+from epq_minlp.solving.run import run_solver
+from epq_minlp.solving.subject import Subject
 from epq_minlp.verification.conclusion import demoted
-
-if TYPE_CHECKING:
-    from epq_minlp.formulation.blueprint import PlantModel
 
 #: A check gets as long as the solve took, but at least this long.
 _LEAST_SECONDS = 0.25
@@ -23,27 +21,22 @@ _LEAST_SECONDS = 0.25
 _POINTS_PER_SECOND = 5e6
 
 
-def cross_check(problem: Problem, solution: Solution, request: Request, model: "PlantModel | None" = None) -> Solution:
+def cross_check(subject: Subject, solution: Solution, request: Request) -> Solution:
     """The solution with its checks, demoted if one of them beats it."""
     if solution.status in (Status.UNAVAILABLE, Status.NOT_APPLICABLE):
         return solution
+    problem, extended = subject.problem, subject.rules is not None
     gap = request.gap_for(len(problem.products))
     seconds = min(max(solution.seconds, _LEAST_SECONDS), request.time_limit)
     checkers: dict[str, dict[str, Any]] = {"enumeration": {"max_points": seconds * _POINTS_PER_SECOND}}
     checkers |= {"exact": {}} if len(problem.products) == 1 else {"decomposition": {"compile": False}}
-    extended = is_extended(request, model)
+    if solution.status is Status.INFEASIBLE:  # The built-in limits have had their check in `diagnose`.
+        checkers = checkers | {"scip": {}} if extended else {}
     others = []
     for name, options in checkers.items():
-        if name == solution.solver:
-            continue
-        if extended:
-            others.append(Solution(name, Status.NOT_APPLICABLE, reason=CANNOT_SEE_EXTENSIONS))
-        elif solution.status is not Status.INFEASIBLE:  # That verdict has had its check in `diagnose`.
-            brief = replace(request, time_limit=seconds, options=options, verbose=False)
-            others.append(run_solver(request.registry[name], problem, brief, shadow_prices=False))
-    if extended and solution.status is Status.INFEASIBLE and solution.solver != "scip" and model is None:
-        brief = replace(request, time_limit=seconds, options={}, formulation=None, verbose=False)
-        others.append(run_solver(request.registry["scip"], problem, brief, shadow_prices=False))
+        if name != solution.solver:
+            brief = replace(request, time_limit=seconds, options=options, formulation=None, verbose=False)
+            others.append(run_solver(request.registry[name], subject, brief, shadow_prices=False))
     solution = demoted(problem, solution, others, gap)
     return replace(solution, checks=[_check(problem, solution, other, gap) for other in others])
 

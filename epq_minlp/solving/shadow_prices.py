@@ -19,10 +19,10 @@ from epq_minlp.solvers.exact.terms import Answer, Task
 from epq_minlp.solvers.minlp.adapters.job import Job
 from epq_minlp.solvers.minlp.workers.pool import borrow
 from epq_minlp.solvers.minlp.workers.process import WorkerFailure
+from epq_minlp.solving.subject import Subject
 
 if TYPE_CHECKING:
-    from epq_minlp.formulation.additions import Additions
-    from epq_minlp.formulation.blueprint import PlantModel
+    from epq_minlp.formulation.rules.system import Rules
 
 #: By this share a limit is loosened to see what it is worth.
 _NUDGE = 1e-5
@@ -31,16 +31,15 @@ _MOST_SECONDS = 30.0
 _FEW = 200
 
 
-def with_shadow_prices(
-    problem: Problem, solution: Solution, additions: "Additions | None", time_limit: float
-) -> Solution:
-    """`additions` are the user's, if there are any. Prices not found in time stay None."""
+def with_shadow_prices(subject: Subject, solution: Solution, values: np.ndarray | None, time_limit: float) -> Solution:
+    """`values` are those of the columns of the user's rules. Prices not found in time stay None."""
+    problem = subject.problem
     p = Parameters.of_all(problem.products)
     p = p._replace(lot_multiple=0 * p.a)
     seconds = max(min(time_limit, _MOST_SECONDS), 1.0)
     try:
-        if additions:
-            prices = _with_extensions(problem, additions.model, seconds)
+        if subject.rules and values is not None:
+            prices = _under_rules(subject.rules, values, seconds)
         elif len(problem.products) == 1:
             prices = _of_one_product(p, problem.limits.to_dict(), seconds)
         else:
@@ -102,30 +101,28 @@ def _of_plant(plant: Plant) -> dict[str, float] | None:
 
 
 @using_pyomo()
-def _with_extensions(problem: Problem, solved: "PlantModel", seconds: float) -> dict[str, float] | None:
-    """Ipopt's multipliers, from the solution, with the user's own integer variables held where they are."""
-    import pyomo.environ as pyo
-
-    from epq_minlp.formulation.additions import Additions
-    from epq_minlp.formulation.box import derive_box
+def _under_rules(rules: "Rules", values: np.ndarray, seconds: float) -> dict[str, float] | None:
+    """Ipopt's multipliers, from the solution, with the user's own whole numbers held where they are."""
     from epq_minlp.formulation.flat import flatten
-    from epq_minlp.formulation.model import set_box
+    from epq_minlp.formulation.lowering import Lowering
+    from epq_minlp.formulation.model import build_model
+    from epq_minlp.formulation.ranges.cells import Cells
+    from epq_minlp.formulation.rules.columns import LOT
 
-    model = solved.clone()
-    for variable in Additions(model).variables:
-        if variable.is_integer() and variable.value is not None:
-            variable.fix()
+    problem = rules.problem
+    relaxed = Problem([product.replace(lot_multiple=None) for product in problem.products], problem.limits, False)
     # No bound may repeat a limit, or it would take a part of that limit's multiplier.
-    relaxed = Problem([product.replace(lot_multiple=None) for product in problem.products], integer=False)
-    box = derive_box(relaxed, -math.inf)
-    set_box(model, box._replace(bounds=box.bounds | {"multiples": box.bounds["backorder_level"]}))
-    for item in model.product.values():
-        item.lot_size.domain = item.backorder_level.domain = pyo.NonNegativeReals
-        item.del_component("whole_multiples")
-    if (flat := flatten(model)) is None:
+    is_held = (rules.step > 0) & (np.arange(len(values)) >= rules.first_extra)
+    box = Cells.of(np.where(is_held, values, rules.lower), np.where(is_held, values, rules.upper))
+    box.low[rules.of(LOT), 0], box.high[rules.of(LOT), 0] = limits.lot_range(Parameters.of_all(relaxed.products), False)
+    model = build_model(relaxed, "lifted")
+    lowering = Lowering(model, replace(rules, problem=relaxed, step=rules.step * is_held), box, values)
+    if (flat := flatten(model, lowering.units)) is None:
         return None
     with borrow("epq_minlp.solvers.minlp.adapters.ipopt") as worker:
-        outcome = worker.run(Job(flat.model, {"max_cpu_time": seconds, "tol": 1e-10}, seconds), 2 * seconds, False)
+        outcome = worker.run(
+            Job(flat.model, {"max_cpu_time": seconds, "tol": 1e-10}, seconds), 2 * seconds, None, False
+        )
     if outcome.ending != "finished":
         return None
     prices = dict.fromkeys(problem.limits.to_dict(), 0.0)

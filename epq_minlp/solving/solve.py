@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Any
 from epq_minlp.errors import InputError
 from epq_minlp.files.disk import PathLike
 from epq_minlp.formulation.extensions import Extension
+from epq_minlp.formulation.lock import using_pyomo
 from epq_minlp.model.problem import Problem, require_problem
 from epq_minlp.model.solution import Solution
 from epq_minlp.solving.cross_check import cross_check
 from epq_minlp.solving.request import Request, make_request
 from epq_minlp.solving.run import run_solver
+from epq_minlp.solving.subject import Subject, subject_of
 
 if TYPE_CHECKING:
     from epq_minlp.formulation.blueprint import PlantModel
@@ -52,13 +54,13 @@ def solve(
         solvers_file=solvers_file,
         verbose=verbose,
     )
-    return solve_request(problem, solver, request, check)
+    return solve_subject(subject_of(problem, request), solver, request, check)
 
 
 def solve_model(model: "PlantModel", solver: str | None = None, *, check: bool = True, **settings: Any) -> Solution:
     """Solve a model from `build_model`, with whatever was added to it. Keywords are those of `solve`.
 
-    The policy is left in the model's variables. Derived bounds may be widened; the user's never are.
+    The policy is left in the model's variables. The search is not held to the derived bounds, only to the user's.
     """
     blueprint = getattr(model, "blueprint", None)
     if blueprint is None:
@@ -66,18 +68,32 @@ def solve_model(model: "PlantModel", solver: str | None = None, *, check: bool =
     request = make_request(**settings)
     if request.extensions or request.formulation not in (None, blueprint.formulation):
         raise InputError("the model is already built. Give the formulation to build_model, and call extensions on it.")
+    from epq_minlp.formulation.extended import load_solution
+
     solver = solver or request.registry.default(len(blueprint.problem.products), extended=True).name
-    return solve_request(blueprint.problem, solver, request, check, model)
+    solution = solve_subject(subject_of(blueprint.problem, request, model), solver, request, check)
+    if solution.has_policy:
+        with using_pyomo():
+            load_solution(model, solution)
+    return solution
 
 
-def solve_request(
-    problem: Problem, solver: str | None, request: Request, check: bool, model: "PlantModel | None" = None
-) -> Solution:
-    registry = request.registry
-    entry = registry.default(len(problem.products), bool(request.extensions)) if solver is None else registry[solver]
-    solution = run_solver(entry, problem, request, model)
+def solve_subject(subject: Subject, solver: str | None, request: Request, check: bool) -> Solution:
+    registry, rules = request.registry, subject.rules
+    entry = (
+        registry.default(len(subject.problem.products), bool(request.extensions))
+        if solver is None
+        else registry[solver]
+    )
+    notes = []
     first = registry[registry.config.order[0]] if registry.config.order else entry
     if solver is None and first is not entry and first.engine.missing:
-        note = f"{entry.name} ran, because {first.name} is unavailable: {first.engine.missing}"
-        solution = replace(solution, warnings=[*solution.warnings, note])
-    return cross_check(problem, solution, request, model) if check else solution
+        notes.append(f"{entry.name} ran, because {first.name} is unavailable: {first.engine.missing}")
+    if solver is None and rules and (lacking := sorted(rules.functions.intersection(entry.config.lacks))):
+        able = [other for other in registry.able_for(rules.functions) if not other.engine.missing]
+        if able:
+            usual, entry = entry, max(able, key=lambda other: other.is_global)
+            notes.append(f"{entry.name} ran, because {usual.name} has no function {' or '.join(lacking)}.")
+    solution = run_solver(entry, subject, request)
+    solution = replace(solution, warnings=[*solution.warnings, *notes])
+    return cross_check(subject, solution, request) if check else solution

@@ -13,6 +13,7 @@ from epq_minlp.notebook import html_view
 from epq_minlp.solvers.registry import Entry
 from epq_minlp.solving.request import Request, make_request
 from epq_minlp.solving.run import run_solver
+from epq_minlp.solving.subject import subject_of
 from epq_minlp.studies.parallel import check_jobs, in_order
 from epq_minlp.verification.conclusion import conclude, demoted, without_policy
 
@@ -65,15 +66,14 @@ def compare_request(problem: Problem, solvers: Iterable[str] | None, request: Re
     names = [solvers] if isinstance(solvers, str) else list(dict.fromkeys(solvers or ()))
     entries = [registry[name] for name in names] or [e for e in registry.entries.values() if not e.engine.missing]
     gap = request.gap_for(len(problem.products))
+    subject = subject_of(problem, request)
     priced: list[Solution] = []
 
     def run(entry: Entry) -> Solution:
         try:
             # Shadow prices belong to the problem, so one row finds them for all.
-            solution = run_solver(entry, problem, request, shadow_prices=not priced)
+            solution = run_solver(entry, subject, request, shadow_prices=not priced)
         except InputError as error:
-            if not entry.is_plugin:  # A fault in an extension is the same for every solver.
-                raise
             return conclude(without_policy(entry.name, Status.ERROR, str(error)), gap)
         if solution.limits and not request.extensions:
             priced.append(solution)

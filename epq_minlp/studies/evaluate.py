@@ -11,20 +11,23 @@ from epq_minlp.model import economics, limits
 from epq_minlp.model.economics import Parameters
 from epq_minlp.model.fields import LARGEST
 from epq_minlp.model.problem import Problem, require_problem
-from epq_minlp.model.solution import GIVEN, POLICY_KEYS, Check, Solution, Status
+from epq_minlp.model.solution import GIVEN, POLICY_KEYS, Check, ExtensionResult, Solution, Status
 from epq_minlp.numerals import money, show, to_number
 from epq_minlp.solving.request import Request, make_request
 from epq_minlp.solving.run import run_solver
+from epq_minlp.solving.subject import Subject, subject_of
 from epq_minlp.verification.conclusion import conclude, showing, without_policy
 from epq_minlp.verification.evidence import Evidence, Policy
 from epq_minlp.verification.figures import describe
 from epq_minlp.verification.point import first_breach
 
 if TYPE_CHECKING:
-    from epq_minlp.formulation.blueprint import PlantModel
+    from epq_minlp.formulation.rules.system import Rules
 
 #: One number, one for each product in order, or a mapping from the products' names.
 Values = float | Iterable[float] | Mapping[str, float]
+#: A policy that was typed holds the user's own constraints if it misses them by less than this, relatively.
+_TYPED = 1e-6
 
 
 def evaluate(
@@ -46,9 +49,10 @@ def evaluate(
 
 
 def evaluate_request(problem: Problem, policy: Mapping[str, Values], solver: str | None, request: Request) -> Solution:
-    current = price_policy(problem, policy, request)
+    subject = subject_of(problem, request)
+    current = price_policy(subject, policy, request)
     entry = request.registry[solver] if solver else request.quickest(len(problem.products))
-    return _against(current, run_solver(entry, problem, request, shadow_prices=False))
+    return _against(current, run_solver(entry, subject, request, shadow_prices=False))
 
 
 def _against(current: Solution, best: Solution) -> Solution:
@@ -67,8 +71,9 @@ def _against(current: Solution, best: Solution) -> Solution:
     return replace(current, checks=[Check(best.solver, best.status, best.profit, gain, summary)])
 
 
-def price_policy(problem: Problem, policy: Mapping[str, Values], request: Request) -> Solution:
+def price_policy(subject: Subject, policy: Mapping[str, Values], request: Request) -> Solution:
     """The policy's own figures."""
+    problem = subject.problem
     Q, B, S = (_for_each_product(problem, name, policy[name]) for name in POLICY_KEYS)
     p = Parameters.of_all(problem.products)
     D = economics.demand_at(p, S)
@@ -81,7 +86,7 @@ def price_policy(problem: Problem, policy: Mapping[str, Values], request: Reques
     off_grid = (step > 0) & (np.abs(Q - np.round(Q / np.where(step > 0, step, 1)) * step) > 1e-9 * Q)
     if breach := first_breach(problem, p, point) or ("it breaks lot_multiple" if off_grid.any() else None):
         return _refused(given, f"the policy is not allowed: {breach}")
-    return _under_extensions(problem, given, request) if request.extensions else _allowed(given)
+    return _under_rules(subject.rules, point, given, request) if subject.rules else _allowed(given)
 
 
 def _allowed(given: Policy) -> Solution:
@@ -128,24 +133,34 @@ def _refuse_what_has_no_profit(problem: Problem, p: Parameters, point: np.ndarra
         raise InputError(*faults)
 
 
-def _under_extensions(problem: Problem, given: Policy, request: Request) -> Solution:
-    """The user's own variables still need values, so solve the model with the policy held fixed."""
-
-    def hold(model: "PlantModel", _: Problem) -> None:
-        for product in given.products:
-            for name in POLICY_KEYS:
-                item = model.product[product.name]
-                item.add_component(f"given_{name}", _equal(item.component(name), getattr(product, name)))
-
-    held = replace(request, extensions=[*request.extensions, hold], options={})
-    found = run_solver(held.quickest(1), problem, held, shadow_prices=False)
-    if found.profit is None:
-        return _refused(given, f"the policy is not allowed by the extension: {found.reason}")
-    slacks = {name: slack for name, slack in found.extension.slacks.items() if ".given_" not in name}
-    return _allowed(replace(given, profit=found.profit, extension=replace(found.extension, slacks=slacks)))
+def _under_rules(rules: "Rules", point: np.ndarray, given: Policy, request: Request) -> Solution:
+    found = _best_variables(rules, point, request) if len(rules.variables) else _without_variables(rules, point)
+    if isinstance(found, str):
+        return _refused(given, f"the policy is not allowed by the extension: {found}")
+    return _allowed(replace(given, profit=given.profit - sum(found.costs.values()), extension=found))
 
 
-def _equal(variable: Any, value: float) -> Any:
-    import pyomo.environ as pyo
+def _without_variables(rules: "Rules", point: np.ndarray) -> ExtensionResult | str:
+    """The slacks and costs, or else what the policy breaks."""
+    values = rules.lower.copy()
+    values[: point.size] = point.ravel()
+    at = rules.evaluate(values)
+    breach = rules.first_breach(at, _TYPED)
+    return f"it breaks {breach}" if breach else rules.result(at.values[:, 0])
 
-    return pyo.Constraint(expr=variable == value)
+
+def _best_variables(rules: "Rules", point: np.ndarray, request: Request) -> ExtensionResult | str:
+    """The user's own variables still need values, so solve for them with the policy held."""
+    able = [entry for entry in request.registry.able_for(rules.functions) if not entry.engine.missing]
+    entry = max(able, key=lambda entry: entry.is_global, default=request.quickest(1))
+    for room in (0.0, _TYPED / 10):
+        reach = room * point.ravel() * (rules.step[: point.size] == 0)
+        lower, upper = rules.lower.copy(), rules.upper.copy()
+        lower[: point.size], upper[: point.size] = point.ravel() - reach, point.ravel() + reach
+        held = Subject(rules.problem, replace(rules, lower=lower, upper=upper))
+        found = run_solver(entry, held, replace(request, options={}), shadow_prices=False)
+        if found.has_policy:
+            return found.extension
+    return (
+        str(found.reason).removesuffix("; without the extension there is one").replace("no policy meets", "it breaks")
+    )

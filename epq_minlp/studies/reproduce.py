@@ -20,6 +20,7 @@ from epq_minlp.model.solution import Solution
 from epq_minlp.solvers.enumeration import step1_holds
 from epq_minlp.solving.request import make_request
 from epq_minlp.solving.run import run_solver
+from epq_minlp.solving.subject import Subject
 from epq_minlp.studies.sensitivity import scaled
 
 _POLICY = ("lot_size", "backorder_level", "price", "profit")
@@ -52,7 +53,7 @@ def _row(casting: Problem, printed: Any) -> dict[str, Any]:
         problem = scaled(casting, SYMBOLS[printed.parameter], factor, fixed_holding_cost=True)
     p = Parameters.of(problem.products[0])
     request = make_request(solvers_file=shipped("solvers.yml"))
-    optimal = _policy(run_solver(request.registry["exact"], problem, request))
+    optimal = _policy(run_solver(request.registry["exact"], Subject(problem), request))
     Q, B = np.float64(printed.lot_size), np.float64(printed.backorder_level)
     demand, earned = (np.nan, np.nan) if np.isnan(Q) else map(float, best_profit(p, Q, B, {}))
     algorithm: tuple[float, ...]
@@ -62,7 +63,7 @@ def _row(casting: Problem, printed: Any) -> dict[str, Any]:
         verdict = "reproduced" if agrees else "differs"
     else:
         request = replace(request, options={"ignore_step1": True})
-        algorithm = _policy(run_solver(request.registry["enumeration"], problem, request))
+        algorithm = _policy(run_solver(request.registry["enumeration"], Subject(problem), request))
         verdict = "unsolved" if np.isnan(Q) else "optimal" if optimal[:2] == (Q, B) else "suboptimal"
     policies = {"printed": [getattr(printed, name) for name in _POLICY], "algorithm": algorithm, "optimal": optimal}
     return {

@@ -19,6 +19,7 @@ from epq_minlp.model.solution import Status
 from epq_minlp.solvers.exact.kernel import cpu_count
 from epq_minlp.solving.request import Request, make_request
 from epq_minlp.solving.run import run_solver
+from epq_minlp.solving.subject import subject_of
 from epq_minlp.studies.exact_rows import solve_rows
 from epq_minlp.studies.parallel import check_jobs, in_order
 from epq_minlp.studies.results import Row, columns_frame, empty_columns, put, results_frame, row_of
@@ -94,7 +95,9 @@ def _attempt(problem_at: Callable[[int], Problem], position: int) -> Problem | s
 def _solve_one(solver: str, request: Request, problem: Problem | str) -> Row:
     if not isinstance(problem, str):
         try:
-            return row_of(run_solver(request.registry[solver], problem, request, shadow_prices=False))
+            return row_of(
+                run_solver(request.registry[solver], subject_of(problem, request), request, shadow_prices=False)
+            )
         except InputError as error:
             problem = " ".join(error.faults)
     return Row(solver, Status.ERROR.value, problem)

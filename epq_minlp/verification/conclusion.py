@@ -30,7 +30,7 @@ def conclude(evidence: Evidence, gap: float) -> Solution:
 
 def showing(solution: Solution, policy: Policy) -> Solution:
     """The solution with a policy's figures."""
-    return replace(solution, **vars(policy))
+    return replace(solution, **{name: figure for name, figure in vars(policy).items() if name != "values"})
 
 
 def without_policy(solver: str, ending: Status, remark: str | None, log: str | None = None) -> Evidence:

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from epq_minlp.model.solution import ExtensionResult, LimitResult, ProductResult, Status
 
 #: A part of all plans: for each cut that leads to it, the cut's name and whether the part lies inside.
@@ -28,6 +30,8 @@ class Policy:
     limits: list[LimitResult] = field(default_factory=list)
     extension: ExtensionResult = field(default_factory=ExtensionResult)
     warnings: list[str] = field(default_factory=list)
+    #: Under the user's rules, the value of each of their columns.
+    values: np.ndarray | None = None
 
 
 class Witness(NamedTuple):
@@ -38,6 +42,8 @@ class Witness(NamedTuple):
     #: How a message names it: "Q=286, B=99", or the solver that found it.
     name: str
     is_solver: bool = False
+    #: Under the user's rules, the value of each of their columns.
+    values: np.ndarray | None = None
 
 
 class Bound(NamedTuple):

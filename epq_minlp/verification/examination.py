@@ -14,12 +14,12 @@ from epq_minlp.model.solution import Status
 from epq_minlp.numerals import show
 from epq_minlp.verification.candidate import Candidate
 from epq_minlp.verification.evidence import EVERYWHERE, Bound, Endless, Evidence, Region, Witness
-from epq_minlp.verification.figures import describe
+from epq_minlp.verification.figures import describe, describe_under
 from epq_minlp.verification.neighbours import best_neighbour
-from epq_minlp.verification.point import Rejected, moves_made, rounded, settled
+from epq_minlp.verification.point import Rejected, moves_made, rounded, settled, within_limits
 
 if TYPE_CHECKING:
-    from epq_minlp.formulation.additions import Additions
+    from epq_minlp.formulation.rules.system import Rules
 
 ENDLESS = (
     "with no defects and demand equal to the production rate, stock costs nothing and a larger lot always "
@@ -34,35 +34,52 @@ def examine(
     candidate: Candidate,
     solver: str,
     is_global: bool,
-    additions: "Additions | None" = None,
     region: Region = EVERYWHERE,
+    rules: "Rules | None" = None,
+    values: np.ndarray | None = None,
 ) -> Evidence:
-    """What a proposal shows about the region that was searched. With `additions`, their model holds the policy."""
+    """What a proposal shows about the region that was searched. `values` are the solver's for the rules' columns."""
     p = Parameters.of_all(problem.products)
     evidence = Evidence(solver, economics.yardstick_of(p), remark=candidate.reason, log=candidate.log)
     if is_global and candidate.bound is not None and math.isfinite(candidate.bound):
         evidence = evidence.plus(Bound(float(candidate.bound), solver, region))
     if candidate.lot_size is None:
         return _without_policy(evidence, candidate.status, is_global, region)
+    if not is_global:
+        evidence = replace(evidence, remark=candidate.reason or f"{solver} is a local method, and proves no bound")
     try:
         proposed = rounded(problem, p, candidate)
-        point = settled(problem, p, proposed, additions)
+        if rules is None:
+            return _with_policy(evidence, problem, p, proposed)
+        return _with_policy_under(evidence, rules, proposed, rules.start if values is None else values)
     except Rejected as rejection:
         return replace(evidence, ending=Status.ERROR, remark=f"the point from {solver} fails verification: {rejection}")
 
+
+def _with_policy(evidence: Evidence, problem: Problem, p: Parameters, proposed: np.ndarray) -> Evidence:
+    point = settled(problem, p, within_limits(problem, p, proposed))
     policy = describe(problem, p, point)
-    policy = replace(policy, warnings=policy.warnings + moves_made(p, proposed, point))
-    if additions:
-        extension = additions.result()
-        policy = replace(policy, extension=extension, profit=policy.profit - sum(extension.costs.values()))
-    evidence = replace(evidence, policy=policy)
-    if not is_global:
-        return replace(evidence, remark=candidate.reason or f"{solver} is a local method, and proves no bound")
-    if additions or not evidence.bounds:
+    evidence = replace(evidence, policy=replace(policy, warnings=policy.warnings + moves_made(p, proposed, point)))
+    if not evidence.bounds:
         return evidence
     if len(problem.products) <= _FEW_PRODUCTS:
-        evidence = evidence.plus(_neighbour(problem, p, point, policy.profit))
+        gain, k, Q, B = best_neighbour(problem, p, point)
+        evidence = evidence.plus(Witness(policy.profit + gain, _in_words(problem, k, Q, B)))
     return replace(evidence, endless=_endless(problem, p, point, policy.profit))
+
+
+def _with_policy_under(evidence: Evidence, rules: "Rules", proposed: np.ndarray, given: np.ndarray) -> Evidence:
+    from epq_minlp.verification.ruled import best_neighbour_under, settled_under
+
+    problem, p = rules.problem, rules.p
+    values = settled_under(rules, within_limits(problem, p, proposed), given)
+    point, policy = rules.policy_of(values), describe_under(rules, values)
+    evidence = replace(evidence, policy=replace(policy, warnings=policy.warnings + moves_made(p, proposed, point)))
+    if evidence.bounds and (neighbour := best_neighbour_under(rules, values)):
+        Q, B, _ = other = rules.policy_of(neighbour.values)
+        k = int(np.any(other != point, axis=0).argmax())
+        return evidence.plus(Witness(neighbour.profit, _in_words(problem, k, Q[k], B[k]), values=neighbour.values))
+    return evidence
 
 
 def _without_policy(evidence: Evidence, claim: Status | str, is_global: bool, region: Region) -> Evidence:
@@ -80,10 +97,9 @@ def _without_policy(evidence: Evidence, claim: Status | str, is_global: bool, re
     return evidence.plus(Bound(-math.inf, solver, region, remark))
 
 
-def _neighbour(problem: Problem, p: Parameters, point: np.ndarray, profit: float) -> Witness:
-    gain, k, Q, B = best_neighbour(problem, p, point)
-    owner = f" for {quote(problem.names[k])}" if len(p.a) > 1 else ""
-    return Witness(profit + gain, f"Q={show(Q)}, B={show(B)}{owner}")
+def _in_words(problem: Problem, k: int, Q: float, B: float) -> str:
+    owner = f" for {quote(problem.names[k])}" if len(problem.products) > 1 else ""
+    return f"Q={show(Q)}, B={show(B)}{owner}"
 
 
 def _endless(problem: Problem, p: Parameters, point: np.ndarray, profit: float) -> Endless | None:

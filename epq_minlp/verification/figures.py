@@ -1,5 +1,8 @@
 """Everything that follows from a feasible point: each product's figures, the limits' use, the warnings."""
 
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from epq_minlp.errors import quote
@@ -8,6 +11,9 @@ from epq_minlp.model.economics import Cycle, Number, Parameters
 from epq_minlp.model.problem import Problem
 from epq_minlp.model.solution import LimitResult, ProductResult
 from epq_minlp.verification.evidence import Policy
+
+if TYPE_CHECKING:
+    from epq_minlp.formulation.rules.system import Rules
 
 _NAMES_SHOWN = 5
 
@@ -32,6 +38,19 @@ def describe(problem: Problem, p: Parameters, point: np.ndarray) -> Policy:
         for name, limit in problem.limits.to_dict().items()
     ]
     return Policy(float(profit.sum()), products, used, warnings=_warnings(problem, products))
+
+
+def describe_under(rules: "Rules", values: np.ndarray) -> Policy:
+    """The figures of a point under the user's rules, from the values of their columns."""
+    policy, extension = describe(rules.problem, rules.p, rules.policy_of(values)), rules.result(values)
+    # A price that a rule sets goes through the demand and back, which can cost it its last digit.
+    prices = [float(f"{product.price:.12g}") for product in policy.products]
+    products = [
+        replace(product, price=price) if abs(price - product.price) <= hair else product
+        for product, price, hair in zip(policy.products, prices, 2e-14 * rules.p.a / rules.p.b, strict=True)
+    ]
+    profit = policy.profit - sum(extension.costs.values())
+    return replace(policy, profit=profit, products=products, extension=extension, values=values)
 
 
 def price_of(p: Parameters, D: Number) -> Number:

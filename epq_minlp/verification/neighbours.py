@@ -8,23 +8,36 @@ from epq_minlp.model.economics import Parameters
 from epq_minlp.model.fields import LARGEST_LOT
 from epq_minlp.model.problem import Problem
 
-_STEPS = np.mgrid[-2:3, -2:3].reshape(2, -1)
 _LEVELS = np.arange(-6, 7)
 _STRIDES = np.concatenate([sign * 0.5 ** np.arange(1, 14) for sign in (1, -1)])
 
 
 def best_neighbour(problem: Problem, p: Parameters, point: np.ndarray) -> tuple[float, int, float, float]:
     """The gain, product, Q and B of the best change to one product, within what the others leave of the limits."""
-    p, (Q, B, D) = p.take((slice(None), None)), point[:, :, None]
-    cycle = economics.cycle_of(p, Q, B, D)
+    lots, levels = nearby_policies(problem, p, point, 2)
+    p = p.take((slice(None), None))
+    cycle = economics.cycle_of(p, *point[:, :, None])
     use = {name: limits.use_of(name, p, cycle) for name in problem.limits.to_dict()}
     own = {name: limit - (use[name].sum() - use[name]) for name, limit in problem.limits.to_dict().items()}
+    gains = best_profit(p, lots, levels, own)[1] - economics.profit(p, cycle)
+    best = np.unravel_index(gains.argmax(), gains.shape)
+    return float(gains[best]), int(best[0]), float(lots[best]), float(levels[best])
+
+
+def nearby_policies(problem: Problem, p: Parameters, point: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
+    """Lot sizes and backorder levels, a row for each product: all within some steps, and others along the ridge."""
+    p, (Q, B, D) = p.take((slice(None), None)), point[:, :, None]
+    cycle = economics.cycle_of(p, Q, B, D)
     level_step = 1.0 if problem.integer else 1e-9 * Q
     lot_step = limits.lot_step(p, problem.integer)
     lot_step = np.where(lot_step > 0, lot_step, level_step)
-    lots, levels = [Q + _STEPS[0] * lot_step], [B + _STEPS[1] * level_step]
+    near = np.mgrid[-steps : steps + 1, -steps : steps + 1].reshape(2, -1)
+    lots, levels = [Q + near[0] * lot_step], [B + near[1] * level_step]
     # The top is a long ridge. B follows Q along it at the best rate, at a fixed fill rate, or at a fixed peak stock.
     stride = np.round(Q * _STRIDES / lot_step) * lot_step
+    # A wrong answer can also lie beside the ridge, in B alone or in Q alone.
+    lots += [Q + 0 * stride, Q + stride]
+    levels += [B + np.round(Q * _STRIDES / level_step) * level_step, B + 0 * stride]
     for rate in (cycle.y * p.H / ((1 - p.R) * (p.H + p.W)), B, economics.peak_stock(p, cycle) + B):
         for rounded in (np.floor, np.ceil):
             lots += [
@@ -33,7 +46,4 @@ def best_neighbour(problem: Problem, p: Parameters, point: np.ndarray) -> tuple[
             ]
             levels += [B + rounded(stride * rate / Q / level_step) * level_step, B + _LEVELS * level_step]
     all_lots, all_levels = np.hstack(lots), np.maximum(np.hstack(levels), 0.0)
-    all_lots = np.where((all_lots > 0) & (all_lots <= LARGEST_LOT), all_lots, Q)
-    gains = best_profit(p, all_lots, all_levels, own)[1] - economics.profit(p, cycle)
-    best = np.unravel_index(gains.argmax(), gains.shape)
-    return float(gains[best]), int(best[0]), float(all_lots[best]), float(all_levels[best])
+    return np.where((all_lots > 0) & (all_lots <= LARGEST_LOT), all_lots, Q), all_levels

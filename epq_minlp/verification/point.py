@@ -1,7 +1,6 @@
 """The first half of verification: from a solver's numbers to a point (rows Q, B, D) that holds every limit."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,9 +12,6 @@ from epq_minlp.model.problem import Problem
 from epq_minlp.numerals import show
 from epq_minlp.verification.candidate import Candidate
 from epq_minlp.verification.repair import repair
-
-if TYPE_CHECKING:
-    from epq_minlp.formulation.additions import Additions
 
 #: A solver's point may miss a built-in limit by this much, relatively, before it counts as wrong.
 _SOLVER_TOLERANCE = 1e-5
@@ -90,57 +86,39 @@ def _on_grid(values: np.ndarray, step: np.ndarray, name: str) -> np.ndarray:
     return nearest
 
 
-def settled(problem: Problem, p: Parameters, proposed: np.ndarray, additions: "Additions | None") -> np.ndarray:
-    """The solver's Q and B, exactly within the limits, at their best price if all constraints allow it."""
+def within_limits(problem: Problem, p: Parameters, proposed: np.ndarray) -> np.ndarray:
+    """The solver's Q and B, exactly within the built-in limits."""
     Q, B, D = proposed
-    own = _own_limits(problem)
-    low, high = allowed_demands(p, Q, B, own)
+    low, high = allowed_demands(p, Q, B, _own_limits(problem))
     point = np.array([Q, np.maximum(B, 0.0), _snapped(np.clip(D, *limits.demand_range(p)), low, high, math.inf)])
     for _ in range(2):
         if first_breach(problem, p, point):
             point = repair(problem, p, point)
-            low, high = allowed_demands(p, point[0], point[1], own)
     if breach := first_breach(problem, p, point):
         raise Rejected(breach)
-    tidy = np.array([*point[:2], best_demand(p, point[0], point[1], low, high)])
-    options = [option for option in (point, tidy) if not first_breach(problem, p, option)]
-    if additions is not None:
-        return _best_for_additions(p, options, additions)
-    return _richest(p, options)
+    return point
+
+
+def with_best_price(problem: Problem, p: Parameters, point: np.ndarray) -> np.ndarray:
+    """The same Q and B, each product at its best price. In a plant, that may break a shared limit."""
+    Q, B, _ = point
+    return np.array([Q, B, best_demand(p, Q, B, *allowed_demands(p, Q, B, _own_limits(problem)))])
+
+
+def settled(problem: Problem, p: Parameters, point: np.ndarray) -> np.ndarray:
+    """A point within the limits, at its best price if they allow it."""
+    tidy = with_best_price(problem, p, point)
+    options = [point] if first_breach(problem, p, tidy) else [tidy, point]
+    best = max(options, key=lambda option: _profit(p, option))
+    if _profit(p, best) == -math.inf:
+        raise Rejected("it has backorders in a full plant, which never clears them")
+    return best
 
 
 def _profit(p: Parameters, point: np.ndarray) -> float:
     with np.errstate(invalid="ignore"):
         profit = float(economics.profit(p, economics.cycle_of(p, *point)).sum())
     return profit if math.isfinite(profit) else -math.inf
-
-
-def _richest(p: Parameters, options: list[np.ndarray]) -> np.ndarray:
-    best = max(reversed(options), key=lambda option: _profit(p, option))
-    if _profit(p, best) == -math.inf:
-        raise Rejected("it has backorders in a full plant, which never clears them")
-    return best
-
-
-def _best_for_additions(p: Parameters, options: list[np.ndarray], additions: "Additions") -> np.ndarray:
-    from epq_minlp.formulation.model import set_policy
-
-    additions.round_integers()
-    best = _richest(p, options)
-    if additions:
-        scores = []
-        for option in options:
-            set_policy(additions.model, *option)
-            scores.append((*additions.worst_violation(), _profit(p, option) - sum(additions.costs().values())))
-        (violation, violated, profit), (tidy_violation, _, tidy_profit) = scores[0], scores[-1]
-        additions.restore_fixed()
-        if violation > limits.USER_TOLERANCE:
-            raise Rejected(f"it breaks {violated}")
-        # The tidy price must not earn its gain out of the tolerance of the user's constraints.
-        best = options[-1 if tidy_profit >= profit and tidy_violation <= max(violation, limits.TOLERANCE) else 0]
-    set_policy(additions.model, *_richest(p, [best]))
-    additions.restore_fixed()
-    return best
 
 
 def moves_made(p: Parameters, proposed: np.ndarray, point: np.ndarray) -> list[str]:

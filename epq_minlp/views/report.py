@@ -20,7 +20,8 @@ from epq_minlp.model.problem import Problem, require_problem
 from epq_minlp.model.shared_limits import SHARED_LIMITS
 from epq_minlp.model.solution import POLICY_KEYS, Solution, engine_line, status_sentence
 from epq_minlp.solving.request import Request, make_request
-from epq_minlp.solving.solve import solve_request
+from epq_minlp.solving.solve import solve_subject
+from epq_minlp.solving.subject import subject_of
 from epq_minlp.studies.evaluate import price_policy
 from epq_minlp.studies.sensitivity import sensitivity
 from epq_minlp.views import plots, words
@@ -55,8 +56,9 @@ def write_report(
     check_target(path)
     if current is not None and set(current) != set(POLICY_KEYS):
         raise InputError(f"the current policy needs exactly {', '.join(POLICY_KEYS)}.")
-    today = None if current is None else price_policy(problem, current, request)
-    solution = solve_request(problem, solver, request, check)
+    subject = subject_of(problem, request)
+    today = None if current is None else price_policy(subject, current, request)
+    solution = solve_subject(subject, solver, request, check)
     write_text(path, _page(problem, solution, today, request))
     return solution
 

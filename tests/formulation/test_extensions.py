@@ -1,10 +1,11 @@
 from pathlib import Path
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 import epq_minlp as epq
-from tests.reference import CASTING, brute_force, casting
+from tests.reference import CASTING, all_policies, argmax, brute_force, casting, demand_interval, paper_profit
 from tests.support import policy
 
 PYOMO_SOLVERS = ["scip", "bonmin", "mindtpy", "maingo"]
@@ -70,14 +71,15 @@ def test_a_bounded_subsidy_still_allows_a_proof():
     assert solution.profit == pytest.approx(epq.solve(casting(C=10), "exact").profit, rel=1e-8)
 
 
-def test_income_without_a_bound_makes_a_proof_impossible_and_says_so():
+def test_income_that_grows_with_the_lot_is_proven_while_holding_costs_grow_faster():
     def rebate(model, problem):
         epq.add_cost(model, "rebate", -0.5 * model.product["casting"].lot_size)
 
+    Q, B = all_policies(500)
+    best = argmax(lambda D: paper_profit(CASTING, Q, B, D), *demand_interval(CASTING, Q, B))
+    profits = np.where(np.less_equal(*demand_interval(CASTING, Q, B)), paper_profit(CASTING, Q, B, best) + 0.5 * Q, 0)
     solution = epq.solve(casting(), extensions=[rebate])
-    assert (solution.status, solution.bound) == ("feasible", None)
-    assert "no lower bound" in solution.reason
-    assert epq.solve(casting(max_lot=2000), extensions=[rebate]).status == "optimal"
+    assert (solution.status, solution.profit) == ("optimal", pytest.approx(np.nanmax(profits), rel=1e-8))
 
 
 def test_contradictory_constraints_are_infeasible_only_on_a_global_solvers_word():
@@ -195,11 +197,6 @@ def test_extensions_from_a_notebook_work_in_compare_sweep_and_evaluate():
             "has no value",
         ),
         ("def extend(m, p): m.product['casting'].demand_curve.deactivate()\n", "switched off"),
-        (
-            "import pyomo.environ as pyo\ndef extend(m, p):\n"
-            "    m.x = pyo.Var([1, 2])\n    m.s = pyo.SOSConstraint(var=m.x, sos=1)\n",
-            "cannot be verified",
-        ),
     ],
 )
 def test_a_fault_in_the_users_file_is_reported_with_its_line(cli, source, message):

@@ -5,6 +5,7 @@ Arguments: BEHAVIOUR, a folder for evidence, and then the protocol's own STUB.nl
 
 import json
 import os
+import signal
 import sys
 import time
 from pathlib import Path
@@ -42,6 +43,12 @@ def solve(node_limit=-1):
 
 if behaviour == "real":
     answer(solve()[0], 0)
+elif behaviour == "doubts":  # "Solved, but an error is likely."
+    answer(solve()[0], 100)
+elif behaviour == "is_starved":  # Its processor time never runs out, but it stops at a Ctrl-C, as Couenne does.
+    values = solve()[0]
+    signal.signal(signal.SIGINT, lambda *_: sys.exit(answer(values, 400)))
+    time.sleep(600)
 elif behaviour == "boasts":  # A poor point, with a log that claims far more.
     values, objective = solve(node_limit=0)
     print(f"Cbc0001I Search completed - best objective {8 * objective}, took 1 iterations")

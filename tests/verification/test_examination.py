@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 import epq_minlp as epq
-from epq_minlp.formulation.additions import Additions
+from epq_minlp.formulation.additions import read_rules
 from epq_minlp.verification.conclusion import demoted
 from tests.reference import CASTING, casting
 from tests.support import policy, verify
@@ -49,7 +49,7 @@ def test_a_point_that_breaks_anything_is_an_error_whatever_its_bound(point, mess
 def test_a_users_constraint_is_rechecked():
     model = epq.build_model(casting())
     model.furnace = pyo.Constraint(expr=model.product["casting"].lot_size <= 250)
-    assert "it breaks furnace" in verified(bound=BEST, additions=Additions(model)).reason
+    assert "it breaks furnace" in verified(bound=BEST, rules=read_rules(model)).reason
 
 
 @pytest.mark.parametrize(

@@ -100,6 +100,7 @@ def test_any_ampl_solver_is_added_without_code(ampl_solver):
     ("behaviour", "status", "message"),
     [
         ("boasts", "feasible", "above the verified profit"),
+        ("doubts", "feasible", "gives no proof"),
         ("zeros", "error", "fails verification"),
         ("nan", "error", "not a finite number"),
         ("garbage", "error", "not a readable .sol file"),

@@ -1,10 +1,10 @@
 """One small test for each fault that scripts/campaign.py has found."""
 
 import pytest
+from problems import campaign_problem
 
 import epq_minlp as epq
 from epq_minlp.model.economics import Parameters, yardstick_of
-from scripts.problems import campaign_problem
 from tests.reference import casting
 from tests.support import verify
 

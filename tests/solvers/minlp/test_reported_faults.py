@@ -14,9 +14,21 @@ from tests.support import policy
 SOLVERS = ["scip", "bonmin", "mindtpy", "maingo"]
 
 
-def test_a_false_infeasible_under_an_extension_is_caught_by_a_second_solver(ampl_solver, models):
+def test_a_false_infeasible_under_an_extension_is_refuted_by_the_starting_point(ampl_solver, models):
     ampl_solver("infeasible")
-    solution = epq.solve(casting(), "couenne", extensions=[models / "furnace.py"])
+    solution = epq.solve(casting(), "couenne", extensions=[models / "furnace.py"], check=False)
+    assert (solution.status, "but it has a feasible policy" in solution.reason) == ("no_solution", True)
+
+
+def test_without_a_starting_point_it_is_caught_by_a_second_solver(ampl_solver):
+    def extend(model, problem):
+        item = model.product["casting"]
+        model.odd = pyo.Constraint(expr=item.lot_size * item.backorder_level + item.backorder_level**2 == 99 * 389)
+        model.sizes = pyo.Constraint(expr=pyo.inequality(2, item.backorder_level, 200))
+        item.lot_size.setub(400)
+
+    ampl_solver("infeasible")
+    solution = epq.solve(casting(), "couenne", extensions=[extend])
     assert (solution.status, "scip found a feasible policy" in solution.reason) == ("no_solution", True)
 
 

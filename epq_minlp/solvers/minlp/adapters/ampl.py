@@ -40,7 +40,7 @@ def run(job: Job) -> Outcome:
         ending, values = "limit", values if values and any(values) else None
     if ending == "infeasible" and "new cutoff value" in log:
         return Outcome("failed", "it reports no policy, although its log shows that it found one")
-    bound = coin_bound(log)
+    bound = coin_bound(log) if ending in ("finished", "limit") else None
     if values is None:
         return Outcome(ending, message, None, bound)
     load_values(written.variables, values)

@@ -10,7 +10,8 @@ from epq_minlp.solvers.minlp.adapters.job import Ending
 _NUMBER = r"(-?\d[\d.]*(?:e[+-]?\d+)?)"
 #: Cbc prints 1e+50, or the largest float, where it has no value.
 _NONE = 1e49
-_ENDINGS: dict[int, Ending] = {0: "finished", 1: "finished", 2: "infeasible", 4: "limit"}
+#: By the hundreds of the solver's code. 100 to 199 mean "solved, but an error is likely".
+_ENDINGS: dict[int, Ending] = {0: "finished", 1: "doubtful", 2: "infeasible", 4: "limit"}
 
 
 def read_sol(text: str, variables: int) -> tuple[Ending, str, list[float] | None]:

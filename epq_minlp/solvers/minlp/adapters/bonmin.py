@@ -6,7 +6,12 @@ from epq_minlp.solvers.minlp.adapters.casadi_nlp import solve_with
 from epq_minlp.solvers.minlp.adapters.job import Ending, Job, Outcome
 from epq_minlp.solvers.minlp.adapters.nl import values_of
 
-_ENDINGS: dict[str, Ending] = {"SUCCESS": "finished", "INFEASIBLE": "infeasible", "LIMIT_EXCEEDED": "limit"}
+_ENDINGS: dict[str, Ending] = {
+    "SUCCESS": "finished",
+    "INFEASIBLE": "infeasible",
+    "LIMIT_EXCEEDED": "limit",
+    "USER_INTERRUPT": "limit",
+}
 #: Bonmin's objective where it has no point.
 _NONE = 1e49
 

@@ -21,7 +21,8 @@ class Job:
     gap: float | None = None
 
 
-Ending = Literal["finished", "limit", "infeasible", "failed"]
+#: A "doubtful" run may have a point, but what it says of bounds or of infeasibility is no proof.
+Ending = Literal["finished", "doubtful", "limit", "infeasible", "failed"]
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ def run(job: Job) -> Outcome:
         solver = CBC(executable=executable, **keywords)
         # MindtPy passes its own time limit to some subsolvers, but not to CBC.
         solver.options["sec"] = job.time_limit
+        solver.options["timeMode"] = "elapsed"
         return solver
 
     # MindtPy builds its subsolvers by name. This process runs nothing else, so the names are ours to take.

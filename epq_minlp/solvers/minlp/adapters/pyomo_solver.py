@@ -1,18 +1,20 @@
 """Any solver that Pyomo's SolverFactory knows."""
 
-import math
-
 import pyomo.environ as pyo
 from pyomo.common import tee
 from pyomo.common.enums import CaptureOutputMode
+from pyomo.opt import SolverResults
 
+from epq_minlp.solvers.minlp.adapters import maingo
 from epq_minlp.solvers.minlp.adapters.job import Ending, Job, Outcome
-from epq_minlp.solvers.minlp.adapters.maingo_precision import keep_double_precision
 from epq_minlp.solvers.minlp.adapters.nl import values_of
 
 # The worker's output already goes to a file. Pyomo would put a pipe in between, which fills up and
 # hangs solvers that hold the interpreter lock.
 tee.OVERRIDE_CAPTURE_OUTPUT = CaptureOutputMode.DISABLE
+#: Solvers give a huge number, not an infinite one, where they have no bound.
+_NONE = 1e19
+_SOLVED = ("optimal", "globallyOptimal")
 
 
 def ending_of(condition: pyo.TerminationCondition) -> Ending:
@@ -25,16 +27,30 @@ def ending_of(condition: pyo.TerminationCondition) -> Ending:
 
 
 def run(job: Job) -> Outcome:
-    if job.solver == "appsi_maingo":
-        keep_double_precision()
+    is_maingo = job.solver == "appsi_maingo"
+    if is_maingo:
+        maingo.keep_double_precision()
     solver = pyo.SolverFactory(job.solver, **({"executable": job.executable} if job.executable else {}))
-    results = solver.solve(job.model, options=dict(job.options), load_solutions=False, tee=True)
+    options = maingo.options_for(job) if is_maingo else dict(job.options)
+    results = solver.solve(job.model, options=options, load_solutions=False, tee=True)
     condition = results.solver.termination_condition
-    ending, values = ending_of(condition), None
+    ending, bound, values = ending_of(condition), proven_bound(str(job.solver), results), None
     if len(results.solution) and ending != "infeasible":
         results.solver.status = pyo.SolverStatus.ok  # Pyomo loads no point from a run that was cut short.
         job.model.solutions.load_from(results)
         values = values_of(job.model)
-    bound = results.problem.lower_bound
-    known = isinstance(bound, float | int) and math.isfinite(bound)
-    return Outcome(ending, str(condition), values, bound if known else None)
+    if is_maingo and not maingo.sees_all_of(job.model):
+        return Outcome("doubtful", "it searches no variable beyond 1e10, so give yours bounds", values)
+    return Outcome(ending, str(condition), values, bound)
+
+
+def proven_bound(solver: str, results: SolverResults) -> float | None:
+    """The lower bound in Pyomo's results, where it is the solver's and not a copy of its best point's value."""
+    bound, condition = results.problem.lower_bound, str(results.solver.termination_condition)
+    if not isinstance(bound, float | int) or not abs(bound) < _NONE:
+        return None
+    if ending_of(results.solver.termination_condition) in ("infeasible", "failed") and condition != "unknown":
+        return None
+    is_copy = bound == results.problem.upper_bound and (solver.startswith("xpress") or condition not in _SOLVED)
+    is_doubted = results.solver.status == pyo.SolverStatus.warning and condition in _SOLVED
+    return None if is_copy or is_doubted or condition == "locallyOptimal" else bound

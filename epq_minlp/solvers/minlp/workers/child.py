@@ -3,6 +3,7 @@
 import importlib
 import os
 import pickle
+import signal
 import sys
 import tempfile
 import traceback
@@ -14,6 +15,8 @@ def main(module: str) -> None:
     jobs, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    # A Ctrl-C is for a solver that listens for it. Others, and their programs, inherit this deafness.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     run = importlib.import_module(module).run
     home = Path.cwd()
     reply: tuple[bool, object] = (True, None)

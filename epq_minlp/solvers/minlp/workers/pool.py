@@ -33,7 +33,7 @@ def borrow(module: str) -> Iterator[Worker]:
         with _lock:
             _busy[worker] = threading.get_ident()
         yield worker
-        keep = worker.alive and worker.jobs_done < _JOBS_PER_WORKER
+        keep = worker.alive and not worker.was_interrupted and worker.jobs_done < _JOBS_PER_WORKER
     finally:
         with _lock:
             _busy.pop(worker, None)

@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import tempfile
@@ -31,6 +32,8 @@ class Worker:
 
     def __init__(self, module: str) -> None:
         self.jobs_done = 0
+        #: Bonmin never forgets a Ctrl-C, so such a worker takes no other solve.
+        self.was_interrupted = False
         self._ready = False
         self._echoed = 0
         self._closing = threading.Lock()
@@ -74,15 +77,18 @@ class Worker:
             self._exchange(None, _STARTUP_SECONDS, False)
             self._ready = True
 
-    def run(self, job: object, hard_limit: float, verbose: bool) -> Any:
-        """The adapter's answer. With `verbose`, its log goes to standard error as it is written."""
+    def run(self, job: object, hard_limit: float, soft_limit: float | None, verbose: bool) -> Any:
+        """The adapter's answer. With `verbose`, its log goes to standard error as it is written.
+
+        At the soft limit the solver gets a Ctrl-C, on which many stop with their best point.
+        """
         self.wait_until_ready()
         os.truncate(self._log, 0)
         self._echoed = 0
         self.jobs_done += 1
-        return self._exchange(pickle.dumps((dict(os.environ), pickle.dumps(job))), hard_limit, verbose)
+        return self._exchange(pickle.dumps((dict(os.environ), pickle.dumps(job))), hard_limit, verbose, soft_limit)
 
-    def _exchange(self, request: bytes | None, seconds: float, verbose: bool) -> Any:
+    def _exchange(self, request: bytes | None, seconds: float, verbose: bool, soft_limit: float | None = None) -> Any:
         replies: list[tuple[bool, Any]] = []
 
         def talk() -> None:
@@ -96,8 +102,10 @@ class Worker:
         # Pipes have no portable timeout; waiting for a thread has one, and can be interrupted.
         thread = threading.Thread(target=talk, daemon=True)
         thread.start()
-        deadline = time.monotonic() + seconds
-        while thread.is_alive() and time.monotonic() < deadline:
+        started = time.monotonic()
+        while thread.is_alive() and (waited := time.monotonic() - started) < seconds:
+            if soft_limit is not None and waited > soft_limit and not self.was_interrupted:
+                self._interrupt()
             thread.join(_POLL_SECONDS)
             if verbose:
                 self._echo()
@@ -111,6 +119,12 @@ class Worker:
         if not succeeded:
             raise WorkerFailure(answer)
         return answer
+
+    def _interrupt(self) -> None:
+        self.was_interrupted = True
+        if sys.platform != "win32":
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self.process.pid, signal.SIGINT)
 
     def _echo(self) -> None:
         with suppress(OSError), self._log.open("rb") as log:

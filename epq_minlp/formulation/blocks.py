@@ -1,0 +1,88 @@
+"""A product's block and its variables, as an extension meets them."""
+
+import math
+import sys
+
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData, declare_custom_block
+from pyomo.core.base.component import ComponentBase
+from pyomo.core.base.var import VarData
+
+from epq_minlp.model.economics import Cycle, Parameters
+from epq_minlp.model.quantities import QUANTITIES
+
+#: Leads the name of a component that gives way to any of the user's own with the rest of that name.
+YIELDING = "_epq_"
+#: Code that reads bounds only to show them or to hand them to a solver.
+_ONLOOKERS = (
+    *("epq_minlp.", "pyomo.core.base.var.", "pyomo.core.base.piecewise.add", "pyomo.repn.", "pyomo.solvers."),
+    *("pyomo.contrib.solver.", "pyomo.contrib.appsi.", "pyomo.core.base.PyomoModel."),
+)
+
+
+@declare_custom_block(name="ProductBlocks")
+class ProductBlock(BlockData):
+    """`model.product[name]`. Quantities that are not components yet are made when they are first asked for."""
+
+    lot_size: pyo.Var
+    backorder_level: pyo.Var
+    price: pyo.Var
+    demand: pyo.Var
+    peak_stock: pyo.Expression
+    profit: pyo.Expression
+    #: The derived bounds, by the variable's name.
+    lower: pyo.Param
+    upper: pyo.Param
+    own_limit: pyo.Constraint
+    _epq_variables: dict[str, pyo.Var]
+    _epq_terms: tuple[Parameters, Cycle]
+
+    def __getattr__(self, name: str) -> ComponentBase:
+        known = self.__dict__
+        if YIELDING + name not in known and name in QUANTITIES and "_epq_terms" in known:
+            self.add_component(YIELDING + name, pyo.Expression(expr=QUANTITIES[name].value(*known["_epq_terms"])))
+        return known[YIELDING + name] if YIELDING + name in known else super().__getattr__(name)
+
+    def add_variable(self, name: str, domain: pyo.Set) -> pyo.Var:
+        """Derived bounds are parameters: they can be widened later without touching a bound that the user set."""
+        self.lower[name], self.upper[name] = 0.0, math.inf
+        variable = self._epq_variables[name] = pyo.Var(domain=domain, bounds=(self.lower[name], self.upper[name]))
+        self.add_component(name, variable)
+        # Some of Pyomo's solver interfaces refuse a subclass of Var, so the watch is set on the variable itself.
+        variable._resolve_bound_value = _Watch(variable)
+        return variable
+
+    def name_of(self, variable: ComponentBase) -> str | None:
+        """The name under which it is one of the model's own variables, even if the user has taken that name."""
+        return next((name for name, own in self._epq_variables.items() if own is variable), None)
+
+    def has_derived(self, name: str) -> tuple[bool, bool]:
+        """Pyomo has no public way to tell a bound that was set from one that is still our parameter."""
+        variable = self._epq_variables[name]
+        return variable._lb is self.lower[name], variable._ub is self.upper[name]
+
+    def note_a_look_at(self, parameter: object) -> None:
+        """Other code has read this. If it is a derived bound that cuts off plans, it may now be part of a rule."""
+        blueprint = getattr(self.model(), "blueprint", None)
+        is_ours = any(parameter is bound for side in (self.lower, self.upper) for bound in side.values())
+        if is_ours and blueprint and blueprint.box.outside > -math.inf:
+            blueprint.bounds_were_read = True
+
+    def yield_name(self, name: str) -> None:
+        """Let the user have this name. Until then, it still leads to our variable."""
+        if (variable := self.component(name)) is not None:
+            self.del_component(variable)
+            self.add_component(YIELDING + name, variable)
+
+
+class _Watch:
+    """Stands in for the method through which a variable's `lb`, `ub` and `bounds` get their numbers."""
+
+    def __init__(self, variable: pyo.Var) -> None:
+        self.variable = variable
+
+    def __call__(self, bound: object, *arguments: object) -> float | None:
+        caller = sys._getframe(2)
+        if not f"{caller.f_globals.get('__name__')}.{caller.f_code.co_name}".startswith(_ONLOOKERS):
+            self.variable.parent_block().note_a_look_at(bound)
+        return VarData._resolve_bound_value(self.variable, bound, *arguments)

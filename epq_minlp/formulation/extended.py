@@ -1,0 +1,67 @@
+"""A model for extensions to change, and the policy put back into a model that the user holds."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.gdp.plugins.gdp_to_mip_transformation import GDP_to_MIP_Transformation
+
+from epq_minlp.formulation.blueprint import PlantModel
+from epq_minlp.formulation.box import widest_box
+from epq_minlp.formulation.extensions import Extension, apply_extensions
+from epq_minlp.formulation.integrity import BLOCKS
+from epq_minlp.formulation.lock import using_pyomo
+from epq_minlp.formulation.model import build_model, set_box, set_policy
+from epq_minlp.model.problem import Problem
+from epq_minlp.model.solution import Solution
+
+
+def extended_model(problem: Problem, formulation: str, extensions: Iterable[Extension]) -> PlantModel:
+    """The extensions see only bounds that cut off no plan, so they may copy them into their rules."""
+    model = build_model(problem, formulation)
+    set_box(model, widest_box(problem))
+    for item in model.product.values():
+        for name in ("setups", "build_up", "shortage"):
+            item.yield_name(name)
+    with _disjunctions_kept(model):
+        apply_extensions(model, problem, extensions)
+    return model
+
+
+@contextmanager
+def _disjunctions_kept(model: PlantModel) -> Iterator[None]:
+    """gdp.bigm, gdp.hull and their kin leave this model alone.
+
+    They would write its disjunctions with Ms of 1e15. Left as they are, they get Ms that fit each box.
+    """
+    transform = GDP_to_MIP_Transformation.apply_to
+
+    def apply_to(transformation: GDP_to_MIP_Transformation, block: pyo.Block, **options: object) -> None:
+        if block.model() is not model:
+            transform(transformation, block, **options)
+
+    with using_pyomo():
+        GDP_to_MIP_Transformation.apply_to = apply_to
+        try:
+            yield
+        finally:
+            del GDP_to_MIP_Transformation.apply_to
+
+
+def load_solution(model: PlantModel, solution: Solution) -> None:
+    """Put the policy and the user's variables into the model. Derived bounds that exclude it are given up."""
+    variables = list(model.component_data_objects((pyo.Var, pyo.BooleanVar), descend_into=BLOCKS))
+    fixed = [(variable, variable.value) for variable in variables if variable.fixed]
+    point = np.array([(product.lot_size, product.backorder_level, product.demand) for product in solution.products]).T
+    set_policy(model, *point)
+    for variable in variables:
+        if (value := solution.extension.variables.get(variable.name)) is not None:
+            variable.set_value(bool(value) if variable.is_logical_type() else value, skip_validation=True)
+    for variable, value in fixed:
+        variable.set_value(value, skip_validation=True)
+
+    bounds = model.blueprint.box.bounds
+    names = ("lot_size", "backorder_level", "demand")
+    if any(np.any((x < bounds[name][0]) | (x > bounds[name][1])) for name, x in zip(names, point, strict=True)):
+        set_box(model, widest_box(model.blueprint.problem))

@@ -1,0 +1,233 @@
+"""Rules as Pyomo constraints, for one box. Big Ms and units come from the box, and hold only there."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
+from scipy import sparse
+
+from epq_minlp.formulation.blueprint import PlantModel
+from epq_minlp.formulation.box import box_of_ranges
+from epq_minlp.formulation.model import set_box, set_policy
+from epq_minlp.formulation.ranges.cells import Cells
+from epq_minlp.formulation.rules.columns import (
+    DEMAND,
+    LEVEL,
+    LOT,
+    PRICE,
+    PRODUCT_COLUMNS,
+    PROFIT,
+    REVENUE,
+    SETUPS,
+    STOCK,
+)
+from epq_minlp.formulation.rules.system import ALWAYS, Role, Rules
+from epq_minlp.model import economics
+from epq_minlp.model.economics import Number
+
+INF = math.inf
+#: A range is one value if it is this narrow, relative to its own size or to every row that it is in.
+_SLIVER = 1e-12
+#: An M beyond this multiple of its row's size would let a solver's tolerance switch the row off.
+_LARGEST_M = 1e5
+
+
+class Lowering:
+    """Writes the rules into the block `model.rules` of a model that nothing else has extended."""
+
+    def __init__(self, model: PlantModel, rules: Rules, box: Cells, start: np.ndarray) -> None:
+        self.model, self.rules = model, rules
+        self.low, self.high = box.low[:, 0].copy(), box.high[:, 0].copy()
+        self.start = np.clip(np.nan_to_num(start, posinf=0.0, neginf=0.0), self.low, self.high)
+        self.sizes = self._typical_sizes()
+        is_sliver = self._slivers()
+        self.low[is_sliver] = self.high[is_sliver] = self.start[is_sliver]
+        #: The typical size of each variable and constraint that is written here, by id.
+        self.units: dict[int, float] = {}
+        self.variables: dict[int, VarData] = {}
+        self._formulas = {definition.column: definition for definition in rules.definitions if definition.is_formula}
+        self._items = list(model.product.values())
+
+        model.del_component("rules")
+        self.block = model.rules = pyo.Block()
+        self.block.x, self.block.rows = pyo.Var(pyo.Any, dense=False), pyo.ConstraintList()
+        self._place_products()
+        for row in np.flatnonzero(np.isin(rules.rows.role, (Role.USERS, Role.LINK))).tolist():
+            self._add_row(row)
+        self._hold_shortages()
+        weights = -np.asarray(rules.costs.sum(axis=0))
+        income = self._sum({column: weights[column] for column in np.flatnonzero(weights).tolist()})
+        model.objective.expr = -(model.base_profit + income - float(rules.fixed_costs.sum()))
+
+    def require_profit(self, floor: float) -> None:
+        self._add(self.model.objective.expr <= -floor, max(self.model.blueprint.yardstick, abs(floor)))
+
+    def values(self) -> np.ndarray:
+        """The columns, as far as the model's variables hold them."""
+        values = self.start.copy()
+        for column, variable in self.variables.items():
+            values[column] = variable.value
+        return values
+
+    def _place_products(self) -> None:
+        rules, model = self.rules, self.model
+
+        def ends(quantity: int) -> tuple[np.ndarray, np.ndarray]:
+            return self.low[rules.of(quantity)], self.high[rules.of(quantity)]
+
+        box = box_of_ranges(rules.problem, ends(LOT), ends(DEMAND), ends(PROFIT)[0])
+        for quantity in (LEVEL, SETUPS):
+            (low, high), (lowest, highest) = ends(quantity), box.bounds[PRODUCT_COLUMNS[quantity]]
+            high = np.where(high > 1e14, INF, high)
+            room = 1e-12 * (quantity == SETUPS)
+            ranges = np.maximum(low * (1 - room), lowest), np.minimum(high * (1 + room), highest)
+            box.bounds[PRODUCT_COLUMNS[quantity]] = ranges
+        set_box(model, box)
+        set_policy(model, *rules.policy_of(self.start))
+
+    def _typical_sizes(self) -> np.ndarray:
+        rules, start = self.rules, np.abs(self.start)
+        largest = np.maximum(np.abs(self.low), np.abs(self.high))
+        nearest = np.abs(np.clip(0.0, self.low, self.high))
+        sizes = np.where(largest < 1e14, np.clip(start, 1e-2 * largest, largest), np.maximum(start, nearest))
+        Q, D = (
+            sizes[rules.of(LOT)].copy(),
+            np.where(largest[rules.of(DEMAND)] > 0, largest[rules.of(DEMAND)], rules.p.a),
+        )
+        revenue = economics.largest_revenue(rules.p)
+        natural = {DEMAND: D, PRICE: rules.p.a / rules.p.b, SETUPS: D / Q, REVENUE: revenue, PROFIT: revenue}
+        for quantity in range(len(PRODUCT_COLUMNS)):
+            sizes[rules.of(quantity)] = natural.get(quantity, Q)
+        return np.where(sizes > 0, sizes, 1.0)
+
+    def _slivers(self) -> np.ndarray:
+        """The columns whose range is nothing but room for rounding. Solvers do better with one value."""
+        rules, width = self.rules, self.high - self.low
+        terms = sparse.vstack([rules.rows.matrix, sparse.csr_array(rules.objective[None])], format="csr")
+        terms = abs(terms[np.flatnonzero(np.diff(terms.indptr) > 1)]).tocoo()
+        with np.errstate(invalid="ignore", over="ignore"):
+            matters = terms.data * width[terms.col] > _SLIVER * (terms @ np.abs(self.start)).reshape(-1)[terms.row]
+        is_idle = np.isin(np.arange(len(width)), np.setdiff1d(terms.col, terms.col[matters])) & (rules.step == 0)
+        is_idle[: rules.first_extra] = False
+        is_idle[[column for each in rules.definitions if each.is_formula for column in each.inputs]] = False
+        return is_idle | (width <= _SLIVER * np.abs(self.start))
+
+    def _term(self, column: int) -> Number:
+        rules = self.rules
+        if column < rules.first_extra:
+            quantity, k = divmod(column, rules.count)
+            return getattr(self._items[k], PRODUCT_COLUMNS[quantity])
+        if definition := self._formulas.get(column):
+            inputs = [self._term(other) for other in definition.inputs]
+            if definition.kind != "product":
+                return getattr(pyo, definition.kind)(inputs[0])
+            factors = list(zip(inputs, definition.numbers, strict=True))
+            above = pyo.prod(_raised(x, power) for x, power in factors if power > 0)
+            return above / pyo.prod(_raised(x, -power) for x, power in factors if power < 0)
+        if column not in self.variables:
+            x = self.variables[column] = self.block.x[column]
+            x.domain = pyo.Integers if rules.step[column] and column not in rules.sums else pyo.Reals
+            x.bounds = (float(self.low[column]), float(self.high[column]))
+            x.set_value(float(self.start[column]), skip_validation=True)
+            self.units[id(x)] = self.sizes[column]
+        return self.variables[column]
+
+    def _sum(self, weights: dict[int, float]) -> Number:
+        def term(column: int) -> Number:
+            return float(self.low[column]) if self._is_settled(column) else self._term(column)
+
+        return sum(float(weight) * term(column) for column, weight in weights.items() if weight)
+
+    def _is_variable(self, column: int) -> bool:
+        """Whether the solver is given this column's range as bounds."""
+        return column < self.rules.of(DEMAND).stop or (
+            column >= self.rules.first_extra and column not in self._formulas
+        )
+
+    def _is_settled(self, column: int) -> bool:
+        return self._is_variable(column) and self.low[column] == self.high[column]
+
+    def _add_row(self, row: int) -> None:
+        rows = self.rules.rows
+        span = slice(*rows.matrix.indptr[row : row + 2])
+        weights = dict(zip(rows.matrix.indices[span].tolist(), rows.matrix.data[span].tolist(), strict=True))
+        lower, upper, guard = float(rows.lower[row]), float(rows.upper[row]), int(rows.guard[row])
+        if guard != ALWAYS and self.high[guard] < 0.5:
+            return
+        if guard != ALWAYS and self.low[guard] > 0.5:
+            guard = ALWAYS
+        if all(map(self._is_settled, weights)) and guard == ALWAYS:
+            return  # The box was narrowed by this row, and would be empty if it did not hold.
+        if lower == upper and guard == ALWAYS:
+            self._add(self._sum(weights) == upper, self._size(weights, upper))
+            return
+        for side, limit in _sides(weights, lower, upper):
+            self._add_inequality(side, limit, guard)
+
+    def _add_inequality(self, weights: dict[int, float], limit: float, guard: int) -> None:
+        """sum of weights * columns <= limit, where the guard is 1."""
+        for column in [column for column in weights if self._is_settled(column)]:
+            limit -= weights.pop(column) * self.low[column]
+        binaries = {
+            c: w for c, w in weights.items() if self.rules.step[c] == 1 and (self.low[c], self.high[c]) == (0, 1)
+        }
+        others = {column: weight for column, weight in weights.items() if column not in binaries}
+        most = sum(weight * (self.high if weight > 0 else self.low)[column] for column, weight in others.items())
+        excess = most + sum(weight for weight in binaries.values() if weight > 0) - limit
+        if excess <= 0 and all(map(self._is_variable, weights)):
+            return
+
+        # A binary that relaxes the row needs to relax it by no more than it can be exceeded.
+        excess = max(excess, 0.0) + 1e-14 * abs(most)
+        for column, weight in binaries.items():
+            if -weight > excess:
+                weights[column] = -excess
+            elif weight > excess:
+                weights[column], limit = excess, limit - (weight - excess)
+        size, body = self._size(weights, limit), self._sum(weights)
+        if guard == ALWAYS:
+            self._add(body <= limit, size)
+        elif excess <= _LARGEST_M * size:
+            self._add(body + float(excess) * self._term(guard) <= limit + excess, max(size, excess))
+        else:
+            self._add(self._term(guard) * (body - float(limit)) <= 0, size)
+
+    def _size(self, weights: dict[int, float], limit: float) -> float:
+        return max(abs(limit), 0.0, *(abs(weight) * self.sizes[column] for column, weight in weights.items()))
+
+    def _add(self, relation: Number, size: float) -> None:
+        if isinstance(relation, bool | np.bool_):
+            relation = pyo.Constraint.Feasible if relation else pyo.Constraint.Infeasible
+        self.units[id(self.block.rows.add(relation))] = size
+
+    def _hold_shortages(self) -> None:
+        """The lifted form lets a solver overstate a shortage. Where the rules could reward that, it must not."""
+        rules, rows = self.rules, self.rules.rows
+        in_formulas = {column for definition in rules.definitions for column in definition.inputs}
+        capped, floored = (rows.matrix[np.flatnonzero(np.isfinite(side))].tocsc() for side in (rows.upper, rows.lower))
+        for k, item in enumerate(self._items):
+            stock, profit = rules.of(STOCK).start + k, rules.of(PROFIT).start + k
+            if item.component("shortage") is None or not rules.is_used[[stock, profit]].any():
+                continue
+            dearness = rules.p.H[k] + rules.p.W[k]
+            loosens = [
+                sign * (side[:, [stock]] - dearness * side[:, [profit]]).data
+                for sign, side in ((-1, capped), (1, floored))
+            ]
+            pays = rules.objective[stock] >= dearness * rules.objective[profit]
+            if pays or any(np.any(effect > 0) for effect in loosens) or {stock, profit} & in_formulas:
+                size = self.sizes[rules.of(LOT).start + k] ** 2
+                self._add(item.shortage * item.build_up <= item.backorder_level**2, size)
+
+
+def _sides(weights: dict[int, float], lower: float, upper: float) -> Iterator[tuple[dict[int, float], float]]:
+    if upper < INF:
+        yield dict(weights), upper
+    if lower > -INF:
+        yield {column: -weight for column, weight in weights.items()}, -lower
+
+
+def _raised(x: Number, power: float) -> Number:
+    return x if power == 1 else pyo.sqrt(x) if power == 0.5 else x ** (int(power) if power % 1 == 0 else power)

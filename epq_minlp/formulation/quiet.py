@@ -1,0 +1,98 @@
+"""Running the user's code so that it disturbs neither the results on standard output nor later solves."""
+
+import builtins
+import io
+import logging
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TextIO
+
+from pyomo.core.expr import visitor
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression, NumericValue
+
+from epq_minlp.errors import EpqWarning
+
+#: Pyomo's warnings of a value outside a variable's bounds or domain. The status says what follows from that.
+_ABOUT_BOUNDS = ("W1001", "W1002")
+
+
+class _Diverted:
+    """Stands in for standard output, and keeps what one thread prints. Other threads write on."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self.stream, self.kept, self.thread = stream, io.StringIO(), threading.get_ident()
+
+    def write(self, text: str) -> int:
+        return (self.kept if threading.get_ident() == self.thread else self.stream).write(text)
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self.stream, name)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """What is printed goes to standard error, and what Pyomo logs becomes a warning."""
+    diverted = _Diverted(sys.stdout)
+    logged: dict[str, None] = {}
+
+    def passes(record: logging.LogRecord) -> bool:
+        if record.thread != diverted.thread:
+            return True
+        # Pyomo logs each error before it raises it.
+        if logging.WARNING <= record.levelno < logging.ERROR and getattr(record, "id", None) not in _ABOUT_BOUNDS:
+            logged[" ".join(record.getMessage().split())] = None
+        return False
+
+    handlers = list(logging.getLogger("pyomo").handlers)
+    for handler in handlers:
+        handler.addFilter(passes)
+    sys.stdout = diverted
+    try:
+        yield
+    finally:
+        sys.stdout = diverted.stream
+        for handler in handlers:
+            handler.removeFilter(passes)
+        # Piecewise remarks on bounds that the user never set.
+        lines = diverted.kept.getvalue().splitlines(keepends=True)
+        sys.stderr.write("".join(line for line in lines if not line.startswith("**WARNING: Piecewise")))
+        _renew_shared_walkers()
+    for message in logged:
+        warnings.warn(f"Pyomo says: {message}", EpqWarning, stacklevel=2)
+
+
+def _renew_shared_walkers() -> None:
+    """Pyomo keeps these for all to use, and one that an error stopped halfway fails ever after."""
+    visitor.identify_variables.visitor = visitor.IdentifyVariableVisitor()
+    visitor.identify_mutable_parameters.visitor = visitor.IdentifyMutableParamVisitor()
+
+
+@contextmanager
+def with_min_and_max(names: dict[str, Any]) -> Iterator[None]:
+    """For the code whose global `names` these are, `min` and `max` take Pyomo expressions too."""
+    added = {name: function for name, function in _EXTREMES.items() if name not in names}
+    names.update(added)
+    try:
+        yield
+    finally:
+        for name, function in added.items():
+            if names.get(name) is function:
+                del names[name]
+
+
+def _extreme(plain: Callable[..., Any], expression: type) -> Callable[..., Any]:
+    def extreme(*arguments: Any, **options: Any) -> Any:
+        items = list(arguments[0]) if len(arguments) == 1 else list(arguments)
+        if options.get("key") is None and any(
+            isinstance(x, NumericValue) and x.is_potentially_variable() for x in items
+        ):
+            return expression(tuple(items))
+        return plain(items, **options)
+
+    return extreme
+
+
+_EXTREMES = {"min": _extreme(builtins.min, MinExpression), "max": _extreme(builtins.max, MaxExpression)}

@@ -1,0 +1,126 @@
+"""What the ranges of a product's quantities say about each other. docs/model.md derives the profit's ceiling."""
+
+import math
+
+import numpy as np
+
+from epq_minlp.formulation.box import least_stock_cost
+from epq_minlp.formulation.ranges.cells import PAD, Cells
+from epq_minlp.formulation.rules.columns import DEMAND, LEVEL, LOT, PEAK, PRICE, PROFIT, REVENUE, SETUPS, STOCK
+from epq_minlp.formulation.rules.system import Rules
+from epq_minlp.model import economics
+from epq_minlp.model.economics import Number
+
+INF = math.inf
+#: A plant with less spare production than this is full, and clears no backorders.
+_FULL = 1e-12
+
+
+class Relations:
+    """Each method narrows the cells in place. Arrays have a row for each product and a column for each cell."""
+
+    def __init__(self, rules: Rules, cells: Cells) -> None:
+        self.rules, self.cells, self.p = rules, cells, rules.p.take((slice(None), None))
+
+    def apply(self) -> None:
+        self._prices()
+        self._setups()
+        self._peak_stock()
+        self._average_stock()
+        self._profit()
+
+    def _get(self, quantity: int) -> tuple[np.ndarray, np.ndarray]:
+        return self.cells.low[self.rules.of(quantity)], self.cells.high[self.rules.of(quantity)]
+
+    def _narrow(self, quantity: int, low: Number, high: Number, terms: Number = 0.0) -> None:
+        self.cells.narrow(self.rules.of(quantity), low - PAD * terms, high + PAD * terms)
+
+    def _prices(self) -> None:
+        p, (D1, D2), (S1, S2), (revenue1, revenue2) = self.p, self._get(DEMAND), self._get(PRICE), self._get(REVENUE)
+        self._narrow(DEMAND, economics.demand_at(p, S2), economics.demand_at(p, S1), p.a)
+        # Revenue is a parabola: a floor on it keeps demand near its top, and a cap keeps demand away.
+        middle, top = p.a / 2, economics.largest_revenue(p)
+        near = np.sqrt(np.maximum(top * (1 + PAD) - revenue1, 0.0) * p.b)
+        self._narrow(DEMAND, middle - near, middle + near, p.a)
+        far = np.sqrt((top * (1 - PAD) - revenue2) * p.b) - PAD * p.a
+        self._narrow(
+            DEMAND, np.where(middle - far < D1, middle + far, 0.0), np.where(middle + far > D2, middle - far, INF)
+        )
+
+        self._narrow(PRICE, economics.price_at(p, D2), economics.price_at(p, D1), p.a / p.b)
+        least = np.minimum(economics.revenue(p, D1), economics.revenue(p, D2))
+        self._narrow(REVENUE, least, economics.revenue(p, np.clip(middle, D1, D2)), top)
+
+    def _setups(self) -> None:
+        (Q1, Q2), (D1, D2), (n1, n2) = self._get(LOT), self._get(DEMAND), self._get(SETUPS)
+        self._narrow(SETUPS, D1 / Q2, D2 / Q1)
+        self._narrow(DEMAND, n1 * Q1, n2 * Q2)
+        self._narrow(LOT, D1 / n2, np.where(n1 > 0, D2 / n1, INF))
+
+    def _build_rates(self) -> tuple[np.ndarray, np.ndarray]:
+        """The range of E."""
+        p, (D1, D2) = self.p, self._get(DEMAND)
+        return np.maximum(1 - p.R - D2 / p.P - PAD, 0.0), np.maximum(1 - p.R - D1 / p.P + PAD, 0.0)
+
+    def _peak_shares(self) -> tuple[np.ndarray, np.ndarray]:
+        """The range of G, where the peak stock is Q·G - B."""
+        R, (E1, E2) = self.p.R, self._build_rates()
+        return R * R + (1 + R) * E1, R * R + (1 + R) * E2
+
+    def _peak_stock(self) -> None:
+        p, (Q1, Q2), (B1, B2), (peak1, peak2) = self.p, self._get(LOT), self._get(LEVEL), self._get(PEAK)
+        G1, G2 = self._peak_shares()
+        self._narrow(LEVEL, Q1 * G1 - peak2, np.where(self._build_rates()[1] < _FULL, 0.0, Q2 * G2 - peak1))
+        self._narrow(PEAK, Q1 * G1 - B2, Q2 * G2 - B1)
+        self._narrow(LOT, (peak1 + B1) / G2, np.where(G1 > 0, (peak2 + B2) / G1, INF))
+        per_share = np.where(np.isfinite(p.P), p.P / (1 + p.R), np.nan)
+        self._narrow(DEMAND, (1 - (peak2 + B2) / Q1) * per_share, (1 - (peak1 + B1) / Q2) * per_share, per_share)
+
+    def _backorder_shares(self) -> tuple[np.ndarray, np.ndarray]:
+        """The range of x = B/Q."""
+        (Q1, Q2), (B1, B2), (peak1, peak2) = self._get(LOT), self._get(LEVEL), self._get(PEAK)
+        G1, G2 = self._peak_shares()
+        return np.maximum(B1 / Q2, G1 - peak2 / Q1), np.maximum(np.minimum(B2 / Q1, G2 - peak1 / Q2), 0.0)
+
+    def _average_stock(self) -> None:
+        """It is Q(R³D/P + (Ax - E)²/E)/2A, and the last term is convex in x and E together."""
+        p, (Q1, Q2), (D1, D2) = self.p, self._get(LOT), self._get(DEMAND)
+        A, (E1, E2), (x1, x2) = 1 - p.R, self._build_rates(), self._backorder_shares()
+        nearest = np.maximum(np.maximum(A * x1 - E2, E1 - A * x2), 0.0)
+        least = (p.R**3 * D1 / p.P + nearest**2 / np.maximum(E2, _FULL)) / (2 * A)
+        corners = np.max([(A * x - E) ** 2 / np.maximum(E, _FULL / 4) for x in (x1, x2) for E in (E1, E2)], axis=0)
+        most = (p.R**3 * D2 / p.P + np.maximum(corners, E2)) / (2 * A)
+        self._narrow(STOCK, Q1 * least * (1 - 1e-9), Q2 * most * (1 + 1e-9))
+        self._narrow(LOT, 0.0, np.where(least > 0, self._get(STOCK)[1] / least * (1 + 1e-9), INF))
+
+    def _profit(self) -> None:
+        """It is m(D) - KD/Q - σ(D)·Q, less the cost of missing the best x: Q·w(x - x0·E)²/E + F·x·D."""
+        p, (Q1, Q2), B2, (D1, D2) = self.p, self._get(LOT), self._get(LEVEL)[1], self._get(DEMAND)
+        (n1, n2), (stock1, stock2), (E1, E2) = self._get(SETUPS), self._get(STOCK), self._build_rates()
+        x1, x2 = self._backorder_shares()
+        w = (1 - p.R) * (p.H + p.W) / 2
+        x0, bend = p.H / (2 * w), w * Q1 / np.maximum(E2, _FULL)
+        x = np.clip(x0 * E1 - p.F * D1 / (2 * bend), x1, x2)
+        miss = bend * np.maximum(np.maximum(x0 * E1 - x, x - x0 * E2), 0.0) ** 2 + p.F * D1 * x
+
+        sigma1, sigma2 = least_stock_cost(p, D1), least_stock_cost(p, D2)
+        slope = p.K / Q2 + Q1 * np.where(D2 > D1, (sigma2 - sigma1) / (D2 - D1), 0.0)
+        D = np.clip(economics.margin_peak(p) - p.b * slope / 2, D1, D2)
+        top = economics.margin(p, D) - p.K * D / Q2 - Q1 * least_stock_cost(p, D) * (1 - 1e-12)
+        margin = economics.margin(p, np.clip(economics.margin_peak(p), D1, D2))
+        terms = economics.largest_revenue(p) + p.C * D2
+        self._narrow(PROFIT, -INF, np.minimum(top - miss * (1 - 1e-9), margin - p.K * n1 - p.H * stock1), terms)
+
+        waiting = (1 - p.R) / 2 * B2 * x2 / np.maximum(E1, _FULL / 4)
+        worst = np.minimum(economics.margin(p, D1), economics.margin(p, D2))
+        self._narrow(PROFIT, worst - p.K * n2 - p.H * stock2 - p.F * B2 * n2 - p.W * waiting, INF, terms)
+
+        floor = self._get(PROFIT)[0] - PAD * terms
+        spare = np.maximum(margin - floor, 0.0)
+        self._narrow(STOCK, 0.0, spare / p.H)
+        self._narrow(SETUPS, 0.0, np.where(p.K > 0, spare / p.K, INF))
+        self._narrow(LOT, 0.0, spare / np.minimum(sigma1, sigma2) * (1 + 1e-9))
+        reach = np.sqrt(np.maximum(top - floor, 0.0) / bend) * (1 + 1e-9)
+        self._narrow(LEVEL, Q1 * (x0 * E1 - reach), Q2 * (x0 * E2 + reach))
+        reach = np.sqrt(np.maximum(economics.margin(p, economics.margin_peak(p)) - floor, 0.0) * p.b) * (1 + 1e-9)
+        self._narrow(DEMAND, economics.margin_peak(p) - reach, economics.margin_peak(p) + reach)

@@ -1,0 +1,138 @@
+"""Where the plans that earn a given profit can lie, and a good plan among them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from epq_minlp.formulation.box import FLOOR_MARGIN, derive_box, least_stock_cost
+from epq_minlp.formulation.ranges.cells import Cells
+from epq_minlp.formulation.ranges.dive import Dive, Plan
+from epq_minlp.formulation.ranges.propagation import Propagator
+from epq_minlp.formulation.rules.columns import DEMAND, LOT, PROFIT
+from epq_minlp.model import economics
+from epq_minlp.model.fields import LARGEST_LOT
+
+INF = math.inf
+#: One product's range is cut into this many demands times this many lot sizes.
+_DEMANDS, _LOTS = 32, 16
+#: In a larger plant, the others leave each product so much room that cutting its range gains nothing.
+FEW_PRODUCTS = 3
+_MOST_ROUNDS = 12
+_FINE_ENOUGH = 0.01
+_DIVES, _MOST_TRIES = 48, 4
+#: The cells of one survey hold no more numbers than this.
+_MOST_NUMBERS = 2_000_000
+
+
+class Survey(NamedTuple):
+    """Every plan of a box that meets the rules and reaches the floor lies in one of `cells`."""
+
+    cells: Cells
+    ceilings: np.ndarray
+    #: The one cell that holds them all.
+    box: Cells
+
+    @property
+    def ceiling(self) -> float:
+        return float(self.ceilings.max())
+
+
+def survey(propagator: Propagator, box: Cells, floor: float, finest: float = _FINE_ENOUGH) -> Survey | None:
+    """None if the box has no such plan. Ranges are not narrowed for their own sake below the share `finest`."""
+    rules = propagator.rules
+    cells = box = propagator.narrowed(box, floor)
+    if box.size and rules.count > 1 and floor > -INF:
+        cells = box = _within_derived_box(propagator, box, floor)
+    is_small = (
+        rules.count <= FEW_PRODUCTS and (len(rules.names) + rules.rows.matrix.nnz) * _DEMANDS * _LOTS <= _MOST_NUMBERS
+    )
+    for _ in range(_MOST_ROUNDS if is_small and box.size else 0):
+        before = box
+        for k in range(rules.count):
+            cells = propagator.narrowed(_cut(propagator, box, k), floor, progress=0.3)
+            if not cells.size:
+                return None
+            box = cells.hull()
+        if not is_much_narrower(propagator, box, before, 1.5, finest):
+            break
+    return Survey(cells, propagator.ceilings(cells), box) if box.size else None
+
+
+def scouted(propagator: Propagator) -> tuple[Survey | None, Plan | None]:
+    """The survey of all plans that are as good as the best that dives reach, and that plan."""
+    found, best = survey(propagator, propagator.whole_range(), -INF), None
+    for _ in range(_MOST_TRIES):
+        plan = good_plan(propagator, found) if found else None
+        if found is None or plan is None or (best and plan.profit <= best.profit):
+            break
+        before, best = found, plan
+        found = survey(propagator, found.box, floor_below(plan.profit, propagator)) or before
+        if not is_much_narrower(propagator, found.box, before.box, 3.0):
+            break
+    return found, best
+
+
+def floor_below(profit: float, propagator: Propagator) -> float:
+    """A little below a known profit, which keeps a box from being a sliver."""
+    return profit - FLOOR_MARGIN * max(economics.yardstick_of(propagator.rules.p), abs(profit))
+
+
+def is_much_narrower(
+    propagator: Propagator, new: Cells, old: Cells, factor: float, finest: float = _FINE_ENOUGH
+) -> bool:
+    """Whether some product's range of lots or demands has shrunk by this factor."""
+    rules = propagator.rules
+    for columns in (rules.of(LOT), rules.of(DEMAND)):
+        width = np.maximum(new.high[columns] - new.low[columns], finest * new.high[columns] + rules.step[columns, None])
+        if np.any(old.high[columns] - old.low[columns] > factor * width):
+            return True
+    return False
+
+
+def good_plan(propagator: Propagator, found: Survey) -> Plan | None:
+    """The best of the plans that dives into the most promising cells reach."""
+    rules = propagator.rules
+    p = rules.p.take((slice(None), None))
+    ranked = np.argsort(-found.ceilings, kind="stable")
+    # Ceilings can be loose, so half of the dives are spread over all the cells.
+    chosen = np.union1d(ranked[: _DIVES // 2], ranked[:: max(1, 2 * len(ranked) // _DIVES)])
+    cells = found.cells.take(np.repeat(chosen, 4))
+    (Q1, _, D1), (Q2, _, D2) = rules.policy_of(cells.low), rules.policy_of(cells.high)
+    D = np.clip(economics.margin_peak(p), D1, D2)
+    with np.errstate(all="ignore"):
+        economic = np.nan_to_num(np.sqrt(p.K * D / least_stock_cost(p, D)), posinf=LARGEST_LOT)
+    other = np.where(Q2 > 0.99 * LARGEST_LOT, Q2, np.sqrt(Q1 * Q2))
+    return Dive(propagator, cells).run(np.where(np.arange(cells.size) % 4 < 2, economic, other), None, rules.start)
+
+
+def _cut(propagator: Propagator, box: Cells, k: int) -> Cells:
+    """The box, cut along one product's demand and lot size."""
+    rules = propagator.rules
+    lot, demand = rules.of(LOT).start + k, rules.of(DEMAND).start + k
+    lots = np.unique(np.geomspace(box.low[lot, 0], box.high[lot, 0], _LOTS + 1))
+    demands = np.unique(np.linspace(box.low[demand, 0], box.high[demand, 0], _DEMANDS + 1))
+    lots, demands = (np.repeat(edges, 2) if len(edges) == 1 else edges for edges in (lots, demands))
+    i, j = np.indices((len(lots) - 1, len(demands) - 1)).reshape(2, -1)
+    cells = Cells.of(box.low, box.high, len(i))
+    cells.low[lot], cells.high[lot] = lots[i], lots[i + 1]
+    cells.low[demand], cells.high[demand] = demands[j], demands[j + 1]
+    return cells
+
+
+def _within_derived_box(propagator: Propagator, box: Cells, floor: float) -> Cells:
+    """A plant's box, narrowed by the argument that serves without extensions, which prices machine time."""
+    rules = propagator.rules
+    own_profits = box.high[rules.of(PROFIT)].sum()
+    most_income = float(propagator.ceilings(box)[0] - own_profits)
+    if not math.isfinite(most_income):
+        return box
+    lots, demands = ((box.low[columns], box.high[columns]) for columns in (rules.of(LOT), rules.of(DEMAND)))
+    derived = derive_box(rules.problem, floor - most_income, lots, demands)
+    if derived.empty:
+        return box.take(np.zeros(0, int))
+    if derived.outside < INF:
+        for quantity, name in ((LOT, "lot_size"), (DEMAND, "demand")):
+            low, high = derived.bounds[name]
+            box.narrow(rules.of(quantity), low[:, None], high[:, None])
+    return propagator.narrowed(box, floor)

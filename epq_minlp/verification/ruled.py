@@ -1,0 +1,67 @@
+"""Verification under the user's rules: the point that holds them, and its neighbours."""
+
+import numpy as np
+
+from epq_minlp.formulation.ranges.dive import Dive, Plan, completed
+from epq_minlp.formulation.ranges.propagation import Propagator
+from epq_minlp.formulation.rules.columns import DEMAND
+from epq_minlp.formulation.rules.system import Rules
+from epq_minlp.model import limits
+from epq_minlp.model.best_price import best_demand
+from epq_minlp.verification.neighbours import nearby_policies
+from epq_minlp.verification.point import Rejected, first_breach, with_best_price
+from epq_minlp.verification.projection import projected
+
+#: A point this exact cannot have gained from a tolerance, and is preferred to any that is less so.
+_EXACT = 1e-12
+#: In a larger plant, one product's neighbours take longer than they are worth.
+_FEW_PRODUCTS = 10
+_STEPS = 4
+
+
+def settled_under(rules: Rules, point: np.ndarray, given: np.ndarray) -> np.ndarray:
+    """The columns at the solver's Q and B, exactly within all rules, and at the best price if they allow it."""
+    values = np.clip(np.nan_to_num(given), rules.lower, rules.upper)
+    whole = np.round(values)
+    values = np.where((rules.step > 0) & (np.abs(values - whole) <= limits.INTEGER_TOLERANCE), whole, values)
+    values[: point.size] = point.ravel()
+    moved = projected(rules, values)
+    tidy = moved.copy()
+    tidy[: point.size] = with_best_price(rules.problem, rules.p, rules.policy_of(moved)).ravel()
+
+    at = rules.evaluate(np.column_stack([tidy, moved, values]))
+    allowed = np.array([not first_breach(rules.problem, rules.p, rules.policy_of(option)) for option in at.values.T])
+    for tolerance in (_EXACT, limits.TOLERANCE):
+        profits = np.where(allowed & ~rules.breaches(at, tolerance).any(axis=0), rules.profit(at.values), -np.inf)
+        if profits.max() > -np.inf:
+            return at.values[:, profits.argmax()]
+    if plan := completed(rules, moved):
+        return plan.values
+    breach = rules.first_breach(rules.evaluate(values), limits.TOLERANCE)
+    raise Rejected(f"it breaks {breach}" if breach else "it has backorders in a full plant, which never clears them")
+
+
+def best_neighbour_under(rules: Rules, values: np.ndarray) -> Plan | None:
+    """The best plan that differs in one product's policy, and in the user's variables as far as they must follow."""
+    if rules.count > _FEW_PRODUCTS:
+        return None
+    point = rules.policy_of(values)
+    lots, levels = nearby_policies(rules.problem, rules.p, point, _STEPS)
+    shift = point[2] - best_demand(rules.p, point[0], point[1], *limits.demand_range(rules.p))
+    wholes = rules.variables[rules.step[rules.variables] > 0]
+    # Added costs move the best demand, and the user's whole numbers may be better held or better left to follow.
+    variants = [(0.0, False)] + [(1.0, False)] * bool(rules.costs.nnz) + [(1.0, True)] * bool(len(wholes))
+    sides = 2 if rules.definitions or rules.choices else 1
+    propagator, plans = Propagator(rules), []
+    for k in range(rules.count):
+        pairs = np.repeat(np.unique(np.array([lots[k], levels[k]]), axis=1), sides, axis=1)
+        count = pairs.shape[1] * len(variants)
+        share, is_held = (np.repeat(part, pairs.shape[1]) for part in zip(*variants, strict=True))
+        policy = np.repeat(point[:, :, None], count, axis=2)
+        policy[:2, k] = np.tile(pairs, len(variants))
+        cells = propagator.whole_range(count)
+        others = np.flatnonzero(np.arange(rules.of(DEMAND).stop) % rules.count != k)
+        cells.low[others] = cells.high[others] = values[others, None]
+        cells.low[np.ix_(wholes, is_held)] = cells.high[np.ix_(wholes, is_held)] = values[wholes, None]
+        plans.append(Dive(propagator, cells).run(policy[0], policy[1], values, shift[:, None] * share))
+    return max((plan for plan in plans if plan), key=lambda plan: plan.profit, default=None)
