@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from epq_minlp.files.tables.reader import read_table
     from epq_minlp.formulation.extensions import add_cost
     from epq_minlp.formulation.model import build_model
-    from epq_minlp.model.problem import Limits, Problem, Product
+    from epq_minlp.model.problem import Limits, Problem
+    from epq_minlp.model.product import Product
     from epq_minlp.model.solution import Solution, Status
     from epq_minlp.solvers.protocol import Candidate, Settings, Solver
     from epq_minlp.solving.solve import solve, solve_model
@@ -36,7 +37,8 @@ _HOMES = {
     "files.tables.reader": ("read_table",),
     "formulation.extensions": ("add_cost",),
     "formulation.model": ("build_model",),
-    "model.problem": ("Limits", "Problem", "Product"),
+    "model.problem": ("Limits", "Problem"),
+    "model.product": ("Product",),
     "model.solution": ("Solution", "Status"),
     "solvers.protocol": ("Candidate", "Settings", "Solver"),
     "solving.solve": ("solve", "solve_model"),

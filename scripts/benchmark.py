@@ -20,7 +20,8 @@ import numpy as np
 import pandas as pd
 import psutil
 import pyomo.environ as pyo
-from problems import binding_plant, problem_of, varied_castings
+from problems import binding_plant, limited_plant, problem_of, varied_castings
+from ruled_plants import machine_shop, small_plant
 
 import epq_minlp as epq
 from epq_minlp.files.tables.writers import write_tables
@@ -30,6 +31,8 @@ from epq_minlp.solvers.exact import kernel
 from epq_minlp.solvers.exact.terms import Task
 from epq_minlp.solvers.registry import Registry
 
+ROOT = Path(__file__).parents[1]
+RANGE = ROOT / "models" / "product_range.py"
 LIMITED = {"setup_time": 0.02, "space": 60, "budget": 6000, "capacity": 0.28}
 
 
@@ -183,11 +186,60 @@ class Benchmark:
                     "-c", f"import epq_minlp, problems; epq_minlp.solve(problems.binding_plant({size}))"
                 )
         if not self.quick:
-            solves = seconds[1000] / self.seconds("scip")
-            self.report("time at 1,000 products, in single `scip` solves", f"{solves:.1f}", "under 10", solves < 10)
+            self.in_solves("time at 1,000 products", seconds[1000], 10)
             for name, figures in (("time", seconds), ("memory", memory)):
                 ratio = figures[10_000] / figures[1000]
                 self.report(f"{name}, 10,000 against 1,000 products", f"{ratio:.1f}x", "under 15x", ratio < 15)
+
+    def in_solves(self, measure: str, seconds: float, target: int) -> None:
+        solves = seconds / self.seconds("scip")
+        self.report(f"{measure}, in single `scip` solves", f"{solves:.1f}", f"under {target}", solves < target)
+
+    def rules(self) -> None:
+        for size in (20,) if self.quick else (20, 1000):
+            built_in = limited_plant(varied_castings(size).to_dict("records"), {"space": 0.5})
+            space, free = built_in.limits.space, epq.Problem(built_in.products)
+
+            def typed(model: Any, problem: epq.Problem, space: Any = space) -> None:
+                model.space = pyo.Constraint(expr=sum(item.peak_stock for item in model.product.values()) <= space)
+
+            stored = epq.Problem(free.products, resources={"store": {"use": {"peak_stock": 1}, "limit": space}})
+            usual, expected = timed(partial(epq.solve, built_in, check=False), 3)
+            for form, problem, extensions in (("a resource", stored, []), ("an extension", free, [typed])):
+                seconds, ours = timed(partial(epq.solve, problem, extensions=extensions, check=False), 3)
+                is_same = ours.status == "optimal" and math.isclose(ours.profit, expected.profit, rel_tol=1e-6)
+                self.require(is_same, f"a limit as {form}, at {size} products")
+                measure = f"a limit as {form} against the built-in one, {size:,} products"
+                self.report(measure, f"{seconds / usual:.1f}x", "under 3x", seconds < 3 * usual)
+
+        factory = epq.load(ROOT / "models" / "factory.yml")
+        bare = epq.Problem(factory.products, factory.limits)
+        rules = [ROOT / "tests" / "data" / "extensions" / "factory_rules.py", ROOT / "models" / "price_ladder.py"]
+        cases = [("five kinds of rule in Pyomo", rules, 20), ("those and 20 binaries", [*rules, RANGE], 60)]
+        for name, files, target in cases:
+            seconds, ours = timed(partial(epq.solve, bare, extensions=files, check=False), 2)
+            self.require(ours.status == "optimal", f"20 products under {name} are proven")
+            self.in_solves(f"20 products under {name}", seconds, target)
+
+    def small_plants(self) -> None:
+        plants = [small_plant(seed) for seed in range(3 if self.quick else 100)]
+        epq.solve(plants[-1], check=False)
+        runs = [timed(partial(epq.solve, plant, check=False)) for plant in plants]
+        self.require(all(solution.status == "optimal" for _, solution in runs), "every small plant is proven")
+        self.in_solves(f"the slowest of {len(plants)} plants of 2 to 10 products", max(t for t, _ in runs), 10)
+
+    def machines(self) -> None:
+        large, machines = (100, 5) if self.quick else (10_000, 200)
+        seconds = {}
+        for size in (large // 10, large):
+            seconds[size], ours = timed(partial(epq.solve, machine_shop(size, machines), check=False), 2)
+            self.require(ours.status == "optimal", f"{size} products on {machines} machines are proven")
+        self.in_solves(f"{large:,} products on {machines} machines", seconds[large], 100)
+        ratio = seconds[large] / seconds[large // 10]
+        self.report("that time, against a tenth of the products", f"{ratio:.1f}x", "under 15x", ratio < 15)
+        code = f"import epq_minlp, ruled_plants; epq_minlp.solve(ruled_plants.machine_shop({large}, {machines}))"
+        peak = peak_memory("-c", code)
+        self.report("that solve's peak memory", f"{peak:.0f} MB", "under 2 GB", peak < 2000)
 
     def files(self) -> None:
         with tempfile.TemporaryDirectory() as name:
@@ -205,7 +257,7 @@ class Benchmark:
 
 
 def main() -> int:
-    parts = ("solvers", "batch", "kernel", "overhead", "limits", "plants", "files")
+    parts = ("solvers", "batch", "kernel", "overhead", "limits", "plants", "rules", "small_plants", "machines", "files")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; by default all")
     parser.add_argument("--quick", action="store_true", help="tiny sizes: checks the answers, but not the targets")

@@ -1,6 +1,6 @@
 """Every solver against every other, on seeded problems from the whole domain. It exits with 1 on any fault.
 
-    python scripts/campaign.py [--extended] [--problems 2000] [--slow 200] [--solver NAME ...]
+    python scripts/campaign.py [--extended | --resources] [--problems 2000] [--slow 200] [--solver NAME ...]
 
 Solvers run without the cross-check, so each claim stands as its solver and the verification made it.
 """
@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from extended_problems import extended_problem, known_answer
 from problems import campaign_problem
+from ruled_plants import ruled_plant
 
 import epq_minlp as epq
 from epq_minlp.model.economics import Parameters, yardstick_of
@@ -25,6 +26,10 @@ from epq_minlp.solvers.registry import Registry
 
 QUICK = ("exact", "decomposition", "enumeration", "scip")
 PROVERS = ("exact", "decomposition", "scip", "couenne", "maingo")
+KINDS = {
+    "extended": "problems with an extension, whose answer is that of a few plain ones",
+    "resources": "one to three products under random resources and linear rules",
+}
 
 
 class Run(NamedTuple):
@@ -35,9 +40,12 @@ class Run(NamedTuple):
     faults: list[str]
 
 
-def run_problem(seed: int, solvers: list[str], time_limit: float, extended: bool) -> list[Run]:
-    case = extended_problem(seed) if extended else None
-    problem, extensions = (case.problem, [case.extension]) if case else (campaign_problem(seed), [])
+def run_problem(seed: int, solvers: list[str], time_limit: float, kind: str) -> list[Run]:
+    case = extended_problem(seed) if kind == "extended" else None
+    if case:
+        problem, extensions = case.problem, [case.extension]
+    else:
+        problem, extensions = ruled_plant(seed) if kind == "resources" else (campaign_problem(seed), [])
     gap, yardstick = 1e-8 if len(problem.products) == 1 else 1e-6, yardstick_of(Parameters.of_all(problem.products))
     solutions, seconds = [], []
     for solver in solvers:
@@ -58,7 +66,7 @@ def run_problem(seed: int, solvers: list[str], time_limit: float, extended: bool
             "wrong infeasible": s.status == "infeasible" and (best is not None or "unbounded" in verdicts),
             "wrong unbounded": s.status == "unbounded" and bool({"optimal", "infeasible"} & verdicts),
             "bound below a feasible profit": s.bound is not None and best is not None and s.bound < best - room,
-            "profit above the optimum": extended and s.profit is not None and (behind is None or behind < -room),
+            "profit above the optimum": bool(case) and s.profit is not None and (behind is None or behind < -room),
             "traceback": "Traceback" in (s.log or "") and s.solver in QUICK[:3],
             "hang": taken > hard_limit(time_limit) + 15,
         }
@@ -92,7 +100,8 @@ def main() -> int:
     parser.add_argument("--time-limit", type=float, default=2)
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--solver", action="append", help="by default every available one")
-    parser.add_argument("--extended", action="store_true", help="problems with an extension, whose answer exact knows")
+    for kind, text in KINDS.items():
+        parser.add_argument(f"--{kind}", dest="kind", action="store_const", const=kind, default="plain", help=text)
     parser.add_argument(
         "--details", action="store_true", help="list each run that did not reach the optimum, or could have proven it"
     )
@@ -102,7 +111,7 @@ def main() -> int:
 
     def run(k: int) -> list[Run]:
         chosen = [solver for solver in solvers if solver in QUICK or k < arguments.slow]
-        runs = run_problem(arguments.first_seed + k, chosen, arguments.time_limit, arguments.extended)
+        runs = run_problem(arguments.first_seed + k, chosen, arguments.time_limit, arguments.kind)
         for each in runs:
             s = each.solution
             is_unproven = s.solver in PROVERS and s.status == "feasible"

@@ -119,3 +119,57 @@ def brute_force_pair(v1, v2, limits):
 
 def allowed_error(v, profit, gap):
     return max(gap * abs(profit), 1e-10 * v["a"] ** 2 / (4 * v["b"]))
+
+
+def quantities(v, Q, B, D):
+    """Each quantity that a resource may weigh, from the paper's formula."""
+    price, profit = (v["a"] - D) / v["b"], paper_profit(v, Q, B, D)
+    with np.errstate(invalid="ignore"):
+        stock = profit - paper_profit(v | {"H": v["H"] + 1}, Q, B, D)
+    return {
+        "lot_size": Q,
+        "backorder_level": B,
+        "price": price,
+        "demand": D,
+        "profit": profit,
+        "setups": D / Q,
+        "peak_stock": use(v, Q, B, D)["space"],
+        "utilisation": use(v, Q, B, D)["capacity"],
+        "average_stock": stock,
+        "made": (1 + v["R"]) * D,
+        "revenue": price * D,
+    }
+
+
+def profit_under(resources, products, policies, slack=0.0):
+    """The profit of each (Q, B, D) a product, less the resources' costs; -inf where anything is broken."""
+    amounts = [quantities(v, *policy) for v, policy in zip(products, policies, strict=True)]
+    total, holds = sum(own["profit"] for own in amounts), True
+    for own in amounts:
+        holds = holds & (own["peak_stock"] >= -slack)
+    with np.errstate(invalid="ignore"):
+        for resource in resources.values():
+            used = sum(weight * own[name] for own in amounts for name, weight in resource["use"].items())
+            room = slack * (1 + abs(used))
+            holds = holds & (used <= resource.get("limit", np.inf) + room)
+            holds = holds & (used >= resource.get("at_least", -np.inf) - room)
+            total = total - resource.get("cost", 0) * used
+    return np.where(holds & np.isfinite(total), total, -np.inf)
+
+
+def best_on_a_grid(resources, products, points=13, zooms=9):
+    """The best profit over every (Q, B) of one or two products, on ever finer grids of their demands."""
+    each = [all_policies(v["max_lot"]) for v in products]
+    pairs = [index.ravel() for index in np.indices([len(Q) for Q, _ in each])]
+    steps = np.indices([points] * len(products)).reshape(len(products), 1, -1) / (points - 1) * 2 - 1
+    tops = np.array([min(v["a"] - v["b"] * v.get("min_price", 0), (1 - v["R"]) * v["P"]) for v in products])[
+        :, None, None
+    ]
+    centre, reach, best = np.tile(tops / 2, (1, len(pairs[0]), 1)), tops / 2, -np.inf
+    for _ in range(zooms):
+        D = np.clip(centre + reach * steps, 0, tops)
+        policies = [(Q[k, None], B[k, None], D[n]) for n, ((Q, B), k) in enumerate(zip(each, pairs, strict=True))]
+        profit = profit_under(resources, products, policies)
+        best = max(best, profit.max())
+        centre, reach = np.take_along_axis(D, profit.argmax(axis=1)[None, :, None], axis=2), reach / 3
+    return float(best)

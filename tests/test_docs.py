@@ -57,7 +57,7 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text("utf-8")] == []
 
 
-@pytest.mark.parametrize("module", ["epq_minlp", "epq_minlp.model.problem"])
+@pytest.mark.parametrize("module", ["epq_minlp", "epq_minlp.model.problem", "epq_minlp.model.product"])
 def test_docstring_examples(models, module):
     result = doctest.testmod(importlib.import_module(module))
     assert result.attempted and not result.failed

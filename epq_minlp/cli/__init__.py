@@ -73,7 +73,17 @@ for _command in (
     app.command()(_guarded(with_groups(_command)))
 
 
+def _keep_standard_output_for_results() -> None:
+    """An extension may start programs or call C. What they print goes to standard error."""
+    with suppress(OSError, AttributeError):
+        results = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding)
+        os.dup2(2, 1)
+        sys.stdout = results
+
+
 def main() -> None:
+    if any(argument.startswith("--extend") for argument in sys.argv):
+        _keep_standard_output_for_results()
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
@@ -86,4 +96,4 @@ def main() -> None:
         try:
             sys.stdout.flush()
         except (OSError, AttributeError):  # Python would try again on its way out, and complain.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno() if sys.stdout else 1)

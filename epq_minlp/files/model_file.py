@@ -9,12 +9,14 @@ from epq_minlp.files.disk import PathLike
 from epq_minlp.files.document import Section, read_document
 from epq_minlp.files.tables.options import TABLE_SUFFIXES, TableOptions
 from epq_minlp.model import fields
-from epq_minlp.model.problem import Limits, Problem, Product
+from epq_minlp.model.problem import Limits, Problem
+from epq_minlp.model.product import Product
+from epq_minlp.model.resources import read_resources
 from epq_minlp.numerals import to_switch
 
 #: The version of the model file's layout. The key `format` may be left out.
 FORMAT = 1
-_KEYS = ("products", "limits", "integer", "format")
+_KEYS = ("products", "limits", "resources", "integer", "format")
 
 
 def load(
@@ -41,14 +43,19 @@ def read_model(path: Path, options: TableOptions) -> tuple[Problem, list[Path]]:
         top: dict[str, Any] = {"products": path.name}
     else:
         top = _top_level(path, options, faults)
-    sources = [path]
+    sources, resources = [path], {}
+    try:
+        resources = {} if top.get("resources") is None else read_resources(top["resources"])
+    except InputError as error:
+        faults += error.at(str(path)).faults
     entries = top.get("products")
     if isinstance(entries, str):
         from epq_minlp.files.tables.products import product_rows
 
         sources.append(path.parent / entries.replace("\\", "/"))
+        named = [column for resource in resources.values() for column in resource.columns]
         try:
-            products = _products(product_rows(sources[-1], options), sources[-1], faults)
+            products = _products(product_rows(sources[-1], options, named), sources[-1], faults)
         except InputError as error:
             faults += error.faults
     elif isinstance(entries, list) and entries:
@@ -63,7 +70,7 @@ def read_model(path: Path, options: TableOptions) -> tuple[Problem, list[Path]]:
     try:
         integer = top.get("integer") is None or to_switch(top["integer"], "integer")
         if not faults:
-            return Problem(products, limits, integer), sources
+            return Problem(products, limits, integer, resources), sources
     except InputError as error:
         faults += error.at(str(path)).faults
     raise InputError(*faults)

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from numbers import Real
 
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ComponentData
 from pyomo.core.base.var import VarData
+from pyomo.core.expr.relational_expr import RelationalExpression
 from pyomo.gdp import Disjunct, Disjunction
 
 from epq_minlp.errors import InputError, quote
@@ -49,13 +51,30 @@ class _Reader:
                     self._note_changes(item, name, variable)
                 else:
                     self._variable(variable)
-        for disjunction in model.component_data_objects(Disjunction, active=True, descend_into=BLOCKS):
+        for disjunction in model.component_data_objects(Disjunction, descend_into=BLOCKS):
             self.chosen_among.update(disjunction.disjuncts)
         self._block(model, ALWAYS)
         for name, cost in model.extra_cost.items():
             with self._blaming(cost, "cost", str(name)):
                 self.builder.add_cost(str(name), self.expressions.read(cost))
-        return self.builder.finish() if self.is_extended or len(model.extra_cost) else None
+        self._refuse_bare_relations()
+        return self.builder.finish(is_extended=True) if self.is_extended or len(model.extra_cost) else None
+
+    def _refuse_bare_relations(self) -> None:
+        """`model.cap = lot_size <= 200` is legal Python, and constrains nothing."""
+        blocks = self.model.block_data_objects(active=True, descend_into=BLOCKS)
+        bare = {
+            id(value): name
+            for block in blocks
+            for name, value in vars(block).items()
+            if isinstance(value, RelationalExpression) and not name.startswith("_")
+        }
+        if bare:
+            used = {id(c.expr) for c in self.model.component_data_objects(pyo.Constraint, descend_into=BLOCKS)}
+            for key in bare.keys() - used - self.expressions.conditions_read:
+                raise InputError(
+                    f"{quote(bare[key])} is a relation, but no constraint. Write pyo.Constraint(expr=...) around it."
+                )
 
     @contextmanager
     def _blaming(self, component: ComponentData, kind: str, cost: str | None = None) -> Iterator[None]:
@@ -90,6 +109,8 @@ class _Reader:
         if variable not in self.variables:
             builder, name, span = self.builder, variable.name, span_of(variable)
             column = builder.shown_variables[name] = builder.variable(name, *span, float(variable.is_integer()))
+            if not isinstance(variable.value, Real | None):
+                raise InputError(f"its value is {quote(variable.value)}, but must be a number.")
             if variable.value is not None and math.isfinite(variable.value):
                 builder.start[column] = float(variable.value)
             if not variable.is_integer():
@@ -111,11 +132,14 @@ class _Reader:
     def _note_changes(self, item: ProductBlock, name: str, variable: VarData) -> None:
         """The bounds, the domain or the value that the user gave one of our variables."""
         builder, k = self.builder, self.positions[id(item)]
+        is_whole = name == "multiples" or (builder.problem.integer and name in PRODUCT_COLUMNS[:2])
+        usual = (pyo.NonNegativeIntegers,) if is_whole else (pyo.NonNegativeReals, pyo.Reals)
+        if all(item.has_derived(name)) and not variable.fixed and any(variable.domain is domain for domain in usual):
+            return
         span = span_of(variable, *(not is_derived for is_derived in item.has_derived(name)))
-        if span != (-INF, INF):
+        if span.lower > (-INF if name == "profit" else 0.0) or span.upper < INF:
             builder.require(builder.quantities.named(name, k), *span, f"the bounds of {variable.name}")
             self.is_extended = True
-        is_whole = name == "multiples" or (builder.problem.integer and name in PRODUCT_COLUMNS[:2])
         if not (variable.is_integer() if is_whole else variable.is_continuous()):
             keep_to_domain(builder, builder.quantities.named(name, k), variable, f"the domain of {variable.name}")
             self.is_extended = True

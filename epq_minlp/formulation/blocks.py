@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Callable
 
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData, declare_custom_block
@@ -35,21 +36,25 @@ class ProductBlock(BlockData):
     upper: pyo.Param
     own_limit: pyo.Constraint
     _epq_variables: dict[str, pyo.Var]
+    _epq_bounds: dict[str, tuple[object, object]]
     _epq_terms: tuple[Parameters, Cycle]
+    #: In a sketch, the domain and bounds of each quantity, which becomes a bare variable.
+    _epq_sketch: Callable[[str], tuple[pyo.Set, tuple[object, object]]]
 
     def __getattr__(self, name: str) -> ComponentBase:
         known = self.__dict__
         if YIELDING + name not in known and name in QUANTITIES and "_epq_terms" in known:
             self.add_component(YIELDING + name, pyo.Expression(expr=QUANTITIES[name].value(*known["_epq_terms"])))
+        elif YIELDING + name not in known and name in QUANTITIES and "_epq_sketch" in known:
+            domain, bounds = known["_epq_sketch"](name)
+            self.add_variable(name, domain, bounds, YIELDING + name)
         return known[YIELDING + name] if YIELDING + name in known else super().__getattr__(name)
 
-    def add_variable(self, name: str, domain: pyo.Set) -> pyo.Var:
-        """Derived bounds are parameters: they can be widened later without touching a bound that the user set."""
-        self.lower[name], self.upper[name] = 0.0, math.inf
-        variable = self._epq_variables[name] = pyo.Var(domain=domain, bounds=(self.lower[name], self.upper[name]))
-        self.add_component(name, variable)
-        # Some of Pyomo's solver interfaces refuse a subclass of Var, so the watch is set on the variable itself.
-        variable._resolve_bound_value = _Watch(variable)
+    def add_variable(self, name: str, domain: pyo.Set, bounds: tuple[object, object], label: str = "") -> pyo.Var:
+        """One of the model's own variables. `label` is the component's name, if that differs."""
+        variable = self._epq_variables[name] = pyo.Var(domain=domain, bounds=bounds)
+        self.add_component(label or name, variable)
+        self._epq_bounds[name] = variable._lb, variable._ub
         return variable
 
     def name_of(self, variable: ComponentBase) -> str | None:
@@ -59,12 +64,13 @@ class ProductBlock(BlockData):
     def has_derived(self, name: str) -> tuple[bool, bool]:
         """Pyomo has no public way to tell a bound that was set from one that is still our parameter."""
         variable = self._epq_variables[name]
-        return variable._lb is self.lower[name], variable._ub is self.upper[name]
+        lower, upper = self._epq_bounds[name]
+        return variable._lb is lower, variable._ub is upper
 
     def note_a_look_at(self, parameter: object) -> None:
         """Other code has read this. If it is a derived bound that cuts off plans, it may now be part of a rule."""
         blueprint = getattr(self.model(), "blueprint", None)
-        is_ours = any(parameter is bound for side in (self.lower, self.upper) for bound in side.values())
+        is_ours = any(parameter is bound for bounds in self._epq_bounds.values() for bound in bounds)
         if is_ours and blueprint and blueprint.box.outside > -math.inf:
             blueprint.bounds_were_read = True
 
@@ -73,6 +79,12 @@ class ProductBlock(BlockData):
         if (variable := self.component(name)) is not None:
             self.del_component(variable)
             self.add_component(YIELDING + name, variable)
+
+
+def watched(variable: pyo.Var) -> pyo.Var:
+    # Some of Pyomo's solver interfaces refuse a subclass of Var, so the watch is set on the variable itself.
+    variable._resolve_bound_value = _Watch(variable)
+    return variable
 
 
 class _Watch:

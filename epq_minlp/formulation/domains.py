@@ -1,6 +1,7 @@
 """A Pyomo variable's bounds and domain, as rules."""
 
 import math
+from numbers import Real
 from typing import NamedTuple
 
 from pyomo.core.base.range import NumericRange
@@ -25,13 +26,17 @@ def span_of(variable: VarData, lower_is_set: bool = True, upper_is_set: bool = T
         raise InputError("its domain holds something other than numbers. Give it a set of numbers, or pyo.Reals.")
     lowest, highest = variable.domain.bounds()
     try:
-        lower, upper = variable.lb if lower_is_set else lowest or None, variable.ub if upper_is_set else highest
+        lower, upper = variable.lb if lower_is_set else lowest, variable.ub if upper_is_set else highest
     except (ValueError, TypeError) as error:
         raise InputError(f"its bounds are not numbers ({error}). Check the data that they come from.") from None
     span = Span(-INF if lower is None else float(lower), INF if upper is None else float(upper))
     if not variable.fixed:
         return span
-    if variable.value is None or not span.lower <= variable.value <= span.upper or math.isinf(variable.value):
+    if (
+        not isinstance(variable.value, Real)
+        or not span.lower <= float(variable.value) <= span.upper
+        or math.isinf(variable.value)
+    ):
         raise InputError(f"it is fixed at {variable.value}, which is not within its own bounds. Change one of the two.")
     return Span(float(variable.value), float(variable.value))
 

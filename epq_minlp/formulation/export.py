@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from epq_minlp.errors import EpqWarning, InputError
 from epq_minlp.files.disk import replacing
 from epq_minlp.formulation.extensions import Extension
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.problem import Problem, without_resources
 
 if TYPE_CHECKING:
     from epq_minlp.formulation.blueprint import PlantModel
@@ -25,9 +25,17 @@ def export_model(problem: Problem, path: Path, formulation: str, extensions: lis
 
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"{path}: a model is exported as .nl (AMPL), .gms (GAMS) or .bar (BARON).")
-    model = _extended(problem, formulation, extensions) if extensions else build_model(problem, formulation)
+    model = (
+        _extended(problem, formulation, extensions)
+        if extensions or problem.resources
+        else build_model(problem, formulation)
+    )
     blueprint = model.blueprint
-    if not extensions and (not blueprint.start.feasible or blueprint.box.outside > blueprint.start.profit):
+    if (
+        not extensions
+        and not problem.resources
+        and (not blueprint.start.feasible or blueprint.box.outside > blueprint.start.profit)
+    ):
         # The derived box may cut off the optimum, and nobody will be there to widen it.
         set_box(model, derive_box(problem, -math.inf))
     kind = _FORMATS[path.suffix.lower()]
@@ -69,6 +77,6 @@ def _extended(problem: Problem, formulation: str, extensions: list[Extension]) -
         raise InputError("the constraints contradict each other, so there is nothing to export. Run `epq solve`.")
     if plan is None:
         warnings.warn("no plan is known, so the exported bounds are wide. Set max_lot.", EpqWarning, stacklevel=2)
-    model = build_model(problem, formulation)
+    model = build_model(without_resources(problem), formulation)
     Lowering(model, rules, found.box, plan.values if plan else rules.start)
     return model

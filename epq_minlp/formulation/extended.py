@@ -1,20 +1,38 @@
 """A model for extensions to change, and the policy put back into a model that the user holds."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.gdp.plugins.gdp_to_mip_transformation import GDP_to_MIP_Transformation
 
+from epq_minlp.errors import InputError
+from epq_minlp.formulation.additions import read_rules
 from epq_minlp.formulation.blueprint import PlantModel
 from epq_minlp.formulation.box import widest_box
 from epq_minlp.formulation.extensions import Extension, apply_extensions
 from epq_minlp.formulation.integrity import BLOCKS
 from epq_minlp.formulation.lock import using_pyomo
 from epq_minlp.formulation.model import build_model, set_box, set_policy
+from epq_minlp.formulation.rules.system import Rules
+from epq_minlp.formulation.sketch import sketch_model
 from epq_minlp.model.problem import Problem
 from epq_minlp.model.solution import Solution
+
+_FEW_PRODUCTS = 10
+
+
+def rules_of(problem: Problem, formulation: str, extensions: Sequence[Extension]) -> Rules | None:
+    """Run the extensions, and read what they add."""
+    if len(problem.products) > _FEW_PRODUCTS:
+        # An extension that needs more than the quantities fails on a sketch, and gets the whole model.
+        with suppress(InputError):
+            sketch = sketch_model(problem)
+            with _disjunctions_kept(sketch):
+                apply_extensions(sketch, problem, extensions)
+            return read_rules(sketch)
+    return read_rules(extended_model(problem, formulation, extensions))
 
 
 def extended_model(problem: Problem, formulation: str, extensions: Iterable[Extension]) -> PlantModel:

@@ -1,7 +1,7 @@
 """Running the analyst's own Pyomo code, with its faults reported by file and line."""
 
 import traceback
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Coroutine, Generator, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from numbers import Real
@@ -33,6 +33,8 @@ def add_cost(model: "PlantModel", name: str, cost: Any) -> None:
         raise InputError(f"the cost {quote(name)} must be one number or expression. Add its parts up with sum().")
     model.extra_cost[name] = cost
     model.blueprint.note_place(f"cost {name}")
+    if model.component("objective") is None:  # A sketch has no profit to keep up to date.
+        return
     # The profit keeps any edit that the user made to it, and so that edit is still found and refused.
     before, expressions = model.profit.expr, model.blueprint.expressions
     model.profit.expr = before - model.extra_cost[name]
@@ -59,7 +61,13 @@ class ExtensionFile:
     def __call__(self, model: "PlantModel", problem: Problem) -> None:
         extend = self.load()
         with _running(self.path, getattr(extend, "__globals__", {})):
-            extend(model, problem)
+            _call(extend, model, problem)
+
+
+def _call(extend: Extension, model: "PlantModel", problem: Problem) -> None:
+    if isinstance(returned := extend(model, problem), Generator | Coroutine):
+        returned.close()
+        raise InputError("extend has `yield` or `async`, so its body never runs. Remove that.")
 
 
 def gather_extensions(extensions: Iterable[Extension | PathLike] | Extension | PathLike | None) -> list[Extension]:
@@ -89,7 +97,7 @@ def apply_extensions(model: "PlantModel", problem: Problem, extensions: Iterable
         function = function if hasattr(function, "__code__") else type(function).__call__
         filename = function.__code__.co_filename if hasattr(function, "__code__") else "extension"
         with _running(filename, getattr(function, "__globals__", {})):
-            extend(model, problem)
+            _call(extend, model, problem)
 
 
 @contextmanager
@@ -106,7 +114,7 @@ def _running(filename: str, names: dict[str, Any]) -> Iterator[None]:
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == filename]
         place = f"{filename}, line {lines[-1]}" if lines else filename
         what = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        hint = "" if lines else " It is called as extend(model, problem)."
+        hint = "" if lines or isinstance(error, InputError) else " It is called as extend(model, problem)."
         if "non-constant Pyomo expression" in what:
             hint = (
                 "\nPython cannot branch on a variable. Write pyo.Expr_if(IF=..., THEN=..., ELSE=...), or a Disjunction."

@@ -38,8 +38,6 @@ class Flat:
     variables: list[tuple[VarData, float]]
     #: Profit = -objective * money.
     money: float
-    #: Shared limit -> its index in `rows`, and the row's unit.
-    limit_rows: dict[str, tuple[int, float]]
 
     def load(self, values: list[float]) -> None:
         for (variable, unit), value in zip(self.variables, values, strict=False):
@@ -71,11 +69,9 @@ def flatten(
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         register(body)
         line = generate_standard_repn(body, quadratic=False)
-        # A shared limit stays a row even on one variable, so that it keeps a multiplier of its own.
-        most = 0 if constraint.parent_component() is model.shared_limit else 1
         if not line.is_linear():
             rows.append((constraint, lower, body, upper))
-        elif len(line.linear_vars) > most:
+        elif len(line.linear_vars) > 1:
             rows.append((constraint, lower, line.to_expression(), upper))
         elif not _absorb(line, *_sides(lower, upper), ranges):
             return None
@@ -95,7 +91,6 @@ def flatten(
             substitutes[id(v)] = natural * _twin(flat, x, natural)
 
     flat.rows = pyo.Constraint(pyo.Any)
-    limit_rows = {}
     for k, (constraint, lower, body, upper) in enumerate(rows):
         unit = _power_of_two(units.get(id(constraint), _ROW_SIZE) / _ROW_SIZE)
         row = replace_expressions(body, substitutes) * (1 / unit)
@@ -103,8 +98,6 @@ def flatten(
         if lower is None and upper is not None and id(constraint) in units:
             sides[1] = upper / unit + _ROUNDING
         flat.rows[k] = row == sides[0] if lower == upper is not None else (sides[0], row, sides[1])
-        if constraint.parent_component() is model.shared_limit:
-            limit_rows[constraint.index()] = (k, unit)
     blueprint = model.blueprint
     money = _power_of_two(
         max(blueprint.yardstick, abs(blueprint.start.profit if profit is None else profit)) / _OBJECTIVE_SIZE
@@ -114,7 +107,7 @@ def flatten(
         flat.x[0].bounds, flat.x[0].value = (0, 1), 0
         objective += flat.x[0]
     flat.objective = pyo.Objective(expr=objective)
-    return Flat(flat, variables, money, limit_rows)
+    return Flat(flat, variables, money)
 
 
 def _sides(lower: float | None, upper: float | None) -> tuple[float, float]:

@@ -33,8 +33,10 @@ def refuse_unverifiable(model: PlantModel) -> None:
     relaxed = [
         f"{variable.name} is no longer integer. To relax it, use Problem(integer=False)."
         for item in model.product.values()
-        for variable in (item.lot_size, item.backorder_level)
-        if model.blueprint.problem.integer and not variable.domain.isdiscrete()
+        for name, variable in item._epq_variables.items()
+        if name in ("lot_size", "backorder_level")
+        and model.blueprint.problem.integer
+        and not variable.domain.isdiscrete()
     ]
     if relaxed:
         raise InputError(*relaxed)
@@ -54,7 +56,9 @@ def _fault_of(model: PlantModel, component: ComponentBase) -> str | None:
         return f"{component.name} is a {kind}, which can be neither solved nor verified. Use ordinary constraints."
     if kind == "Suffix" and component.local_name in _BINDING_SUFFIXES:
         return f"the Suffix {component.name} would not reach the solver. Use a pyo.SOSConstraint."
-    if kind == "Objective" and component is not model.component("objective"):
+    if kind == "Objective" and (
+        component is not model.component("objective") or "objective" not in model.blueprint.components
+    ):
         return (
             f"{quote(component.name)} is a second objective, but the objective is the profit. Put a price on it with "
             "add_cost(model, name, cost), or a limit with a constraint."
@@ -64,6 +68,10 @@ def _fault_of(model: PlantModel, component: ComponentBase) -> str | None:
 
 def _changed(model: PlantModel, components: list[ComponentBase]) -> list[str]:
     blueprint = model.blueprint
+    if blueprint.formulation == "sketch":
+        return [
+            name for name in blueprint.components if model.component(name) is None or not model.component(name).active
+        ] + [item.name for item in model.product.values() if not item.active]
     present = {component.name.replace(YIELDING, "") for component in components}
     changed = sorted(blueprint.components - present) or [
         part.name

@@ -22,6 +22,7 @@ from epq_minlp.formulation.rules.columns import (
     REVENUE,
     SETUPS,
     STOCK,
+    Definition,
 )
 from epq_minlp.formulation.rules.system import ALWAYS, Role, Rules
 from epq_minlp.model import economics
@@ -32,6 +33,7 @@ INF = math.inf
 _SLIVER = 1e-12
 #: An M beyond this multiple of its row's size would let a solver's tolerance switch the row off.
 _LARGEST_M = 1e5
+_NEAR_ZERO = 1e-7
 
 
 class Lowering:
@@ -47,12 +49,16 @@ class Lowering:
         #: The typical size of each variable and constraint that is written here, by id.
         self.units: dict[int, float] = {}
         self.variables: dict[int, VarData] = {}
-        self._formulas = {definition.column: definition for definition in rules.definitions if definition.is_formula}
+        self._formulas = {definition.column: definition for definition in rules.formulas}
+        self._written: dict[int, Number] = {}
+        #: Whether the box reaches so near a pole that solvers do not see all of it.
+        self.cuts_a_pole = False
         self._items = list(model.product.values())
 
         model.del_component("rules")
         self.block = model.rules = pyo.Block()
         self.block.x, self.block.rows = pyo.Var(pyo.Any, dense=False), pyo.ConstraintList()
+        self.block.helpers = pyo.VarList()
         self._place_products()
         for row in np.flatnonzero(np.isin(rules.rows.role, (Role.USERS, Role.LINK))).tolist():
             self._add_row(row)
@@ -67,6 +73,9 @@ class Lowering:
     def values(self) -> np.ndarray:
         """The columns, as far as the model's variables hold them."""
         values = self.start.copy()
+        self.rules.policy_of(values)[:] = [
+            [getattr(item, name).value for item in self._items] for name in PRODUCT_COLUMNS[:3]
+        ]
         for column, variable in self.variables.items():
             values[column] = variable.value
         return values
@@ -111,7 +120,7 @@ class Lowering:
             matters = terms.data * width[terms.col] > _SLIVER * (terms @ np.abs(self.start)).reshape(-1)[terms.row]
         is_idle = np.isin(np.arange(len(width)), np.setdiff1d(terms.col, terms.col[matters])) & (rules.step == 0)
         is_idle[: rules.first_extra] = False
-        is_idle[[column for each in rules.definitions if each.is_formula for column in each.inputs]] = False
+        is_idle[[column for each in rules.formulas for column in each.inputs]] = False
         return is_idle | (width <= _SLIVER * np.abs(self.start))
 
     def _term(self, column: int) -> Number:
@@ -120,12 +129,9 @@ class Lowering:
             quantity, k = divmod(column, rules.count)
             return getattr(self._items[k], PRODUCT_COLUMNS[quantity])
         if definition := self._formulas.get(column):
-            inputs = [self._term(other) for other in definition.inputs]
-            if definition.kind != "product":
-                return getattr(pyo, definition.kind)(inputs[0])
-            factors = list(zip(inputs, definition.numbers, strict=True))
-            above = pyo.prod(_raised(x, power) for x, power in factors if power > 0)
-            return above / pyo.prod(_raised(x, -power) for x, power in factors if power < 0)
+            if column not in self._written:
+                self._written[column] = self._formula(definition)
+            return self._written[column]
         if column not in self.variables:
             x = self.variables[column] = self.block.x[column]
             x.domain = pyo.Integers if rules.step[column] and column not in rules.sums else pyo.Reals
@@ -133,6 +139,57 @@ class Lowering:
             x.set_value(float(self.start[column]), skip_validation=True)
             self.units[id(x)] = self.sizes[column]
         return self.variables[column]
+
+    def _formula(self, definition: Definition) -> Number:
+        if definition.kind == "product":
+            factors = list(zip(definition.inputs, definition.numbers, strict=True))
+            above = pyo.prod(self._power(column, power) for column, power in factors if power > 0)
+            return above / pyo.prod(
+                self._power(column, -power, is_divisor=True) for column, power in factors if power < 0
+            )
+        function, column = getattr(pyo, definition.kind), definition.inputs[0]
+        if definition.kind in ("log", "log10"):
+            ratio, unit = self._away_from_zero(column)
+            return function(ratio) + function(unit)
+        return function(self._term(column))
+
+    def _power(self, column: int, power: float, is_divisor: bool = False) -> Number:
+        if is_divisor:
+            ratio, unit = self._away_from_zero(column)
+            return _raised(ratio, power) * unit**power
+        low, high = max(self.low[column], 0.0), self.high[column]
+        if power >= 1 or low > _NEAR_ZERO * high:
+            return _raised(self._term(column), power)
+        # A root has no slope at 0, and its inverse has one.
+        unit = self.sizes[column]
+        root = self._helper(
+            (low / unit) ** power, (high / unit) ** power, (max(self.start[column], 0.0) / unit) ** power
+        )
+        self._add(_raised(root, 1 / power) == self._term(column) * (1 / unit), 1.0)
+        return root * unit**power
+
+    def _away_from_zero(self, column: int) -> tuple[Number, float]:
+        """The argument of a logarithm or a division, as a ratio near 1 and its unit. Solvers keep it 1e-8 from 0."""
+        low, high = self.low[column], self.high[column]
+        if low == high != 0 or column < self.rules.count:
+            return self._term(column), 1.0
+        unit = float(max(-low, high) if max(-low, high) < 1e14 else self.sizes[column]) or 1.0
+        nearest = _NEAR_ZERO * unit
+        if low < nearest and high > -nearest:
+            self.cuts_a_pole = True
+            low, high = (
+                (nearest, max(high, nearest)) if low > -nearest else (low, -nearest) if high < nearest else (low, high)
+            )
+        ratio = self._helper(low / unit, high / unit, self.start[column] / unit or 1.0)
+        self._add(ratio == self._term(column) * (1 / unit), 1.0)
+        return ratio, unit
+
+    def _helper(self, low: float, high: float, start: float) -> VarData:
+        x = self.block.helpers.add()
+        x.bounds = (float(low), float(high))
+        x.set_value(float(np.clip(start, low, high)), skip_validation=True)
+        self.units[id(x)] = 256.0
+        return x
 
     def _sum(self, weights: dict[int, float]) -> Number:
         def term(column: int) -> Number:

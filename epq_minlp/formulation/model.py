@@ -1,5 +1,6 @@
 """The MINLP as a Pyomo model."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -7,15 +8,16 @@ import pyomo.environ as pyo
 
 from epq_minlp.errors import InputError
 from epq_minlp.formulation import check_formulation
-from epq_minlp.formulation.blocks import ProductBlock, ProductBlocks  # type: ignore[attr-defined]
+from epq_minlp.formulation.blocks import ProductBlock, ProductBlocks, watched  # type: ignore[attr-defined]
 from epq_minlp.formulation.blueprint import Blueprint, PlantModel
-from epq_minlp.formulation.box import FLOOR_MARGIN, Box, derive_box, flat_out_profit
+from epq_minlp.formulation.box import FLOOR_MARGIN, Box, derive_box, flat_out_profit, widest_box
 from epq_minlp.formulation.contradictions import find_contradiction
 from epq_minlp.formulation.lock import using_pyomo
 from epq_minlp.formulation.start import find_start
 from epq_minlp.model import economics, limits
 from epq_minlp.model.economics import Cycle, Number, Parameters
-from epq_minlp.model.problem import Problem, require_problem
+from epq_minlp.model.problem import Problem, pools_in, require_problem
+from epq_minlp.model.quantities import weighted_sum
 
 #: Added to E in the direct form, so that a full plant divides by something. It can only lower the cost.
 _NEVER_ZERO = 1e-10
@@ -38,40 +40,58 @@ def build_model(problem: Problem, formulation: str = "lifted") -> PlantModel:
     floor = start.profit - FLOOR_MARGIN * max(yardstick, abs(start.profit))
     if (flat_out := flat_out_profit(problem)) is not None:
         floor = max(floor, flat_out)
-    box = derive_box(problem, floor)
+    # The starting point knows nothing of resources, so its profit may be out of reach.
+    box = widest_box(problem) if problem.resources else derive_box(problem, floor)
 
     model = PlantModel(name="epq")
     model.blueprint = Blueprint(problem, formulation, start, yardstick, box, box)
     model.product = ProductBlocks(problem.names)
-    use: dict[str, list[Number]] = {name: [] for name in problem.limits.to_dict()}
-    for product in problem.products:
-        p = Parameters.of(product)
-        cycle = _add_product(model.product[product.name], p, problem.integer, formulation)
-        for name, terms in use.items():
-            terms.append(limits.use_of(name, p, cycle))
-    model.shared_limit = pyo.Constraint(list(use))
-    for name, limit in problem.limits.to_dict().items():
-        model.shared_limit[name] = _at_most(sum(use[name]), limit)
+    parts = [
+        (p, _add_product(item, p, problem.integer, formulation))
+        for p, item in zip(map(Parameters.of, problem.products), model.product.values(), strict=True)
+    ]
+    resource_costs = _add_shared_limits(model, problem, parts)
     model.extra_cost = pyo.Expression(pyo.Any)
     model.base_profit = pyo.Expression(expr=sum(item.profit for item in model.product.values()))
-    model.profit = pyo.Expression(expr=model.base_profit)
+    model.profit = pyo.Expression(expr=model.base_profit - resource_costs)
     model.objective = pyo.Objective(expr=-model.profit)
 
     set_box(model, box)
     set_policy(model, start.Q, start.B, start.D)
     model.blueprint.components = {component.name for component in model.component_objects()}
-    parts = model.component_data_objects((pyo.Constraint, pyo.Expression, pyo.Objective))
-    model.blueprint.expressions = [(part, part.expr) for part in parts]
+    built = model.component_data_objects((pyo.Constraint, pyo.Expression, pyo.Objective))
+    model.blueprint.expressions = [(part, part.expr) for part in built]
     return model
 
 
+def _add_shared_limits(model: PlantModel, problem: Problem, parts: list[tuple[Parameters, Cycle]]) -> Number:
+    """The built-in limits and the resources. Returns what the resources cost."""
+    shared = problem.limits.to_dict()
+    costs: Number = 0
+    pools = pools_in(problem)
+    limited = [pool.name for pool in pools if pool.limit is not None or pool.at_least is not None]
+    model.shared_limit = pyo.Constraint([*shared, *limited])
+    for name, limit in shared.items():
+        model.shared_limit[name] = _at_most(sum(limits.use_of(name, *part) for part in parts), limit)
+    for pool in pools:
+        weights = [dict(zip(pool.weights, row, strict=True)) for row in zip(*pool.weights.values(), strict=True)]
+        use = sum(weighted_sum(*parts[k], own) for k, own in zip(pool.members, weights, strict=True))
+        if pool.limit is not None or pool.at_least is not None:
+            model.shared_limit[pool.name] = (pool.at_least, use, pool.limit)
+        costs += (pool.cost or 0) * use
+    return costs
+
+
 def _add_product(item: ProductBlock, p: Parameters, integer: bool, formulation: str) -> Cycle:
-    item._epq_variables = {}
+    item._epq_variables, item._epq_bounds = {}, {}
     item.lower = pyo.Param(pyo.Any, mutable=True, within=pyo.Any)
     item.upper = pyo.Param(pyo.Any, mutable=True, within=pyo.Any)
 
     def variable(name: str, whole: bool = False) -> pyo.Var:
-        return item.add_variable(name, pyo.NonNegativeIntegers if whole else pyo.NonNegativeReals)
+        # Derived bounds are parameters: they can be widened later without touching a bound that the user set.
+        item.lower[name], item.upper[name] = 0.0, math.inf
+        domain = pyo.NonNegativeIntegers if whole else pyo.NonNegativeReals
+        return watched(item.add_variable(name, domain, (item.lower[name], item.upper[name])))
 
     Q, B = variable("lot_size", integer), variable("backorder_level", integer)
     S, D = variable("price"), variable("demand")

@@ -6,7 +6,7 @@ import logging
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TextIO
 
@@ -27,6 +27,9 @@ class _Diverted:
 
     def write(self, text: str) -> int:
         return (self.kept if threading.get_ident() == self.thread else self.stream).write(text)
+
+    def writelines(self, lines: Iterable[str]) -> None:
+        self.write("".join(lines))
 
     def __getattr__(self, name: str) -> object:
         return getattr(self.stream, name)

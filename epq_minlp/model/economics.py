@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epq_minlp.model.fields import FIELDS, PRODUCT_FIELDS
-from epq_minlp.model.problem import Product
+from epq_minlp.model.product import Product
 
 #: A float, a NumPy array or a Pyomo expression.
 Number = Any

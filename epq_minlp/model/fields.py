@@ -84,7 +84,7 @@ def known_key(key: object, known: tuple[str, ...]) -> str:
     elif name in PRODUCT_KEYS:
         hint = 'It belongs to a product, under "products".'
     else:
-        hint = suggest(name, known)
+        hint = suggest(name, known) + ' A value of your own belongs under "data".' * ("data" in known)
     raise InputError(f"unknown key {quote(key)}. {hint}")
 
 

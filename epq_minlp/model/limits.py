@@ -9,6 +9,7 @@ from epq_minlp.model import economics, quantities
 from epq_minlp.model.economics import Cycle, Number, Parameters
 from epq_minlp.model.fields import LARGEST_LOT
 from epq_minlp.model.gap import GAP_FLOOR
+from epq_minlp.model.pools import Pool
 from epq_minlp.model.shared_limits import SHARED_LIMITS
 
 #: Limits and rules hold to this relative tolerance in every policy that is returned.
@@ -28,6 +29,13 @@ def weights_of(name: str, p: Parameters) -> dict[str, Number]:
 def use_of(name: str, p: Parameters, cycle: Cycle) -> Number:
     """What each product uses of a shared limit."""
     return quantities.weighted_sum(p, cycle, weights_of(name, p))
+
+
+def pool_use(pool: Pool, p: Parameters, cycle: Cycle) -> float:
+    """What all products together use of a resource. `p` and `cycle` hold arrays."""
+    members = np.array(pool.members)
+    weights = {quantity: np.array(column) for quantity, column in pool.weights.items()}
+    return float(quantities.weighted_sum(p.take(members), Cycle(*(x[members] for x in cycle)), weights).sum())
 
 
 class Rule(NamedTuple):

@@ -2,92 +2,16 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from epq_minlp.errors import InputError, quote, suggest
 from epq_minlp.model import fields
+from epq_minlp.model.changes import Place, apply_change, place_in
+from epq_minlp.model.pools import Pool, pools_of
+from epq_minlp.model.product import Product
+from epq_minlp.model.resources import AMOUNTS, Resource, read_resources
 from epq_minlp.numerals import show, to_switch
-
-_HOLDING_PARTS = ("carrying_rate", "storage_cost")
-#: Optional fields that read as their default, not as None, when they are left out.
-_FILLED = {"defect_rate": 0.0, "backorder_cost_fixed": 0.0, "unit_space": 1.0, "setup_time": 0.0}
-
-
-@dataclass(frozen=True, init=False)
-class Product:
-    """One product, checked on creation. Keywords are the keys of a model file, symbols included.
-
-    >>> Product(a=450, b=0.5, P=750, R=0.1, K=700, C=30, i=0.2, f=9, F=5, W=7).holding_cost
-    15.0
-    """
-
-    name: str | None
-    demand_intercept: float  #: a, in demand = a - b * price
-    demand_slope: float  #: b
-    production_rate: float  #: P; infinite for goods that are bought in
-    defect_rate: float  #: R
-    setup_cost: float  #: K
-    unit_cost: float  #: C
-    carrying_rate: float | None  #: i
-    storage_cost: float | None  #: f
-    holding_cost: float  #: H, as given or as i * C + f
-    backorder_cost_fixed: float  #: F
-    backorder_cost_linear: float | None  #: W
-    min_price: float | None
-    max_price: float | None
-    min_lot: float | None
-    max_lot: float | None
-    lot_multiple: float | None
-    max_backorders: float | None
-    min_fill_rate: float | None
-    unit_space: float
-    setup_time: float
-
-    def __init__(self, /, **keys: Any) -> None:
-        faults: list[str] = []
-        given = fields.respell(keys, fields.PRODUCT_KEYS, faults)
-        name = given.pop("name", None)
-        if isinstance(name, dict | list | tuple):
-            faults.append(f"name is {quote(name)}, but must be text.")
-        numbers = fields.read_numbers(given, fields.PRODUCT_FIELDS, faults)
-        # A field with a fault of its own still counts as given, so that it is not called missing too.
-        faulty = {key: 1.0 for key, value in given.items() if value is not None and key not in numbers}
-        present = numbers | {key: 1.0 for key in faulty if key.endswith(("cost", "carrying_rate", "linear"))}
-        faults += [describe() for broken, describe in fields.contradictions(present) if broken]
-        if faults:
-            raise InputError(*faults)
-        if "holding_cost" not in numbers:
-            i, f = (numbers.get(key, 0.0) for key in _HOLDING_PARTS)
-            numbers["holding_cost"] = i * numbers["unit_cost"] + f
-        self.__dict__.update(dict.fromkeys(fields.PRODUCT_KEYS), **(_FILLED | numbers))
-        self.__dict__["name"] = None if name is None else str(name).strip() or None
-
-    def to_dict(self) -> dict[str, Any]:
-        """The product as a model file would give it."""
-        keys = {key: value for key, value in vars(self).items() if value is not None}
-        if any(part in keys for part in _HOLDING_PARTS):
-            del keys["holding_cost"]
-        return keys
-
-    def replace(self, /, **changes: Any) -> "Product":
-        """A copy with some fields changed; None removes an optional one."""
-        faults: list[str] = []
-        new = fields.respell(changes, fields.PRODUCT_KEYS, faults)
-        if faults:
-            raise InputError(*faults)
-        retired = retired_by(new)
-        return Product(**({key: value for key, value in self.to_dict().items() if key not in retired} | new))
-
-
-def retired_by(changed: Iterable[str]) -> set[str]:
-    """The fields whose old values a change replaces: a new holding_cost retires its parts, and the reverse."""
-    retired = set(changed)
-    if "holding_cost" in retired:
-        retired.update(_HOLDING_PARTS)
-    elif retired.issuperset(_HOLDING_PARTS):
-        retired.add("holding_cost")
-    return retired
 
 
 @dataclass(frozen=True, init=False)
@@ -114,17 +38,27 @@ class Limits:
 
 @dataclass(frozen=True, init=False)
 class Problem:
-    """One or more products under shared limits. Products without a name get one from their position."""
+    """One or more products under shared limits. Products without a name get one from their position.
+
+    `resources` are further limits, floors and costs, with the keys of a model file:
+
+    >>> gear = {"a": 450, "b": 0.5, "P": 750, "K": 700, "C": 30, "H": 15, "W": 7, "data": {"co2": 0.05}}
+    >>> problem = Problem([gear], resources={"carbon": {"use": {"made": "co2"}, "limit": 11, "cost": 80}})
+    >>> problem.replace({"resources.carbon.limit": 9}).resources["carbon"].limit
+    9.0
+    """
 
     products: tuple[Product, ...]
     limits: Limits
     integer: bool
+    resources: dict[str, Resource] = field(hash=False)
 
     def __init__(
         self,
         products: Iterable[Product | Mapping[str, Any]],
         limits: Limits | Mapping[str, Any] | None = None,
         integer: bool = True,
+        resources: Mapping[str, Any] | None = None,
     ) -> None:
         if isinstance(products, str | Mapping) or not isinstance(products, Iterable):
             raise InputError("products must be a list, such as [Product(...)].")
@@ -147,7 +81,9 @@ class Problem:
         if faults:
             raise InputError(*faults)
         limits = limits if isinstance(limits, Limits) else Limits(**(limits or {}))
-        self.__dict__.update(products=named, limits=limits, integer=whole)
+        defined = read_resources({} if resources is None else resources)
+        pools = _pools(defined, named, limits)
+        self.__dict__.update(products=named, limits=limits, integer=whole, resources=defined, _pools=pools)
 
     @property
     def names(self) -> list[str]:
@@ -156,26 +92,35 @@ class Problem:
     def to_dict(self) -> dict[str, Any]:
         """The problem as a model file would give it."""
         products = [product.to_dict() for product in self.products]
-        return {"products": products, "limits": self.limits.to_dict(), "integer": self.integer}
+        model = {"products": products, "limits": self.limits.to_dict(), "integer": self.integer}
+        if self.resources:
+            model["resources"] = {name: resource.to_dict() for name, resource in self.resources.items()}
+        return model
 
     def replace(self, changes: Mapping[str, Any]) -> "Problem":
-        """A copy with the changes of `--set`: K (every product), casting.max_lot, limits.space, integer."""
+        """A copy with the changes of `--set`: K (every product), casting.max_lot, limits.space, integer,
+        resources.setups.limit, resources.machine.limit.M1 or resources.carbon.use.made.
+        """
         limits: dict[str, Any] = self.limits.to_dict()
         integer: Any = self.integer
         by_product: dict[str | None, dict[str, Any]] = {}
+        resources = {name: resource.to_dict() for name, resource in self.resources.items()}
         faults: list[str] = []
         for key, value in changes.items():
             try:
-                product_name, field = locate(self, key)
+                if place := locate_resource(self, key):
+                    apply_change(resources, place, value, self.products)
+                    continue
+                product_name, name = locate(self, key)
             except InputError as error:
                 faults += error.faults
                 continue
-            if field == "integer":
+            if name == "integer":
                 integer = value
-            elif field in fields.LIMIT_KEYS:
-                limits[field] = value
+            elif name in fields.LIMIT_KEYS:
+                limits[name] = value
             else:
-                by_product.setdefault(product_name, {})[field] = value
+                by_product.setdefault(product_name, {})[name] = value
         products = []
         for product in self.products:
             mine = by_product.get(None, {}) | by_product.get(product.name, {})
@@ -189,7 +134,53 @@ class Problem:
             faults += error.at("limits").faults
         if faults:
             raise InputError(*faults)
-        return Problem(products, shared, integer)
+        # A resource that has lost its last limit, floor and cost is gone.
+        kept = {
+            name: entry
+            for name, entry in resources.items()
+            if not isinstance(entry, dict) or any(entry.get(key) is not None for key in AMOUNTS)
+        }
+        return Problem(products, shared, integer, kept)
+
+
+def without_resources(problem: Problem) -> Problem:
+    return Problem(problem.products, problem.limits, problem.integer) if problem.resources else problem
+
+
+def pools_in(problem: Problem) -> list[Pool]:
+    """The resources, applied to the products."""
+    return vars(problem).get("_pools", [])
+
+
+def _pools(resources: Mapping[str, Resource], products: tuple[Product, ...], limits: Limits) -> list[Pool]:
+    pools: list[Pool] = []
+    faults: list[str] = []
+    for name, resource in resources.items():
+        try:
+            pools += pools_of(name, resource, products)
+        except InputError as error:
+            faults += error.at(f"resource {quote(name)}").faults
+    names = Counter([*limits.to_dict(), *(pool.name for pool in pools)])
+    faults += [
+        f"two limits are named {quote(name)}. Rename the resource." for name, count in names.items() if count > 1
+    ]
+    if faults:
+        raise InputError(*faults)
+    return pools
+
+
+def locate_resource(problem: Problem, key: str) -> Place | None:
+    """Where a key of `Problem.replace` leads, if that is into a resource. A product's name comes first."""
+    text = str(key).strip()
+    first, dot, rest = text.partition(".")
+    owner, _, last = text.rpartition(".")
+    if (
+        first.lower() != "resources"
+        or not dot
+        or (fields.spell(last) in fields.PRODUCT_KEYS and owner in problem.names)
+    ):
+        return None
+    return place_in(problem.resources, rest)
 
 
 def locate(problem: Problem, key: str) -> tuple[str | None, str]:

@@ -70,22 +70,29 @@ class ProductResult:
 
 @dataclass(frozen=True)
 class LimitResult:
-    """A shared limit's use. The shadow price is that of the problem with integrality relaxed."""
+    """The use of a shared limit or a resource. The shadow price is that of the problem with integrality relaxed."""
 
     name: str
-    limit: float
+    #: None for a resource that has only a floor or a cost.
+    limit: float | None
     used: float
     binding: bool | None = None
+    #: What raising the side that binds by one unit adds to the profit. For a floor, that is negative.
     shadow_price: float | None = None
+    at_least: float | None = None
+    #: For each unit used.
+    cost: float | None = None
 
 
 @dataclass(frozen=True)
 class ExtensionResult:
-    """The values of what the user added to the Pyomo model, by component name."""
+    """The values of what the user added to the Pyomo model, by component name. `costs` has the resources' too."""
 
     variables: dict[str, float | None] = field(default_factory=dict)
     slacks: dict[str, float | None] = field(default_factory=dict)
     costs: dict[str, float] = field(default_factory=dict)
+    #: What raising a constraint's right-hand side by one unit adds to the profit.
+    shadow_prices: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -124,7 +131,11 @@ class Solution:
         return self.status in (Status.OPTIMAL, Status.FEASIBLE)
 
     def to_dict(self) -> dict[str, Any]:
-        return {"format": FORMAT, **asdict(self)}
+        stored = {"format": FORMAT, **asdict(self)}
+        stored["limits"] = limit_records(self)
+        if not self.extension.shadow_prices:
+            del stored["extension"]["shadow_prices"]
+        return stored
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
@@ -160,9 +171,21 @@ class Solution:
         import pandas as pd
 
         profit = "" if self.profit is None else f"Profit {money(self.profit)}. "
-        tables = [self.to_frame().loc[:, :"utilisation"], pd.DataFrame(map(asdict, self.limits))]
+        tables = [with_unmade(self.to_frame().loc[:, :"utilisation"]), pd.DataFrame(limit_records(self))]
         notes = [f"Solver: {engine_line(self)}.", *(check.summary for check in self.checks), *self.warnings]
         return html_view(profit + status_sentence(self), tables, notes)
+
+
+def with_unmade(policies: "pd.DataFrame") -> "pd.DataFrame":
+    """A table of policies, with a note on each product that sells nothing. Its lot of 1 is only the model's floor."""
+    is_unmade = policies["demand"] == 0
+    return policies.assign(note=is_unmade.map({True: "not made", False: None})) if is_unmade.any() else policies
+
+
+def limit_records(solution: Solution) -> list[dict[str, Any]]:
+    """The limits as mappings, with `at_least` and `cost` only where they are set."""
+    records = [asdict(limit) for limit in solution.limits]
+    return [{k: x for k, x in record.items() if x is not None or k not in ("at_least", "cost")} for record in records]
 
 
 def status_sentence(solution: Solution) -> str:

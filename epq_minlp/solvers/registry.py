@@ -42,14 +42,18 @@ class Entry:
 
     @property
     def is_plugin(self) -> bool:
-        """Plugins take the Problem; all others take the Pyomo model, and so see extensions."""
+        """Plugins take the Problem; all others take the Pyomo model."""
         return self.config.interface == "plugin"
 
     @property
     def is_global(self) -> bool:
-        if self.config.is_global is None and self.is_plugin and not self.engine.missing:
-            return bool(getattr(self._entry_point().load(), "is_global", False))
-        return bool(self.config.is_global)
+        return self.declares("is_global") if self.config.is_global is None else self.config.is_global
+
+    def declares(self, attribute: str) -> bool:
+        """Whether this is a plugin that has the attribute, and not as False."""
+        return (
+            self.is_plugin and not self.engine.missing and bool(getattr(self._entry_point().load(), attribute, False))
+        )
 
     @property
     def formulation(self) -> str:
@@ -129,12 +133,6 @@ class Registry:
         """The general solvers that have all these functions, those that are available first."""
         able = [e for e in self.entries.values() if not e.is_plugin and functions.isdisjoint(e.config.lacks)]
         return sorted(able, key=lambda entry: bool(entry.engine.missing))
-
-    def default(self, products: int, extended: bool) -> Entry:
-        if products > 1 and not extended:
-            return self[self.config.several_products]
-        able = [entry for entry in self.entries.values() if not (extended and entry.is_plugin)]
-        return next((entry for entry in able if not entry.engine.missing), able[0])
 
 
 @lru_cache(maxsize=1)

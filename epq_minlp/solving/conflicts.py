@@ -2,15 +2,20 @@
 
 import math
 from collections.abc import Callable
-from decimal import ROUND_CEILING, Context
+from dataclasses import replace
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from typing import NamedTuple
 
 import numpy as np
 
+from epq_minlp.formulation.ranges.dive import best_plan
+from epq_minlp.formulation.rules.builder import Builder
+from epq_minlp.formulation.rules.system import Rules
 from epq_minlp.model import economics, limits
-from epq_minlp.model.economics import Parameters
 from epq_minlp.model.problem import Problem
 from epq_minlp.numerals import show
-from epq_minlp.solvers.decomposition.plant import Clock, Plant, side_clock
+from epq_minlp.solvers.decomposition.clock import Clock, side_clock
+from epq_minlp.solvers.decomposition.plant import Plant
 from epq_minlp.solvers.decomposition.tree import Tree
 from epq_minlp.verification.evidence import Bound, Witness
 
@@ -18,69 +23,122 @@ from epq_minlp.verification.evidence import Bound, Witness
 _PROFIT_WEIGHT = 1e-12
 #: For each question asked here. When it runs out, a remedy still does, but may not be the very smallest.
 _MOST_SECONDS = 3.0
+#: Of more limits than this, only the likeliest culprits are looked into.
+_MOST_LIMITS = 8
+
+
+class _Side(NamedTuple):
+    """A row's limit, with the sign 1, or its floor, with the sign -1."""
+
+    name: str
+    row: int
+    sign: int
+    value: float
+
+    def at(self, value: float) -> str:
+        return f"{self.name}{' at_least' * (self.sign < 0)} {show(value)}"
 
 
 def diagnose(problem: Problem, seconds: float) -> Bound | Witness | None:
-    """By the exact kernel: a proof that the built-in limits conflict, a plan that meets them, or neither."""
-    p, shared = Parameters.of_all(problem.products), problem.limits.to_dict()
+    """By the exact kernel: a proof that the limits and resources conflict, a plan that meets them, or neither."""
+    rules = Builder(problem).finish()
 
     def clock() -> Clock:
         return side_clock(problem, seconds, min(seconds, _MOST_SECONDS))
 
-    if shared and not _is_plainly_feasible(p, shared, problem.integer):
-        tree = Tree(Plant(p, shared, problem.integer, clock()), gap=1e-2).search(first_plan_only=True)
+    if best_plan(rules, _thrifty(rules)) is None:
+        tree = Tree(Plant(rules, clock(), 1e-2)).search(first_plan_only=True)
         if tree.bound == -math.inf:
-            return Bound(-math.inf, "the diagnosis", reason=_conflict(p, shared, problem.integer, clock))
+            return Bound(-math.inf, "the diagnosis", reason=_conflict(rules, _suspects(rules, tree), clock))
         if tree.best is None:
             return None
     return Witness(-math.inf, "a plan within the limits")
 
 
-def _is_plainly_feasible(p: Parameters, shared: dict[str, float], integer: bool) -> bool:
-    return bool(np.all(limits.holds(limits.all_rules(p, limits.thrifty_cycle(p, integer), shared, together=True))))
+def _thrifty(rules: Rules) -> np.ndarray:
+    values = np.zeros(len(rules.names))
+    rules.policy_of(values)[:] = limits.thrifty_cycle(rules.p, rules.problem.integer)[:3]
+    return rules.evaluate(values).values[:, 0]
 
 
-def _conflict(p: Parameters, shared: dict[str, float], integer: bool, clock: Callable[[], Clock]) -> str:
-    def least(name: str, others: dict[str, float]) -> float | None:
-        return _least_use(p, name, shared[name], others, integer, clock())
+def _suspects(rules: Rules, tree: Tree) -> list[_Side]:
+    """In the file's order. If there are many, those that the conflict's proof leans on, or that are broken most."""
+    rows = rules.rows
+    sides = [
+        _Side(name, row, sign, float(ends[row]))
+        for name, row in rules.limit_rows.items()
+        for sign, ends in ((1, rows.upper), (-1, rows.lower))
+        if math.isfinite(ends[row])
+    ]
+    weight = np.zeros(len(rows.names))
+    if tree.root:
+        weight[tree.plant.rows] = (tree.root.prices * tree.plant.sizes)[: len(tree.plant.rows)]
+    used = rows.matrix @ _thrifty(rules)
 
-    needs = {name: least(name, {k: v for k, v in shared.items() if k != name}) for name in shared}
-    if enough := {name: need for name, need in needs.items() if need is not None}:
-        remedies = " or ".join(f"{name} {_rounded_up(need)}" for name, need in enough.items())
-        named = " and ".join(f"{name} {show(shared[name])}" for name in enough)
-        return f"{named} {'is too small' if len(enough) == 1 else 'conflict'}; the smallest that would do is {remedies}"
-    # No one change is enough. Raise the limits in turn, each under the ones before it.
-    raised: dict[str, float] = {}
-    for name in shared:
-        need = least(name, raised)
+    def suspicion(side: _Side) -> tuple[bool, float]:
+        excess = side.sign * (used[side.row] - side.value) / (abs(used[side.row]) + abs(side.value) or 1.0)
+        return side.sign > 0 and excess > 0, side.sign * weight[side.row] if tree.root else excess
+
+    return sorted(sorted(sides, key=suspicion, reverse=True)[:_MOST_LIMITS], key=sides.index)
+
+
+def _conflict(rules: Rules, sides: list[_Side], clock: Callable[[], Clock]) -> str:
+    needs = {side: _least_use(_with(rules, {side: None}), side, clock()) for side in sides}
+    if enough := {side: need for side, need in needs.items() if need is not None}:
+        remedies = " or ".join(side.at(need) for side, need in enough.items())
+        alone = "is too small" if next(iter(enough)).sign > 0 else "is too large"
+        named = " and ".join(side.at(side.value) for side in enough)
+        fault = alone if len(enough) == 1 else "conflict"
+        return f"{named} {fault}; the {_nearest(list(enough))} that would do is {remedies}"
+
+    # No one change is enough. Loosen the limits in turn, each under the ones before it.
+    rows, is_open = rules.rows, np.isin(np.arange(len(rules.rows.names)), list(rules.limit_rows.values()))
+    free = rows._replace(lower=np.where(is_open, -math.inf, rows.lower), upper=np.where(is_open, math.inf, rows.upper))
+    loosened: dict[_Side, float | None] = {}
+    for side in sides:
+        need = _least_use(_with(replace(rules, rows=free), loosened), side, clock())
         if need is None:
-            return f"no plan meets the limits on {' and '.join(shared)}"
-        raised[name] = max(shared[name], float(_rounded_up(need)))
-    short = [name for name in shared if raised[name] > shared[name]]
-    named = " and ".join(f"{name} {show(shared[name])}" for name in short)
-    remedies = " together with ".join(f"{name} {show(raised[name])}" for name in short)
-    return f"{named} are too small; the smallest that would do is {remedies}"
+            return f"no plan meets the limits on {' and '.join(dict.fromkeys(side.name for side in sides))}"
+        loosened[side] = need if side.sign * need > side.sign * side.value else side.value
+    short = {side: value for side, value in loosened.items() if value is not None and value != side.value}
+    if not short:
+        return "no plan meets all limits and resources together; loosen them a group at a time"
+    named = " and ".join(side.at(side.value) for side in short)
+    remedies = " together with ".join(side.at(value) for side, value in short.items())
+    more = ", and others may have to change too" * (len(sides) == _MOST_LIMITS)
+    fault = "are too small" if all(side.sign > 0 for side in short) else "cannot be met"
+    return f"{named} {fault}; the {_nearest(list(short))} that would do is {remedies}{more}"
 
 
-def _least_use(
-    p: Parameters, name: str, limit: float, others: dict[str, float], integer: bool, clock: Clock
-) -> float | None:
-    """The use of one resource by the plan that needs least of it under the other limits."""
-    cycle = limits.thrifty_cycle(p, integer)
-    money = economics.yardstick_of(p) + float(np.abs(economics.profit(p, cycle)).sum())
-    size = max(limit, float(limits.use_of(name, p, cycle).sum())) or 1.0
+def _nearest(sides: list[_Side]) -> str:
+    signs = {side.sign for side in sides}
+    return "nearest" if len(signs) > 1 else "smallest" if 1 in signs else "largest"
+
+
+def _with(rules: Rules, values: dict[_Side, float | None]) -> Rules:
+    """The rules with these sides at other values; None lifts one."""
+    lower, upper = rules.rows.lower.copy(), rules.rows.upper.copy()
+    for side, value in values.items():
+        (upper if side.sign > 0 else lower)[side.row] = side.sign * math.inf if value is None else value
+    return replace(rules, rows=rules.rows._replace(lower=lower, upper=upper))
+
+
+def _least_use(rules: Rules, side: _Side, clock: Clock) -> float | None:
+    """The use by the plan that comes nearest to meeting this side, rounded so that it would do."""
+    line, thrifty = rules.rows.matrix[[side.row]] * side.sign, _thrifty(rules)
+    money = economics.yardstick_of(rules.p) + float(np.abs(rules.profit(thrifty[:, None]))[0])
+    size = max(abs(side.value), float(np.abs(line @ thrifty)[0])) or 1.0
     best = None
     for _ in range(3):  # The precision is relative to `size`, so a much smaller answer is sought again.
-        plant = Plant(p, others, integer, clock, _PROFIT_WEIGHT / money, {name: 1 / size})
-        if (plan := Tree(plant, gap=1e-5).search().best) is None:
+        thriftiest = replace(rules, costs=line / size, fixed_costs=np.zeros(1), profit_weight=_PROFIT_WEIGHT / money)
+        if (plan := Tree(Plant(thriftiest, clock, 1e-5, yardstick=1e3)).search().best) is None:
             break
-        use = float(limits.use_of(name, p, economics.cycle_of(p, *plan.point)).sum())
+        use = float((line @ plan.values)[0])
         best = use if best is None else min(best, use)
-        if not 0 < best < 0.1 * size:
+        if not 0 < abs(best) < 0.1 * size:
             break
-        size = best
-    return best
-
-
-def _rounded_up(number: float) -> str:
-    return show(float(Context(prec=6, rounding=ROUND_CEILING).create_decimal(number * (1 - 1e-12))))
+        size = abs(best)
+    if best is None:
+        return None
+    rounding = Context(prec=6, rounding=ROUND_CEILING if side.sign > 0 else ROUND_FLOOR)
+    return float(rounding.create_decimal(side.sign * (best - 1e-12 * abs(best))))

@@ -11,7 +11,7 @@ from epq_minlp.model.solution import Check, Solution, Status
 from epq_minlp.numerals import money, show
 from epq_minlp.solvers.enumeration import lot_cap
 from epq_minlp.solving.request import Request
-from epq_minlp.solving.run import run_solver
+from epq_minlp.solving.run import Run, gather
 from epq_minlp.solving.subject import Subject
 from epq_minlp.verification.conclusion import demoted
 
@@ -21,22 +21,25 @@ _LEAST_SECONDS = 0.25
 _POINTS_PER_SECOND = 5e6
 
 
-def cross_check(subject: Subject, solution: Solution, request: Request) -> Solution:
-    """The solution with its checks, demoted if one of them beats it."""
+def second_opinions(subject: Subject, solution: Solution, request: Request) -> list[Run]:
+    """The paper's algorithm, and the exact method or the decomposition, on the same problem."""
     if solution.status in (Status.UNAVAILABLE, Status.NOT_APPLICABLE):
-        return solution
-    problem, extended = subject.problem, subject.rules is not None
-    gap = request.gap_for(len(problem.products))
-    seconds = min(max(solution.seconds, _LEAST_SECONDS), request.time_limit)
+        return []
+    seconds = min(max(solution.seconds, _LEAST_SECONDS if subject.rules is None else 1.0), request.time_limit)
     checkers: dict[str, dict[str, Any]] = {"enumeration": {"max_points": seconds * _POINTS_PER_SECOND}}
-    checkers |= {"exact": {}} if len(problem.products) == 1 else {"decomposition": {"compile": False}}
-    if solution.status is Status.INFEASIBLE:  # The built-in limits have had their check in `diagnose`.
-        checkers = checkers | {"scip": {}} if extended else {}
-    others = []
-    for name, options in checkers.items():
-        if name != solution.solver:
-            brief = replace(request, time_limit=seconds, options=options, formulation=None, verbose=False)
-            others.append(run_solver(request.registry[name], subject, brief, shadow_prices=False))
+    checkers |= {"exact": {}} if len(subject.problem.products) == 1 else {"decomposition": {"compile": False}}
+    if solution.status is Status.INFEASIBLE:  # The limits and resources have had their check in `diagnose`.
+        checkers = checkers | {"scip": {}} if subject.rules and subject.rules.is_extended else {}
+    brief = replace(request, time_limit=seconds, formulation=None, verbose=False)
+    return [
+        gather(request.registry[name], subject, replace(brief, options=options))
+        for name, options in checkers.items()
+        if name != solution.solver
+    ]
+
+
+def cross_checked(problem: Problem, solution: Solution, others: list[Solution], gap: float) -> Solution:
+    """The solution with its checks, demoted if one of them beats it."""
     solution = demoted(problem, solution, others, gap)
     return replace(solution, checks=[_check(problem, solution, other, gap) for other in others])
 
@@ -47,7 +50,11 @@ def _check(problem: Problem, solution: Solution, other: Solution, gap: float) ->
     if other.status is Status.NOT_APPLICABLE:
         what = f"does not apply: {other.reason}"
     elif other.profit is None:
-        what = f"gives no policy ({other.status}): {other.reason}"
+        what = (
+            "agrees"
+            if other.status is solution.status is not Status.NO_SOLUTION
+            else f"gives no policy ({other.status}): {other.reason}"
+        )
     elif solution.profit is None:
         what = f"finds a policy that earns {money(other.profit)}"
     else:

@@ -35,12 +35,6 @@ class Request:
             return self.gap
         return GAP_ONE_PRODUCT if products == 1 else GAP_SEVERAL_PRODUCTS
 
-    def quickest(self, products: int) -> Entry:
-        """The solver for studies: `exact` where it applies."""
-        if products == 1 and not self.extensions:
-            return self.registry["exact"]
-        return self.registry.default(products, bool(self.extensions))
-
     def settings(self, entry: Entry, products: int) -> Settings:
         """The entry's settings. An option named SOLVER.KEY is for that solver alone."""
         options = dict(entry.config.options)

@@ -8,12 +8,18 @@ from epq_minlp.errors import InputError
 from epq_minlp.files.disk import PathLike
 from epq_minlp.formulation.extensions import Extension
 from epq_minlp.formulation.lock import using_pyomo
+from epq_minlp.model.gap import is_proven
 from epq_minlp.model.problem import Problem, require_problem
-from epq_minlp.model.solution import Solution
-from epq_minlp.solving.cross_check import cross_check
+from epq_minlp.model.solution import Solution, Status
+from epq_minlp.solving.adoption import noting_shortfall
+from epq_minlp.solving.choice import default_solver
+from epq_minlp.solving.cross_check import cross_checked, second_opinions
+from epq_minlp.solving.default import best_run
 from epq_minlp.solving.request import Request, make_request
-from epq_minlp.solving.run import run_solver
+from epq_minlp.solving.run import Run, gather, solution_of
 from epq_minlp.solving.subject import Subject, subject_of
+from epq_minlp.verification.conclusion import conclude
+from epq_minlp.verification.verdict import weigh
 
 if TYPE_CHECKING:
     from epq_minlp.formulation.blueprint import PlantModel
@@ -34,7 +40,8 @@ def solve(
 ) -> Solution:
     """Solve a problem, verify the answer, and cross-check it. A solver's failure is a status, not an exception.
 
-    solver:       a name from `epq solvers`; by default scip, or decomposition for several products
+    solver:       a name from `epq solvers`; by default scip, or decomposition for several products,
+                  and then the best plan that any method saw is returned, under that method's name
     time_limit:   seconds; by default the one in solvers.yml
     gap:          relative; by default 1e-8 for one product, 1e-6 for several
     formulation:  "direct" or "lifted"; by default the one that suits the solver
@@ -70,7 +77,6 @@ def solve_model(model: "PlantModel", solver: str | None = None, *, check: bool =
         raise InputError("the model is already built. Give the formulation to build_model, and call extensions on it.")
     from epq_minlp.formulation.extended import load_solution
 
-    solver = solver or request.registry.default(len(blueprint.problem.products), extended=True).name
     solution = solve_subject(subject_of(blueprint.problem, request, model), solver, request, check)
     if solution.has_policy:
         with using_pyomo():
@@ -79,21 +85,50 @@ def solve_model(model: "PlantModel", solver: str | None = None, *, check: bool =
 
 
 def solve_subject(subject: Subject, solver: str | None, request: Request, check: bool) -> Solution:
-    registry, rules = request.registry, subject.rules
-    entry = (
-        registry.default(len(subject.problem.products), bool(request.extensions))
-        if solver is None
-        else registry[solver]
-    )
-    notes = []
-    first = registry[registry.config.order[0]] if registry.config.order else entry
-    if solver is None and first is not entry and first.engine.missing:
-        notes.append(f"{entry.name} ran, because {first.name} is unavailable: {first.engine.missing}")
-    if solver is None and rules and (lacking := sorted(rules.functions.intersection(entry.config.lacks))):
-        able = [other for other in registry.able_for(rules.functions) if not other.engine.missing]
-        if able:
-            usual, entry = entry, max(able, key=lambda other: other.is_global)
-            notes.append(f"{entry.name} ran, because {usual.name} has no function {' or '.join(lacking)}.")
-    solution = run_solver(entry, subject, request)
-    solution = replace(solution, warnings=[*solution.warnings, *notes])
-    return cross_check(subject, solution, request) if check else solution
+    problem, registry = subject.problem, request.registry
+    gap = request.gap_for(len(problem.products))
+    notes: list[str] = []
+    if solver is None:
+        entry, notes = default_solver(subject, registry)
+        run, engine = best_run(entry, subject, request)
+    else:
+        entry = registry[solver]
+        run, engine = gather(entry, subject, request), entry.engine.description
+        run = run._replace(evidence=noting_shortfall(run.evidence, gap))
+    if not check:
+        return _noting(solution_of(run, engine, subject, request, shadow_prices=True), notes)
+
+    priced = None
+    if run.evidence.prices and run.evidence.policy and len(problem.products) > 1:
+        from epq_minlp.solving.priced_check import priced_check
+
+        priced, doubt = priced_check(problem, run.evidence.prices, run.evidence.solver, run.seconds, request)
+        run = run._replace(evidence=replace(run.evidence, doubt=doubt))
+    others = second_opinions(subject, solution_of(run, engine, subject, request, shadow_prices=False), request)
+    if solver is None and (k := _better_opinion(run, others, gap, subject)) is not None:
+        notes.append(f"This plan is from the cross-check, which did better than {run.evidence.solver}.")
+        run, others[k] = others[k], run
+        engine = registry[run.evidence.solver].engine.description
+    solution = solution_of(run, engine, subject, request, shadow_prices=True)
+    solution = cross_checked(problem, solution, [conclude(other.evidence, gap) for other in others], gap)
+    return _noting(replace(solution, checks=[*solution.checks, *filter(None, [priced])]), notes)
+
+
+def _better_opinion(run: Run, others: list[Run], gap: float, subject: Subject) -> int | None:
+    """Which of the others has the best policy, if that beats the run's. A solver's error is never covered up."""
+    profits = {k: policy.profit for k, other in enumerate(others) if (policy := other.evidence.policy)}
+    if not profits or weigh(run.evidence, gap).status in (Status.UNBOUNDED, Status.ERROR):
+        return None
+    best, own = max(profits, key=profits.__getitem__), run.evidence.policy
+    proven = [k for k in profits if weigh(others[k].evidence, gap).status is Status.OPTIMAL]
+    best = proven[0] if proven else best
+    if own and proven and subject.rules and subject.problem.integer and profits[best] > own.profit:
+        # Within the gap, a better whole lot is still worth having; a price that differs in its last digits is not.
+        theirs = others[best].evidence.policy
+        if theirs and [each.lot_size for each in theirs.products] != [each.lot_size for each in own.products]:
+            return best
+    return None if own and is_proven(own.profit, profits[best], gap, run.evidence.yardstick) else best
+
+
+def _noting(solution: Solution, notes: list[str]) -> Solution:
+    return replace(solution, warnings=[*solution.warnings, *notes])

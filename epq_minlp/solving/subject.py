@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 class Subject(NamedTuple):
     problem: Problem
-    #: None if the user added nothing.
+    #: The resources and what extensions added; None if there are neither.
     rules: "Rules | None" = None
     #: The model, if the user built it.
     model: "PlantModel | None" = None
@@ -24,14 +24,21 @@ class Subject(NamedTuple):
 
 
 def subject_of(problem: Problem, request: Request, model: "PlantModel | None" = None) -> Subject:
-    if model is None and (not request.extensions or find_contradiction(problem)):
-        return Subject(problem)
-    from epq_minlp.formulation.additions import read_rules
-    from epq_minlp.formulation.extended import extended_model
+    rules, seconds = None, 0.0
+    if model is not None or (request.extensions and not find_contradiction(problem)):
+        from epq_minlp.formulation.additions import read_rules
+        from epq_minlp.formulation.extended import rules_of
 
-    with using_pyomo():
-        started = time.perf_counter()
-        extended = (
-            extended_model(problem, request.formulation or "lifted", request.extensions) if model is None else model
-        )
-        return Subject(problem, read_rules(extended), model, time.perf_counter() - started)
+        with using_pyomo():
+            started = time.perf_counter()
+            rules = (
+                rules_of(problem, request.formulation or "lifted", request.extensions)
+                if model is None
+                else read_rules(model)
+            )
+            seconds = time.perf_counter() - started
+    if rules is None and problem.resources:
+        from epq_minlp.formulation.rules.builder import Builder
+
+        rules = Builder(problem).finish()
+    return Subject(problem, rules, model, seconds)

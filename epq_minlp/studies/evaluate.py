@@ -13,10 +13,11 @@ from epq_minlp.model.fields import LARGEST
 from epq_minlp.model.problem import Problem, require_problem
 from epq_minlp.model.solution import GIVEN, POLICY_KEYS, Check, ExtensionResult, Solution, Status
 from epq_minlp.numerals import money, show, to_number
+from epq_minlp.solving.default import quickest_solution
 from epq_minlp.solving.request import Request, make_request
 from epq_minlp.solving.run import run_solver
 from epq_minlp.solving.subject import Subject, subject_of
-from epq_minlp.verification.conclusion import conclude, showing, without_policy
+from epq_minlp.verification.conclusion import conclude, demoted, showing, without_policy
 from epq_minlp.verification.evidence import Evidence, Policy
 from epq_minlp.verification.figures import describe
 from epq_minlp.verification.point import first_breach
@@ -51,8 +52,25 @@ def evaluate(
 def evaluate_request(problem: Problem, policy: Mapping[str, Values], solver: str | None, request: Request) -> Solution:
     subject = subject_of(problem, request)
     current = price_policy(subject, policy, request)
-    entry = request.registry[solver] if solver else request.quickest(len(problem.products))
-    return _against(current, run_solver(entry, subject, request, shadow_prices=False))
+    if solver is None:
+        best = quickest_solution(subject, request)
+    else:
+        best = run_solver(request.registry[solver], subject, request, shadow_prices=False)
+    return _against(current, held_to(problem, best, current, request))
+
+
+def held_to(problem: Problem, best: Solution, given: Solution, request: Request) -> Solution:
+    """The solver's answer without the claims that the given policy disproves, beyond what typing may have cost."""
+    if given.profit is None or (best.profit is not None and given.profit - best.profit <= _TYPED * abs(best.profit)):
+        return best
+    return demoted(problem, best, [given], request.gap_for(len(problem.products)))
+
+
+def is_as_good(given: Solution, best: Solution) -> bool:
+    """Whether the given policy is allowed, and no better one was found."""
+    if not given.has_policy or given.profit is None or best.status is Status.UNBOUNDED:
+        return False
+    return best.profit is None or given.profit >= best.profit
 
 
 def _against(current: Solution, best: Solution) -> Solution:
@@ -60,6 +78,13 @@ def _against(current: Solution, best: Solution) -> Solution:
     if best.profit is None or current.profit is None:
         summary = f"The solver {best.solver} ends as {best.status}" + (f": {best.reason}." if best.reason else ".")
         return replace(current, checks=[Check(best.solver, best.status, best.profit, None, summary)])
+    if is_as_good(current, best):
+        summary = (
+            f"No better policy is known: the best that {best.solver} finds earns {money(best.profit)}. Keep this one."
+        )
+        if best.status is Status.OPTIMAL:
+            summary = "This policy is optimal: no other would add anything."
+        return replace(current, checks=[Check(best.solver, best.status, current.profit, 0.0, summary)])
     gain = best.profit - current.profit
     only = best.products[0]
     policy = f" (Q={only.lot_size:.6g}, B={only.backorder_level:.6g}, S={money(only.price)})" * (
@@ -68,6 +93,8 @@ def _against(current: Solution, best: Solution) -> Solution:
     share = f" ({100 * gain / abs(current.profit):+.2f}%)" if current.profit else ""
     which = "The optimum" if best.status is Status.OPTIMAL else f"The best policy that {best.solver} finds"
     summary = f"{which}{policy} earns {money(best.profit)}, which would add {money(gain)}{share}."
+    if gain < 0:
+        summary = f"{which}{policy} earns {money(best.profit)}, which is {money(-gain)} less, but is allowed."
     return replace(current, checks=[Check(best.solver, best.status, best.profit, gain, summary)])
 
 
@@ -136,8 +163,12 @@ def _refuse_what_has_no_profit(problem: Problem, p: Parameters, point: np.ndarra
 def _under_rules(rules: "Rules", point: np.ndarray, given: Policy, request: Request) -> Solution:
     found = _best_variables(rules, point, request) if len(rules.variables) else _without_variables(rules, point)
     if isinstance(found, str):
-        return _refused(given, f"the policy is not allowed by the extension: {found}")
-    return _allowed(replace(given, profit=given.profit - sum(found.costs.values()), extension=found))
+        return _refused(given, f"the policy is not allowed{' by the extension' * rules.is_extended}: {found}")
+    return _allowed(
+        replace(
+            given, profit=sum(product.profit for product in given.products) - sum(found.costs.values()), extension=found
+        )
+    )
 
 
 def _without_variables(rules: "Rules", point: np.ndarray) -> ExtensionResult | str:
@@ -151,14 +182,12 @@ def _without_variables(rules: "Rules", point: np.ndarray) -> ExtensionResult | s
 
 def _best_variables(rules: "Rules", point: np.ndarray, request: Request) -> ExtensionResult | str:
     """The user's own variables still need values, so solve for them with the policy held."""
-    able = [entry for entry in request.registry.able_for(rules.functions) if not entry.engine.missing]
-    entry = max(able, key=lambda entry: entry.is_global, default=request.quickest(1))
     for room in (0.0, _TYPED / 10):
         reach = room * point.ravel() * (rules.step[: point.size] == 0)
         lower, upper = rules.lower.copy(), rules.upper.copy()
         lower[: point.size], upper[: point.size] = point.ravel() - reach, point.ravel() + reach
         held = Subject(rules.problem, replace(rules, lower=lower, upper=upper))
-        found = run_solver(entry, held, replace(request, options={}), shadow_prices=False)
+        found = quickest_solution(held, replace(request, options={}))
         if found.has_policy:
             return found.extension
     return (

@@ -17,6 +17,7 @@ from epq_minlp.model.economics import Number
 from epq_minlp.model.problem import Problem
 from epq_minlp.model.solution import Status
 from epq_minlp.solvers.exact.kernel import cpu_count
+from epq_minlp.solving.default import quickest_solution
 from epq_minlp.solving.request import Request, make_request
 from epq_minlp.solving.run import run_solver
 from epq_minlp.solving.subject import subject_of
@@ -31,7 +32,8 @@ _SECONDS_PER_PIECE = 1.0
 @dataclass(frozen=True)
 class Runner:
     request: Request
-    solver: str
+    #: None leaves the choice to each problem, whose rules decide it.
+    solver: str | None
     jobs: int | None
     executor: Executor | None
 
@@ -40,12 +42,15 @@ class Runner:
         cls, solver: str | None, products: int, jobs: int | None, executor: Executor | None, settings: Mapping[str, Any]
     ) -> "Runner":
         request = make_request(**settings)
-        entry = request.quickest(products) if solver is None else request.registry[solver]
-        return cls(request, entry.name, None if jobs is None else check_jobs(jobs), executor)
+        if solver is not None:
+            solver = request.registry[solver].name
+        elif not request.extensions:
+            solver = "exact" if products == 1 else request.registry.config.several_products
+        return cls(request, solver, None if jobs is None else check_jobs(jobs), executor)
 
     @property
     def uses_arrays(self) -> bool:
-        entry = self.request.registry[self.solver]
+        entry = self.request.registry["exact"]
         plain = not self.request.extensions and not self.request.settings(entry, 1).options
         return entry.is_plugin and self.solver == "exact" and plain
 
@@ -92,12 +97,13 @@ def _attempt(problem_at: Callable[[int], Problem], position: int) -> Problem | s
         return " ".join(error.faults)
 
 
-def _solve_one(solver: str, request: Request, problem: Problem | str) -> Row:
+def _solve_one(solver: str | None, request: Request, problem: Problem | str) -> Row:
     if not isinstance(problem, str):
         try:
-            return row_of(
-                run_solver(request.registry[solver], subject_of(problem, request), request, shadow_prices=False)
-            )
+            subject = subject_of(problem, request)
+            if solver is None:
+                return row_of(quickest_solution(subject, request))
+            return row_of(run_solver(request.registry[solver], subject, request, shadow_prices=False))
         except InputError as error:
             problem = " ".join(error.faults)
     return Row(solver, Status.ERROR.value, problem)

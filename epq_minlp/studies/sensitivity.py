@@ -10,7 +10,9 @@ import pandas as pd
 
 from epq_minlp.errors import InputError
 from epq_minlp.model import fields
-from epq_minlp.model.problem import Problem, Product, require_problem
+from epq_minlp.model.problem import Problem, locate_resource, require_problem
+from epq_minlp.model.product import Product
+from epq_minlp.model.resources import AMOUNTS
 from epq_minlp.numerals import show, to_number
 from epq_minlp.studies.runner import Runner
 
@@ -78,19 +80,43 @@ def _chosen(problem: Problem, parameters: Iterable[str] | None) -> list[str]:
         name
         for values in (problem.limits.to_dict(), *(product.to_dict() for product in problem.products))
         for name, value in values.items()
-        if name != "name" and 0 < value < math.inf
+        if name not in ("name", "data") and 0 < value < math.inf
     }
+    amounts = [f"resources.{name}.{key}" for name, resource in problem.resources.items() for key in AMOUNTS]
+    amounts = [key for key in amounts if _resource_value(problem, key) not in (None, 0, math.inf)]
     if parameters is None:
-        return [name for name in (*map(fields.SYMBOLS.__getitem__, _SYMBOLS), *fields.LIMIT_KEYS) if name in given]
+        return [
+            name for name in (*map(fields.SYMBOLS.__getitem__, _SYMBOLS), *fields.LIMIT_KEYS) if name in given
+        ] + amounts
     keys = [parameters] if isinstance(parameters, str) else parameters
-    names = [fields.known_key(str(key).removeprefix("limits."), tuple(fields.FIELDS)) for key in keys]
+    names = [
+        str(key)
+        if locate_resource(problem, key)
+        else fields.known_key(str(key).removeprefix("limits."), tuple(fields.FIELDS))
+        for key in keys
+    ]
+    given |= {
+        name
+        for name in names
+        if isinstance(value := _resource_value(problem, name), float | dict) and value not in (0, math.inf)
+    }
     if absent := [name for name in names if name not in given | {"holding_cost"}]:
         raise InputError(f"{absent[0]} is 0, infinite or not set, so no percentage changes it. Use `epq sweep`.")
     return list(dict.fromkeys(names))
 
 
+def _resource_value(problem: Problem, key: str) -> Any:
+    """What a key that leads into a resource holds; None for any other key."""
+    if (place := locate_resource(problem, key)) is None or place.key is None:
+        return None
+    value = getattr(problem.resources[place.resource], place.key)
+    return value.get(place.part) if place.part and isinstance(value, dict) else value
+
+
 def _value(problem: Problem, name: str) -> float:
     """The input's value, where it has just one."""
+    if (amount := _resource_value(problem, name)) is not None:
+        return amount if isinstance(amount, float) else math.nan
     if name in fields.LIMIT_KEYS:
         return getattr(problem.limits, name)
     return getattr(problem.products[0], name) if name != BASE and len(problem.products) == 1 else math.nan
@@ -102,6 +128,10 @@ def scaled(problem: Problem, name: str, factor: float, fixed_holding_cost: bool)
     if name in fields.LIMIT_KEYS:
         return problem.replace({name: getattr(problem.limits, name) * factor})
 
+    if (amount := _resource_value(problem, name)) is not None:
+        each = isinstance(amount, dict)
+        return problem.replace({name: {key: x * factor for key, x in amount.items()} if each else amount * factor})
+
     def changed(product: Product) -> Product:
         value = getattr(product, name)
         if value is None:
@@ -109,4 +139,4 @@ def scaled(problem: Problem, name: str, factor: float, fixed_holding_cost: bool)
         held = {"holding_cost": product.holding_cost} if fixed_holding_cost and name == "unit_cost" else {}
         return product.replace(**{name: value * factor}, **held)
 
-    return Problem(map(changed, problem.products), problem.limits, problem.integer)
+    return Problem(map(changed, problem.products), problem.limits, problem.integer, problem.resources)

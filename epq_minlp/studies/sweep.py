@@ -11,7 +11,9 @@ import pandas as pd
 
 from epq_minlp.errors import InputError, quote
 from epq_minlp.model import fields
-from epq_minlp.model.problem import Problem, locate, require_problem, retired_by
+from epq_minlp.model.problem import Problem, locate, locate_resource, require_problem
+from epq_minlp.model.product import retired_by
+from epq_minlp.model.resources import AMOUNTS
 from epq_minlp.numerals import to_number
 from epq_minlp.studies.results import beside
 from epq_minlp.studies.runner import Runner
@@ -72,12 +74,12 @@ class Grid:
         if not isinstance(vary, Mapping) or not vary:
             raise InputError('nothing is varied. Give --vary K=500:900:5, or in Python {"K": [500, 700, 900]}.')
         self.problem, self.runner = problem, runner
-        self.on_arrays = runner.uses_arrays and len(problem.products) == 1
-        self.places = {key: locate(problem, key) for key in vary}
+        self.on_arrays = runner.uses_arrays and len(problem.products) == 1 and not problem.resources
+        self.places = {key: _place(problem, key) for key in vary}
         alone = len(problem.products) == 1
         targets = [(None if alone else owner, field) for owner, field in self.places.values()]
         for key, target in zip(vary, targets, strict=True):
-            if target[1] not in fields.FIELDS:
+            if target[1] not in fields.FIELDS and not target[1].startswith("resources."):
                 raise InputError(f"{key} is not a number, so it cannot be varied. Use --set.")
             if targets.count(target) > 1:
                 raise InputError(f"{target[1]} is varied twice. Give all its values at once.")
@@ -103,7 +105,7 @@ class Grid:
                 yield beside(self._scenarios(first, first + len(results)), results)
                 first += len(results)
             return
-        retired = retired_by(field for _, field in self.places.values()) | {"name"}
+        retired = retired_by(field for _, field in self.places.values()) | {"name", "data"}
         given = problem.products[0].to_dict() | problem.limits.to_dict()
         fixed = {field: value for field, value in given.items() if field not in retired}
         for start in range(first, self.size, _PIECE):
@@ -114,6 +116,15 @@ class Grid:
                 return self._problem_at(start + position)
 
             yield beside(scenarios, self.runner.on_arrays(values, problem.integer, len(scenarios), problem_at))
+
+
+def _place(problem: Problem, key: str) -> tuple[str | None, str]:
+    """The product and the field that a key names. A resource's number goes by its whole key."""
+    if (place := locate_resource(problem, key)) is None:
+        return locate(problem, key)
+    return None, ".".join(filter(None, ("resources", *place))) if place.key in (*AMOUNTS, "use") else key.rpartition(
+        "."
+    )[2]
 
 
 def _axis(key: str, values: Any) -> np.ndarray:

@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
 
 from epq_minlp.model.solution import Status
 
@@ -19,3 +22,23 @@ class Candidate:
     #: Why there is no policy, or why the search stopped short.
     reason: str | None = None
     log: str | None = None
+
+
+class Prices(NamedTuple):
+    """The problems into which a decomposition's prices split a plant: a column for each mode of each product."""
+
+    product: np.ndarray
+    #: What a unit of each of the product's columns is worth.
+    worths: np.ndarray
+    #: The ranges of Q, B and D.
+    low: np.ndarray
+    high: np.ndarray
+
+
+@dataclass(frozen=True)
+class RuledCandidate(Candidate):
+    """From a method of this package that takes the user's rules."""
+
+    #: The value of each column of the rules.
+    values: np.ndarray | None = None
+    prices: Prices | None = None

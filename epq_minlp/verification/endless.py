@@ -8,19 +8,16 @@ from scipy.optimize import linprog
 
 from epq_minlp.errors import quote
 from epq_minlp.formulation.ranges.dive import Plan, completed
-from epq_minlp.formulation.ranges.survey import Survey
 from epq_minlp.formulation.rules.columns import DEMAND, LOT
 from epq_minlp.formulation.rules.system import Rules
 from epq_minlp.model import economics, limits
 from epq_minlp.model.fields import LARGEST_LOT
 from epq_minlp.model.gap import is_proven
-from epq_minlp.verification.evidence import Endless
-from epq_minlp.verification.examination import ENDLESS
+from epq_minlp.verification.evidence import ENDLESS, Endless
 
 
-def endless_under(rules: Rules, plan: Plan, found: Survey) -> Endless | None:
-    """`found` is a survey of the plans that are as good as this one."""
-    if found.ceiling == math.inf and (name := _endless_variable(rules, plan.values)):
+def endless_under(rules: Rules, plan: Plan) -> Endless | None:
+    if name := _endless_variable(rules, plan.values):
         return Endless(math.inf, f"{name} can run on without end, and earns more as it does; give it bounds")
     Q, D = plan.values[rules.of(LOT)], plan.values[rules.of(DEMAND)]
     is_free = rules.upper[rules.of(LOT)] > 0.99 * LARGEST_LOT
@@ -31,9 +28,13 @@ def endless_under(rules: Rules, plan: Plan, found: Survey) -> Endless | None:
         if farther and is_proven(farther.profit, plan.profit, 0.0, economics.yardstick_of(rules.p)):
             saving = float((rules.p.K * D / LARGEST_LOT)[flat_out].sum())
             return Endless(max(farther.profit + saving, plan.profit), _owner(rules, flat_out) + ENDLESS)
-    # No sale could bring in so much, and no smaller lot comes near it. The lot itself earns it.
-    is_huge = (Q > 0.99 * LARGEST_LOT) & (found.box.low[rules.of(LOT), 0] > 1e-3 * LARGEST_LOT)
+    # No sale could bring in so much, and half the lot earns far less. The lot itself earns it.
+    is_huge = Q > 0.99 * LARGEST_LOT
     if is_huge.any() and plan.profit > 1e3 * economics.yardstick_of(rules.p):
+        half, halved = plan.values.copy(), np.flatnonzero(np.tile(is_huge, 2))
+        half[halved] = np.ceil(half[halved] / 2)
+        if (smaller := completed(rules, half)) and smaller.profit > 0.999 * plan.profit:
+            return None
         return Endless(
             math.inf, _owner(rules, is_huge) + "the added income makes a larger lot always earn more; set max_lot"
         )
@@ -55,7 +56,7 @@ def _endless_variable(rules: Rules, values: np.ndarray) -> str | None:
         sign * rows.matrix[np.flatnonzero(applies & np.isfinite(end))]
         for sign, end in ((1, rows.upper), (-1, rows.lower))
     ]
-    for definition in (definition for definition in rules.definitions if definition.is_formula):
+    for definition in rules.formulas:
         # A product is linear in one of its factors while the others stand still. Any other formula stands still.
         factors = dict(zip(definition.inputs, definition.numbers, strict=False))
         mover = next((column for column, power in factors.items() if power == 1 and low[column] < high[column]), None)

@@ -7,10 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from epq_minlp.model.solution import ExtensionResult, LimitResult, ProductResult, Status
+from epq_minlp.verification.candidate import Prices
 
 #: A part of all plans: for each cut that leads to it, the cut's name and whether the part lies inside.
 Region = tuple[tuple[str, bool], ...]
 EVERYWHERE: Region = ()
+#: Why a flawless plant that runs flat out has no best lot.
+ENDLESS = (
+    "with no defects and demand equal to the production rate, stock costs nothing and a larger lot always "
+    "earns more; set max_lot or a budget"
+)
 
 
 def inside(cut: str, region: Region = EVERYWHERE) -> Region:
@@ -35,15 +41,17 @@ class Policy:
 
 
 class Witness(NamedTuple):
-    """Another feasible policy. It is never the answer, but no true bound lies below it."""
+    """Another feasible policy. No true bound lies below it."""
 
     #: -inf where only its existence is known.
     profit: float
     #: How a message names it: "Q=286, B=99", or the solver that found it.
     name: str
     is_solver: bool = False
-    #: Under the user's rules, the value of each of their columns.
+    #: All Q, then all B, then all D. Under the user's rules, their other columns follow.
     values: np.ndarray | None = None
+    #: What found it.
+    method: str = "local search"
 
 
 class Bound(NamedTuple):
@@ -54,6 +62,13 @@ class Bound(NamedTuple):
     region: Region = EVERYWHERE
     #: Why the region is empty, or why its bound is infinite.
     reason: str | None = None
+
+
+class Doubt(NamedTuple):
+    """A step in a source's reasoning was shown to be wrong, so none of its bounds count."""
+
+    source: str
+    why: str
 
 
 class Endless(NamedTuple):
@@ -73,11 +88,14 @@ class Evidence:
     witnesses: tuple[Witness, ...] = ()
     bounds: tuple[Bound, ...] = ()
     endless: Endless | None = None
+    doubt: Doubt | None = None
     #: How the run ended, which is the status if there is neither a policy nor a proof.
     ending: Status = Status.NO_SOLUTION
     #: Why there is no policy, or why the search stopped short.
     remark: str | None = None
     log: str | None = None
+    #: A decomposition's final prices, at which the cross-check solves the products again.
+    prices: Prices | None = None
 
     def plus(self, *found: Witness | Bound) -> "Evidence":
         witnesses = tuple(item for item in found if isinstance(item, Witness))

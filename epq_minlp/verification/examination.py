@@ -13,7 +13,7 @@ from epq_minlp.model.problem import Problem
 from epq_minlp.model.solution import Status
 from epq_minlp.numerals import show
 from epq_minlp.verification.candidate import Candidate
-from epq_minlp.verification.evidence import EVERYWHERE, Bound, Endless, Evidence, Region, Witness
+from epq_minlp.verification.evidence import ENDLESS, EVERYWHERE, Bound, Endless, Evidence, Region, Witness
 from epq_minlp.verification.figures import describe, describe_under
 from epq_minlp.verification.neighbours import best_neighbour
 from epq_minlp.verification.point import Rejected, moves_made, rounded, settled, within_limits
@@ -21,10 +21,6 @@ from epq_minlp.verification.point import Rejected, moves_made, rounded, settled,
 if TYPE_CHECKING:
     from epq_minlp.formulation.rules.system import Rules
 
-ENDLESS = (
-    "with no defects and demand equal to the production rate, stock costs nothing and a larger lot always "
-    "earns more; set max_lot or a budget"
-)
 #: In a larger plant, one product's neighbours differ by far less than the gap.
 _FEW_PRODUCTS = 100
 
@@ -63,18 +59,23 @@ def _with_policy(evidence: Evidence, problem: Problem, p: Parameters, proposed: 
     if not evidence.bounds:
         return evidence
     if len(problem.products) <= _FEW_PRODUCTS:
-        gain, k, Q, B = best_neighbour(problem, p, point)
-        evidence = evidence.plus(Witness(policy.profit + gain, _in_words(problem, k, Q, B)))
+        gain, k, other = best_neighbour(problem, p, point)
+        evidence = evidence.plus(
+            Witness(policy.profit + gain, _in_words(problem, k, *other[:2, k]), values=other.ravel())
+        )
     return replace(evidence, endless=_endless(problem, p, point, policy.profit))
 
 
 def _with_policy_under(evidence: Evidence, rules: "Rules", proposed: np.ndarray, given: np.ndarray) -> Evidence:
+    from epq_minlp.formulation.ranges.dive import Plan
+    from epq_minlp.verification.endless import endless_under
     from epq_minlp.verification.ruled import best_neighbour_under, settled_under
 
     problem, p = rules.problem, rules.p
     values = settled_under(rules, within_limits(problem, p, proposed), given)
     point, policy = rules.policy_of(values), describe_under(rules, values)
     evidence = replace(evidence, policy=replace(policy, warnings=policy.warnings + moves_made(p, proposed, point)))
+    evidence = replace(evidence, endless=endless_under(rules, Plan(values, policy.profit)))
     if evidence.bounds and (neighbour := best_neighbour_under(rules, values)):
         Q, B, _ = other = rules.policy_of(neighbour.values)
         k = int(np.any(other != point, axis=0).argmax())

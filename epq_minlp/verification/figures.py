@@ -8,8 +8,9 @@ import numpy as np
 from epq_minlp.errors import quote
 from epq_minlp.model import economics, fields, limits, stock_path
 from epq_minlp.model.economics import Cycle, Number, Parameters
-from epq_minlp.model.problem import Problem
-from epq_minlp.model.solution import LimitResult, ProductResult
+from epq_minlp.model.pools import column_of
+from epq_minlp.model.problem import Problem, pools_in
+from epq_minlp.model.solution import ExtensionResult, LimitResult, ProductResult
 from epq_minlp.verification.evidence import Policy
 
 if TYPE_CHECKING:
@@ -37,7 +38,13 @@ def describe(problem: Problem, p: Parameters, point: np.ndarray) -> Policy:
         LimitResult(name, limit, max(float(limits.use_of(name, p, cycle).sum()), 0.0))
         for name, limit in problem.limits.to_dict().items()
     ]
-    return Policy(float(profit.sum()), products, used, warnings=_warnings(problem, products))
+    resources = [
+        LimitResult(pool.name, pool.limit, limits.pool_use(pool, p, cycle), at_least=pool.at_least, cost=pool.cost)
+        for pool in pools_in(problem)
+    ]
+    added = {resource.name: resource.cost * resource.used for resource in resources if resource.cost is not None}
+    total = float(profit.sum()) - sum(added.values())
+    return Policy(total, products, used + resources, ExtensionResult(costs=added), _warnings(problem, products))
 
 
 def describe_under(rules: "Rules", values: np.ndarray) -> Policy:
@@ -49,7 +56,7 @@ def describe_under(rules: "Rules", values: np.ndarray) -> Policy:
         replace(product, price=price) if abs(price - product.price) <= hair else product
         for product, price, hair in zip(policy.products, prices, 2e-14 * rules.p.a / rules.p.b, strict=True)
     ]
-    profit = policy.profit - sum(extension.costs.values())
+    profit = sum(product.profit for product in products) - sum(extension.costs.values())
     return replace(policy, profit=profit, products=products, extension=extension, values=values)
 
 
@@ -83,10 +90,11 @@ def _product(
 def _warnings(problem: Problem, products: list[ProductResult]) -> list[str]:
     warnings = []
     if losing := [product.name for product in products if product.profit <= 0]:
-        under = " under these limits" if problem.limits.to_dict() else ""
+        under = " under these limits" if problem.limits.to_dict() or problem.resources else ""
         warnings.append(f"{_listed(losing)}: not worth making{under}, as this policy earns nothing or loses money.")
     overworked = [product.name for product in products if product.utilisation > 1 + limits.TOLERANCE]
-    if overworked and problem.limits.capacity is None:
+    counts_time = any("utilisation" in resource.use for resource in problem.resources.values())
+    if overworked and problem.limits.capacity is None and not counts_time:
         warnings.append(
             f"{_listed(overworked)}: utilisation is above 1, more than one machine has. Set limits.capacity."
         )
@@ -102,6 +110,11 @@ def _warnings(problem: Problem, products: list[ProductResult]) -> list[str]:
         for doubtful, sentence in fields.suspicions(product.to_dict())
         if doubtful
     ]
+    for name, resource in problem.resources.items():
+        for column in resource.columns:
+            values = column_of(column, problem.products)
+            if blank := [product.name for product, value in zip(products, values, strict=True) if value is None]:
+                doubts.append(f"{_listed(blank)}: {column} is not given, so it counts as none for {quote(name)}.")
     if (capacity := problem.limits.capacity or 0) > 10 * len(products):
         doubts.insert(0, f'capacity is {capacity:g}, that is {capacity:g} machines. For percent write "{capacity:g}%".')
     if len(doubts) > _NAMES_SHOWN:

@@ -12,16 +12,19 @@ _LEVELS = np.arange(-6, 7)
 _STRIDES = np.concatenate([sign * 0.5 ** np.arange(1, 14) for sign in (1, -1)])
 
 
-def best_neighbour(problem: Problem, p: Parameters, point: np.ndarray) -> tuple[float, int, float, float]:
-    """The gain, product, Q and B of the best change to one product, within what the others leave of the limits."""
+def best_neighbour(problem: Problem, p: Parameters, point: np.ndarray) -> tuple[float, int, np.ndarray]:
+    """The gain, product and point of the best change to one product, within what the others leave of the limits."""
     lots, levels = nearby_policies(problem, p, point, 2)
     p = p.take((slice(None), None))
     cycle = economics.cycle_of(p, *point[:, :, None])
     use = {name: limits.use_of(name, p, cycle) for name in problem.limits.to_dict()}
     own = {name: limit - (use[name].sum() - use[name]) for name, limit in problem.limits.to_dict().items()}
-    gains = best_profit(p, lots, levels, own)[1] - economics.profit(p, cycle)
+    demands, profits = best_profit(p, lots, levels, own)
+    gains = profits - economics.profit(p, cycle)
     best = np.unravel_index(gains.argmax(), gains.shape)
-    return float(gains[best]), int(best[0]), float(lots[best]), float(levels[best])
+    other = point.copy()
+    other[:, best[0]] = lots[best], levels[best], demands[best]
+    return float(gains[best]), int(best[0]), other
 
 
 def nearby_policies(problem: Problem, p: Parameters, point: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:

@@ -107,14 +107,9 @@ def _links(rules: Rules, at: Values, scale: np.ndarray) -> sparse.csr_array:
             slopes = (rules.evaluate(nudged, True).values[followers, 0] - values[followers]) / direction
         inputs = np.tile(np.arange(count) + quantity * count, len(PRODUCT_COLUMNS) - 3)
         entries.append((followers, inputs, slopes / scale[followers]))
-    for definition in (definition for definition in rules.definitions if definition.is_formula):
-        inputs = np.array(definition.inputs)
-        nudged, sizes = (np.repeat(part, len(inputs), axis=1) for part in at)
-        nudged[inputs, np.arange(len(inputs))] += _NUDGE * scale[inputs]
-        with np.errstate(all="ignore"):
-            definition.evaluate(nudged, sizes)
-            slopes = (nudged[definition.column] - values[definition.column]) / _NUDGE / scale[definition.column]
-        entries.append((np.full(len(inputs), definition.column), inputs, slopes))
+    for definition in rules.formulas:
+        slopes = definition.slopes(values, _NUDGE * scale) / _NUDGE / scale[definition.column]
+        entries.append((np.full(len(definition.inputs), definition.column), np.array(definition.inputs), slopes))
     defined, inputs, slopes = map(np.concatenate, zip(*entries, strict=True))
     slopes = np.clip(np.nan_to_num(slopes), -1e9, 1e9)
     links = sparse.csr_array((slopes, (defined, inputs)), shape=(len(values),) * 2) - sparse.eye_array(len(values))

@@ -81,6 +81,8 @@ def _refutation(claim: Bound, evidence: Evidence, gap: float) -> Verdict | None:
     """The verdict without this claim, if a known policy disproves it."""
     policy, source = evidence.policy, claim.source
     witness = max(evidence.witnesses, key=lambda witness: witness.profit, default=None)
+    if evidence.doubt and evidence.doubt.source == source:
+        return _dropped(source, evidence.doubt.why)._replace(status=Status.FEASIBLE if policy else evidence.ending)
     if policy and not _survives(claim.value, policy.profit, evidence.yardstick):
         return _dropped(source, f"{show(claim.value)} is below the verified profit of {show(policy.profit)}")
     if witness is None:

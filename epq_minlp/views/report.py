@@ -3,6 +3,7 @@
 import math
 import platform
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 from functools import partial
 from importlib import metadata
@@ -18,11 +19,11 @@ from epq_minlp.files.disk import PathLike, check_target, write_text
 from epq_minlp.formulation.extensions import ExtensionFile
 from epq_minlp.model.problem import Problem, require_problem
 from epq_minlp.model.shared_limits import SHARED_LIMITS
-from epq_minlp.model.solution import POLICY_KEYS, Solution, engine_line, status_sentence
+from epq_minlp.model.solution import POLICY_KEYS, Solution, Status, engine_line, status_sentence
 from epq_minlp.solving.request import Request, make_request
 from epq_minlp.solving.solve import solve_subject
 from epq_minlp.solving.subject import subject_of
-from epq_minlp.studies.evaluate import price_policy
+from epq_minlp.studies.evaluate import held_to, is_as_good, price_policy
 from epq_minlp.studies.sensitivity import sensitivity
 from epq_minlp.views import plots, words
 from epq_minlp.views.pictures import inline_svg, solution_panels
@@ -59,8 +60,18 @@ def write_report(
     subject = subject_of(problem, request)
     today = None if current is None else price_policy(subject, current, request)
     solution = solve_subject(subject, solver, request, check)
+    if today:
+        solution = _at_least_today(held_to(problem, solution, today, request), today)
     write_text(path, _page(problem, solution, today, request))
     return solution
+
+
+def _at_least_today(solution: Solution, today: Solution) -> Solution:
+    """Today's policy as the recommendation, if it is allowed and the solver found no better one."""
+    if solution.status is Status.OPTIMAL or not is_as_good(today, solution):
+        return solution
+    note = f"The current policy stays: {solution.solver} found no better one."
+    return replace(today, reason=solution.reason, warnings=[*today.warnings, note], checks=solution.checks)
 
 
 def _page(problem: Problem, solution: Solution, today: Solution | None, request: Request) -> str:
@@ -81,7 +92,7 @@ def _page(problem: Problem, solution: Solution, today: Solution | None, request:
         status=status_sentence(solution),
         products=sorted(solution.products, key=lambda product: -product.profit)[:_ROWS_SHOWN],
         statement=[(label, amount, before.get(label)) for label, amount in words.statement(solution)],
-        limit_names={name: limit.title for name, limit in SHARED_LIMITS.items()},
+        limit_names={name: SHARED_LIMITS[name].title for name in problem.limits.to_dict()},
         pictures=[Markup(inline_svg(panel, f"plot{k}")) for k, panel in enumerate(panels)],
         engine=engine_line(solution),
         versions=[f"Python {platform.python_version()}", *(f"{name} {metadata.version(name)}" for name in _PACKAGES)],
@@ -102,9 +113,9 @@ def _amount(number: float, signed: bool = False) -> str:
 
 
 def _settings(problem: Problem, solution: Solution, request: Request) -> str:
-    used = request.settings(request.registry[solution.solver], len(problem.products))
-    options = [f"{key} = {value}" for key, value in used.options.items()]
-    return ", ".join([f"gap {used.gap:g}", f"time limit {used.time_limit:g} s", *options])
+    count, entry = len(problem.products), request.registry.entries.get(solution.solver)
+    options = [f"{key} = {value}" for key, value in (request.settings(entry, count).options if entry else {}).items()]
+    return ", ".join([f"gap {request.gap_for(count):g}", f"time limit {request.time_limit:g} s", *options])
 
 
 def _model_file(problem: Problem) -> str:

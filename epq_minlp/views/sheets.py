@@ -6,7 +6,9 @@ import pandas as pd
 
 from epq_minlp.model.fields import PRODUCT_KEYS
 from epq_minlp.model.problem import Problem
-from epq_minlp.model.solution import LimitResult, Solution
+from epq_minlp.model.solution import Solution, limit_records, with_unmade
+
+_LIMIT_COLUMNS = ["name", "limit", "used", "binding", "shadow_price"]
 
 
 def solution_sheets(problem: Problem, solution: Solution) -> dict[str, pd.DataFrame]:
@@ -20,10 +22,11 @@ def solution_sheets(problem: Problem, solution: Solution) -> dict[str, pd.DataFr
     ]
     facts += [("integer", problem.integer), *(("warning", text) for text in solution.warnings)]
     facts += [("check", check.summary) for check in solution.checks]
+    policy = figures.drop(columns=[*costs, "revenue", "path_profit"]).assign(status=solution.status.value)
     sheets = {
-        "policy": figures.drop(columns=[*costs, "revenue", "path_profit"]).assign(status=solution.status.value),
+        "policy": with_unmade(policy),
         "costs": figures[["name", "revenue", *costs, "profit", "path_profit"]],
-        "limits": pd.DataFrame(map(asdict, solution.limits), columns=list(LimitResult.__annotations__)),
+        "limits": pd.DataFrame(limit_records(solution) or None, columns=None if solution.limits else _LIMIT_COLUMNS),
         "inputs": inputs_frame(problem),
         "run": pd.DataFrame([fact for fact in facts if fact[1] is not None], columns=["item", "value"], dtype=object),
     }
@@ -33,4 +36,6 @@ def solution_sheets(problem: Problem, solution: Solution) -> dict[str, pd.DataFr
 def inputs_frame(problem: Problem) -> pd.DataFrame:
     """The products as a table that `load` reads back."""
     frame = pd.DataFrame([product.to_dict() for product in problem.products])
-    return frame[[key for key in PRODUCT_KEYS if key in frame]]
+    data = pd.DataFrame([product.data for product in problem.products], dtype=object)
+    fields = [key for key in PRODUCT_KEYS if key in frame]
+    return pd.concat([frame[fields], data.drop(columns=data.columns.intersection(fields))], axis=1)

@@ -1,6 +1,6 @@
 """Solutions as text for a terminal."""
 
-from epq_minlp.model.solution import GIVEN, ProductResult, Solution, engine_line, status_sentence
+from epq_minlp.model.solution import GIVEN, LimitResult, ProductResult, Solution, engine_line, status_sentence
 from epq_minlp.numerals import money, show
 from epq_minlp.studies.compare import Comparison
 from epq_minlp.views.terminal import table
@@ -17,7 +17,11 @@ def solution_text(solution: Solution) -> str:
         blocks.append(_policy(solution.products[0]) if alone else _policies(solution.products))
         lines = [(label, money(amount + 0.0)) for label, amount in statement(solution)]
         blocks.append(["Per unit of time", *table(lines, "<>")])
-        blocks += [_cycle(solution.products[0]) if alone else [], _limits(solution), *_extension(solution)]
+        blocks += [
+            _cycle(solution.products[0]) if alone and solution.products[0].demand else [],
+            _limits(solution),
+            *_extension(solution),
+        ]
     if solution.log:
         blocks.append(["The end of the log", *(f"  {line}" for line in solution.log.splitlines()[-_LOG_LINES:])])
     solver = [] if solution.solver == GIVEN else [f"Status: {solution.status}. Solver: {engine_line(solution)}."]
@@ -26,6 +30,8 @@ def solution_text(solution: Solution) -> str:
 
 
 def _policy(product: ProductResult) -> list[str]:
+    if not product.demand:
+        return [f"Policy for {product.name}", "  Not made: nothing is sold."]
     rows = [
         ("Lot size", "Q", quantity(product.lot_size)),
         ("Backorder level", "B", quantity(product.backorder_level)),
@@ -52,32 +58,66 @@ def _policies(products: list[ProductResult]) -> list[str]:
         title += f": the {len(shown)} most profitable (-o FILE or --json has them all)"
     rows = [("product", "lot size", "backorders", "price", "demand", "cycle", "fill rate", "profit")]
     rows += [
-        (
-            *(p.name, quantity(p.lot_size), quantity(p.backorder_level), money(p.price)),
-            *(quantity(p.demand), quantity(p.cycle_time), share(p.fill_rate), money(p.profit)),
-        )
+        (*(p.name, *_decisions(p)), *(quantity(p.demand), quantity(p.cycle_time), share(p.fill_rate), money(p.profit)))
         for p in shown
     ]
-    return [title, *table(rows, "<>>>>>>>")]
+    unmade = sum(not product.demand for product in products)
+    return [
+        title,
+        *table(rows, "<>>>>>>>"),
+        *[f"  {unmade:,} of the products are not made."] * (unmade > 1 and shown is not products),
+    ]
+
+
+def _decisions(product: ProductResult) -> tuple[str, str, str]:
+    if not product.demand:
+        return "not made", "-", "-"
+    return quantity(product.lot_size), quantity(product.backorder_level), money(product.price)
 
 
 def _limits(solution: Solution) -> list[str]:
+    limits = solution.limits
+    if len(limits) > _ROWS_SHOWN:
+        dearest = sorted(limits, key=lambda x: -abs((x.shadow_price or 0.0) * x.used))[: _ROWS_SHOWN - 5]
+        limits = [limit for limit in limits if limit in dearest]
     rows = [("", "used", "limit", "binding", "shadow price")]
-    for limit in solution.limits:
+    for limit in limits:
         binding = {True: "yes", False: "no", None: "-"}[limit.binding]
-        price = "-" if limit.shadow_price is None else f"{limit.shadow_price:.6g}"
-        rows.append((limit.name, f"{limit.used:.6g}", show(limit.limit), binding, price))
-    return ["Limits", *table(rows, "<>>>>")] if solution.limits else []
+        rows.append((limit.name, _figure(limit.used), _allowed(limit), binding, _figure(limit.shadow_price)))
+    title = "Limits" + f": the {len(limits)} of {len(solution.limits):,} that cost most" * (
+        limits is not solution.limits
+    )
+    return [title, *table(rows, "<>>>>")] if limits else []
+
+
+def _allowed(limit: LimitResult) -> str:
+    if limit.at_least is None:
+        return "-" if limit.limit is None else show(limit.limit)
+    return (
+        f"at least {show(limit.at_least)}" if limit.limit is None else f"{show(limit.at_least)} to {show(limit.limit)}"
+    )
+
+
+def _figure(number: float | None) -> str:
+    if number is None:
+        return "-"
+    return f"{number:.0f}" if 1e6 <= abs(number) < 1e15 else f"{number:z.6g}"
 
 
 def _extension(solution: Solution) -> list[list[str]]:
-    blocks = []
     extension = solution.extension
-    for title, values in (("Your variables", extension.variables), ("Slack in your constraints", extension.slacks)):
-        rows = [(name, "-" if value is None else f"{round(value, 9):z.6g}") for name, value in values.items()]
+
+    def block(title: str, rows: list[tuple[str, ...]], align: str) -> list[str]:
         more = [f"  ... and {len(rows) - _ROWS_SHOWN:,} more, in --json"] * (len(rows) > _ROWS_SHOWN)
-        blocks.append([title, *table(rows[:_ROWS_SHOWN], "<>"), *more] if rows else [])
-    return blocks
+        return [title, *table(rows[:_ROWS_SHOWN], align), *more] if rows else []
+
+    def slack(name: str, value: float | None) -> tuple[str, ...]:
+        price = extension.shadow_prices.get(name)
+        return name, _figure(value and round(value, 9)), f"shadow price {_figure(price)}" if price else ""
+
+    variables: list[tuple[str, ...]] = [(name, _figure(value)) for name, value in extension.variables.items()]
+    slacks = [slack(name, value) for name, value in extension.slacks.items()]
+    return [block("Your variables", variables, "<>"), block("Slack in your constraints", slacks, "<><")]
 
 
 def comparison_text(comparison: Comparison) -> str:
@@ -86,7 +126,7 @@ def comparison_text(comparison: Comparison) -> str:
     alone = all(len(solution.products) <= 1 for solution in solutions)
     rows = [["solver", "status", *(["Q", "B", "S"] * alone), "profit", "shortfall", "gap", "seconds"]]
     for s in solutions:
-        policy = [(quantity(p.lot_size), quantity(p.backorder_level), money(p.price)) for p in s.products[:1]]
+        policy = [_decisions(product) for product in s.products[:1]]
         figures = ["", ""] if s.profit is None else [money(s.profit), money(round(top - s.profit, 12))]
         if s.profit is not None and top - s.profit <= 1e-10 * abs(top):
             figures[1] = "0"

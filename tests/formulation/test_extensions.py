@@ -119,12 +119,9 @@ def test_a_fixed_price_or_demand_is_not_tidied_away(name, value, price):
 def test_a_changed_domain_is_the_users_bound():
     model = epq.build_model(casting())
     model.product["casting"].backorder_level.domain = pyo.Binary
-    assert epq.solve_model(model, "exact").status == "not_applicable"
-    solution = epq.solve_model(model)
-    assert (solution.status, policy(solution)) == (
-        "optimal",
-        brute_force(CASTING | {"max_lot": 330, "max_backorders": 1})[1:],
-    )
+    best = brute_force(CASTING | {"max_lot": 330, "max_backorders": 1})[1:]
+    for solution in (epq.solve_model(model, "exact"), epq.solve_model(model)):
+        assert (solution.status, policy(solution)) == ("optimal", best)
 
 
 def test_a_model_can_be_solved_again_after_an_edit_is_undone():
@@ -155,7 +152,7 @@ def test_max_lot_bounds_an_income_on_peak_stock():
 
 @pytest.mark.parametrize("solver", ["exact", "enumeration", "decomposition"])
 def test_methods_that_cannot_see_an_extension_say_so(solver):
-    solution = epq.solve(casting(), solver, extensions=[constrain(lambda item: item.lot_size <= 250)])
+    solution = epq.solve(casting(), solver, extensions=[constrain(lambda item: item.lot_size * item.price <= 1e5)])
     assert (solution.status, solution.profit) == ("not_applicable", None)
 
 
@@ -171,8 +168,8 @@ def test_extensions_from_a_notebook_work_in_compare_sweep_and_evaluate():
     source = "import threading, pyomo.environ as pyo\nlock = threading.Lock()\ndef extend(model, problem):\n"
     exec(source + "    model.c = pyo.Constraint(rule=lambda m: lock and m.product['casting'].lot_size <= 250)", cell)
     extensions = [cell["extend"]]
-    comparison = epq.compare(casting(), ["scip", "exact"], extensions=extensions)
-    assert [solution.status for solution in comparison.solutions] == ["optimal", "not_applicable"]
+    comparison = epq.compare(casting(), ["scip", "exact", "enumeration"], extensions=extensions)
+    assert [solution.status for solution in comparison.solutions] == ["optimal", "optimal", "not_applicable"]
     assert epq.sweep(casting(), {"K": [700, 900]}, extensions=extensions, jobs=2)["lot_size"].tolist() == [250, 250]
     assert epq.evaluate(casting(), 200, 0, 500, extensions=extensions).status == "feasible"
     assert "not allowed by the extension" in epq.evaluate(casting(), 300, 0, 500, extensions=extensions).reason

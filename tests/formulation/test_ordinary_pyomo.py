@@ -84,6 +84,7 @@ RULES = {
         30 * np.sqrt(np.maximum(Q - 300, 0)),
     ),
     "Expr_if on an equation": (cost(lambda q, b: pyo.Expr_if(q == 333, -50, 0)), -50.0 * (Q == 333)),
+    "a root that ends at 0": (cost(lambda q, b: 60 * pyo.sqrt(b)), 60 * np.sqrt(B)),
     "Piecewise": (piecewise(), np.interp(Q, BREAKS, HEIGHTS)),
     "Piecewise in increments": (piecewise(pw_repn="INC"), np.interp(Q, BREAKS, HEIGHTS)),
     "SOS1": (one_supplier, Q * np.select([Q <= 150, Q <= 260], [0, 0.1], 0.5)),
@@ -123,6 +124,27 @@ def test_a_step_in_a_continuous_quantity_is_approached_from_the_right_side():
     assert 450 - 1e-6 < solution.products[0].price < 450
 
 
+def test_a_variable_exponent_on_a_base_of_zero_is_zero():
+    def add(m, item):
+        m.n = pyo.Var(domain=pyo.Integers, bounds=(1, 2))
+        epq.add_cost(m, "mine", 100 * item.backorder_level**m.n)
+
+    solution = epq.solve(PROBLEM, extensions=extension(add))
+    assert (solution.status, solution.profit) == ("optimal", pytest.approx((PROFIT - 100 * B).max(), rel=1e-8))
+
+
+def test_a_logarithm_of_a_tiny_variable_gets_no_false_bound():
+    def add(m, item):
+        m.x = pyo.Var(bounds=(1e-12, 1e3))
+        m.floor = pyo.Constraint(expr=m.x >= 1e-12 * item.lot_size)
+        epq.add_cost(m, "mine", 100 * pyo.log(m.x))
+
+    best = (PROFIT - 100 * np.log(1e-12 * Q)).max()
+    solution = epq.solve(PROBLEM, extensions=extension(add), time_limit=5)
+    assert solution.profit <= best * (1 + 1e-9)
+    assert solution.bound is None or solution.bound >= best * (1 - 1e-9)
+
+
 def test_a_function_that_a_solver_lacks_is_named_with_a_solver_that_has_it():
     extensions = extension(cost(lambda q, b: 500 * pyo.tanh(q / 300)))
     refused = epq.solve(PROBLEM, "scip", extensions=extensions)
@@ -151,6 +173,9 @@ def test_a_slip_is_named_with_its_line_and_harms_no_later_solve(name, words):
     ("code", "words"),
     [
         ("m.d = Disjunct(); m.d.c = pyo.Constraint(expr=Q <= 9)", "in no Disjunction"),
+        ("m.c = Q <= 200", "Constraint"),
+        ("m.n = pyo.Var(bounds=(0, 3)); epq.add_cost(m, 'x', (Q - 300) ** m.n)", "negative"),
+        ("m.y = pyo.Var(bounds=(0, 1), initialize='a')", '"y"'),
         ("m.p = Port()", "p is a Port"),
         ("m.f = pyo.ExternalFunction(abs); m.c = pyo.Constraint(expr=m.f(Q) <= 9)", "f is a ExternalFunction"),
         ("m.sosno = pyo.Suffix(direction=pyo.Suffix.EXPORT)", "Suffix sosno"),
@@ -180,6 +205,8 @@ def test_nothing_but_the_result_reaches_standard_output(models):
     Path("mine.py").write_text(
         "import pyomo.environ as pyo\nprint('loading')\n"
         "def extend(m, p):\n    item = m.product['casting']\n    item.price.fix(800)\n    print('my own note')\n"
+        "    import subprocess, sys\n    sys.stdout.writelines(['a line\\n'])\n"
+        "    subprocess.run([sys.executable, '-c', 'print(1)'])\n"
         "    m.y = pyo.Var()\n    m.y = pyo.Var()\n"
         "    m.f = pyo.Piecewise(m.y, item.lot_size, pw_pts=[5, 99, 900], f_rule=[0, 1, 0], pw_constr_type='EQ')\n"
     )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from epq_minlp.model.solution import Status
-from epq_minlp.verification.evidence import Bound, Endless, Evidence, Policy, Witness, inside, outside
+from epq_minlp.verification.evidence import Bound, Doubt, Endless, Evidence, Policy, Witness, inside, outside
 from epq_minlp.verification.verdict import is_optimal, weigh
 
 GAP, NONE = 1e-3, -math.inf
@@ -92,3 +92,8 @@ def test_a_column_of_rows_is_judged_as_each_row_would_be():
     one_by_one = [verdict_on(1000, [claim(bound)]).status == "optimal" for bound in bounds]
     assert is_optimal(np.full(7, 1000.0), bounds, GAP, 1000.0).tolist() == one_by_one
     assert one_by_one == [False, False, True, True, True, False, False]
+
+
+def test_a_bound_whose_source_is_in_doubt_proves_nothing():
+    verdict = verdict_on(1000, [claim(1000)], doubt=Doubt("x", "its prices fail"))
+    assert (verdict.status, verdict.bound, "its prices fail" in verdict.reason) == ("feasible", None, True)

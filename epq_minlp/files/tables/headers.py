@@ -56,16 +56,20 @@ def refuse_repeats(headers: Sequence[str], matched: Mapping[str, str]) -> None:
 
 
 class ProductColumns:
-    """Columns named like the keys of a model file. `given` are fields that come from elsewhere."""
+    """Columns named like the keys of a model file.
 
-    def __init__(self, given: Sequence[str] = ()) -> None:
+    `given` are fields that come from elsewhere, and `data` are columns that are known to hold no field.
+    """
+
+    def __init__(self, given: Sequence[str] = (), data: Sequence[str] = ()) -> None:
         self.given = given
+        self.data = {fields.spell(name) for name in data} - {*fields.PRODUCT_KEYS, *NAME_HEADERS}
 
     def knows(self, header: str) -> bool:
         return fields.spell(without_remark(header)) in _KNOWN or header.swapcase() in fields.SYMBOLS
 
     def match(self, headers: Sequence[str], chosen: Mapping[str, str]) -> dict[str, str]:
-        settled = _chosen(headers, chosen)
+        settled = {header: IGNORE for header in headers if fields.spell(header) in self.data} | _chosen(headers, chosen)
         free = [header for header in headers if header not in settled]
         matched = {h: name for h in free if (name := fields.spell(without_remark(clean(h)))) in _KNOWN} | settled
         # A symbol in the wrong case counts, unless its field is there already: B beside b is a backorder level.

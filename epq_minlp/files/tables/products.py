@@ -1,7 +1,7 @@
 """A table of products, as the entries of a model file."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,24 +11,30 @@ from epq_minlp.errors import EpqWarning, InputError, quote
 from epq_minlp.files.tables.headers import ProductColumns
 from epq_minlp.files.tables.options import TableOptions
 from epq_minlp.files.tables.reader import Table
-from epq_minlp.model.fields import PRODUCT_KEYS
+from epq_minlp.model.fields import PRODUCT_KEYS, spell
 
 MOST_PRODUCTS = 200_000
 MOST_BYTES = 256 * 2**20
 
 
-def product_rows(path: Path, options: TableOptions) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each row's place, for messages, and its fields."""
-    table = Table(path, options, ProductColumns(), MOST_PRODUCTS, MOST_BYTES)
+def product_rows(path: Path, options: TableOptions, named: Sequence[str] = ()) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each row's place, for messages, and its fields. `named` are the columns that resources use."""
+    table = Table(path, options, ProductColumns(data=named), MOST_PRODUCTS, MOST_BYTES)
     if shared := [header for header, field in table.fields.items() if field not in PRODUCT_KEYS]:
         raise InputError(
             f"{path}: the column {quote(shared[0])} is not a product's own. Set it in a model file or with --set, "
             "or use `epq batch` to solve each row as a problem of its own."
         )
     frame = table.read()
-    if unused := [header for header in frame if header not in table.fields and header not in options.columns]:
-        message = f"{path}: these columns are not used: {', '.join(map(quote, unused))}."
+    others = [header for header in frame if header not in table.fields]
+    used = {spell(name) for name in named}
+    if unused := [header for header in others if header not in options.columns and spell(header) not in used]:
+        message = (
+            f"{path}: these columns are not used: {', '.join(map(quote, unused))}. Only an extension can read them."
+        )
         warnings.warn(message, EpqWarning, stacklevel=2)
     known = frame[list(table.fields)].rename(columns=table.fields)
-    for row, cells in zip(known.index, known.to_dict("records"), strict=True):
-        yield f", row {row}", {field: cell for field, cell in cells.items() if not pd.isna(cell)}
+    data = {header: table.as_data(frame[header]) for header in others}
+    for k, (row, cells) in enumerate(zip(known.index, known.to_dict("records"), strict=True)):
+        given = {field: cell for field, cell in cells.items() if not pd.isna(cell)}
+        yield f", row {row}", given | {"data": {header: column[k] for header, column in data.items()}}

@@ -19,6 +19,7 @@ from epq_minlp.files.tables.options import SHEET_SUFFIXES, TABLE_SUFFIXES, TEXT_
 from epq_minlp.files.tables.sources import MOST_COLUMNS, as_text, parquet_source, sheet_source, text_source
 from epq_minlp.files.tables.totals import Totals
 from epq_minlp.files.tables.workbook import column_letters
+from epq_minlp.model.product_data import is_label
 from epq_minlp.numerals import Misplaced, Unreadable, show
 
 MOST_BYTES = 32 * 2**30
@@ -137,6 +138,23 @@ class Table:
             self._refuse_swallowed_rows(raw)
             self._mark_overlong_rows(raw, frame)
         return frame[frame.notna().any(axis=1)] if frame.iloc[:, 0].hasnans else frame
+
+    def as_data(self, cells: pd.Series) -> list[Any]:
+        """A column that holds no field. Cells that are numbers beyond doubt become numbers, and codes stay text."""
+        readings = {cell: read_cell(cell) for cell in cells.dropna().unique() if isinstance(cell, str)}
+        mark = DecimalMark(self._mark.declared or self._mark.mark, self._mark.usual)
+        mark.learn(readings.values())
+
+        def datum(cell: Any) -> Any:
+            if not isinstance(cell, str):
+                return None if pd.isna(cell) is True else cell if isinstance(cell, Real | Decimal) else str(cell)
+            try:
+                is_text = is_label(cell.strip()) or readings[cell] == (None, None)
+                return cell if is_text else mark.value(cell, readings[cell])
+            except Ambiguous:
+                return Unreadable(cell)
+
+        return [datum(cell) for cell in cells.tolist()]
 
     def _numbers(self, cells: pd.Series, k: int, readings: Mapping[str, Reading]) -> pd.Series:
         def number(row: int, cell: Any) -> Any:

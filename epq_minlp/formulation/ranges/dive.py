@@ -126,7 +126,7 @@ def completed(rules: Rules, values: np.ndarray) -> Plan | None:
     return Dive(propagator, propagator.narrowed(cells)).complete(values)
 
 
-def best_plan(rules: Rules, points: np.ndarray) -> Plan | None:
+def best_plan(rules: Rules, points: np.ndarray, tolerance: float = _TOLERANCE) -> Plan | None:
     """The most profitable of these points that holds every rule and limit."""
     if not points.size:
         return None
@@ -134,6 +134,6 @@ def best_plan(rules: Rules, points: np.ndarray) -> Plan | None:
     p = rules.p.take((slice(None), None))
     with np.errstate(all="ignore"):
         allowed = limits.holds(limits.product_rules(p, economics.cycle_of(p, *rules.policy_of(at.values)))).all(axis=0)
-    profits = np.where(allowed & ~rules.breaches(at, _TOLERANCE).any(axis=0), rules.profit(at.values), -np.inf)
+    profits = np.where(allowed & ~rules.breaches(at, tolerance).any(axis=0), rules.profit(at.values), -np.inf)
     k = profits.argmax()
     return Plan(at.values[:, k], float(profits[k])) if profits[k] > -np.inf else None

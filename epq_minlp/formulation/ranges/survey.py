@@ -59,9 +59,9 @@ def survey(propagator: Propagator, box: Cells, floor: float, finest: float = _FI
     return Survey(cells, propagator.ceilings(cells), box) if box.size else None
 
 
-def scouted(propagator: Propagator) -> tuple[Survey | None, Plan | None]:
+def scouted(propagator: Propagator, best: Plan | None = None) -> tuple[Survey | None, Plan | None]:
     """The survey of all plans that are as good as the best that dives reach, and that plan."""
-    found, best = survey(propagator, propagator.whole_range(), -INF), None
+    found = survey(propagator, propagator.whole_range(), floor_below(best.profit, propagator) if best else -INF)
     for _ in range(_MOST_TRIES):
         plan = good_plan(propagator, found) if found else None
         if found is None or plan is None or (best and plan.profit <= best.profit):

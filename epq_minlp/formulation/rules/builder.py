@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from epq_minlp.errors import InputError
 from epq_minlp.formulation.rules.columns import DEMAND, LEVEL, LOT, PRODUCT_COLUMNS, PROFIT, Definition
-from epq_minlp.formulation.rules.polynomial import Monomial, Polynomial
+from epq_minlp.formulation.rules.polynomial import Monomial, Polynomial, spacing_of
 from epq_minlp.formulation.rules.recognition import Quantities
 from epq_minlp.formulation.rules.system import ALWAYS, Role, Rows, Rules
 from epq_minlp.model import limits
 from epq_minlp.model.economics import Parameters
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.problem import Problem, pools_in
 
 INF = math.inf
 #: Column -> weight.
@@ -34,7 +35,8 @@ class Builder:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.p = problem, Parameters.of_all(problem.products)
         self.quantities = Quantities(self.p)
-        self.names = [f"product[{name}].{quantity}" for quantity in PRODUCT_COLUMNS for name in problem.names]
+        names = problem.names
+        self.names = [f"product[{name}].{quantity}" for quantity in PRODUCT_COLUMNS for name in names]
         self.lower, self.upper, self.step = (side.ravel().tolist() for side in _product_ranges(self.p, problem.integer))
         self.start = [math.nan] * len(self.names)
         self.definitions: list[Definition] = []
@@ -42,8 +44,10 @@ class Builder:
         self.shown_variables: dict[str, int] = {}
         self.shown_rows: dict[str, int] = {}
         self._rows: list[_Row] = []
-        self._costs: dict[str, tuple[Line, Fraction]] = {}
+        self._costs: dict[str, tuple[dict[int, float], float]] = {}
         self._defined: dict[tuple[object, ...], int] = {}
+        self.limit_rows: dict[str, int] = {}
+        self._add_limits_and_resources()
 
     def variable(self, name: str, lower: float = -INF, upper: float = INF, step: float = 0.0) -> int:
         self.names.append(name)
@@ -120,24 +124,12 @@ class Builder:
     def require_below_zero(self, body: Polynomial, guard: int = ALWAYS) -> None:
         """Add a link that says body < 0. On a grid, that is one step of the grid or more below 0."""
         line, constant = self.line_of(body)
-        spacing = self._spacing(line)
+        spacing = spacing_of([weight * Fraction(self.step[column]) for column, weight in line.items()])
         if not spacing:
             self._add(line, -INF, -constant, "step", guard, Role.LINK, strict=True)
             return
         steps = -constant / spacing
         self._add(line, -INF, spacing * (math.ceil(steps - abs(steps) / 10**14) - 1), "step", guard, Role.LINK)
-
-    def _spacing(self, line: Line) -> Fraction | None:
-        """The step between the values that the line can take, if it has one that a solver can resolve."""
-        steps = [weight * Fraction(self.step[column]) for column, weight in line.items()]
-        if not steps or not all(steps):
-            return None
-        unit = max(map(abs, steps))
-        ratios = [(step / unit).limit_denominator(10**7) for step in steps]
-        if any(abs(ratio * unit - step) > abs(step) / 10**15 for ratio, step in zip(ratios, steps, strict=True)):
-            return None
-        parts = math.lcm(*(ratio.denominator for ratio in ratios))
-        return unit / parts if parts <= 10**7 else None
 
     def _without_big_constant(self, line: Line, limit: Fraction | float) -> tuple[Line, Fraction]:
         """x <= 40 + M(1 - y) would lose the 40 in floats. As x <= 40 + M·(not y), it keeps it."""
@@ -165,10 +157,12 @@ class Builder:
         return len(self._rows) - 1
 
     def add_cost(self, name: str, cost: Polynomial) -> None:
-        self._costs[name] = self.line_of(cost)
+        if name in self._costs:
+            raise InputError("a resource or another cost has this name too. Give each cost its own name.")
+        line, constant = self.line_of(cost)
+        self._costs[name] = _floats(line), float(constant)
 
-    def finish(self) -> Rules:
-        self._add_built_in_limits()
+    def finish(self, is_extended: bool = False) -> Rules:
         rows, width = self._rows, len(self.names)
         sides = (np.array([getattr(row, side) for row in rows], float) for side in ("lower", "upper"))
         table = Rows(
@@ -192,21 +186,30 @@ class Builder:
             table,
             self.choices,
             list(self._costs),
-            _matrix([_floats(line) for line, _ in self._costs.values()], width),
-            np.array([float(constant) for _, constant in self._costs.values()]),
+            _matrix([line for line, _ in self._costs.values()], width),
+            np.array([constant for _, constant in self._costs.values()]),
             self.shown_variables,
             self.shown_rows,
+            self.limit_rows,
+            is_extended,
         )
 
-    def _add_built_in_limits(self) -> None:
+    def _add_limits_and_resources(self) -> None:
         p, quantity = self.p, self.quantities.named
         for name, limit in self.problem.limits.to_dict().items():
-            use = Polynomial.total(
-                quantity(weighed, k) * weight
-                for weighed, weights in limits.weights_of(name, p).items()
-                for k, weight in enumerate(np.broadcast_to(weights, p.a.shape).tolist())
-            )
-            self.require(use, -INF, limit, name, role=Role.BUILT_IN)
+            use = self.quantities.weighted(np.arange(len(p.a)), limits.weights_of(name, p))
+            self.limit_rows[name] = len(self._rows)
+            self._rows.append(_Row(use, -INF, limit, ALWAYS, False, Role.BUILT_IN, name))
+        for pool in pools_in(self.problem):
+            use = self.quantities.weighted(np.array(pool.members), pool.weights)
+            lower, upper = -INF if pool.at_least is None else pool.at_least, INF if pool.limit is None else pool.limit
+            self.limit_rows[pool.name] = len(self._rows)
+            self._rows.append(_Row(use, lower, upper, ALWAYS, False, Role.USERS, pool.name))
+            if pool.cost is not None:
+                self._costs[pool.name] = (
+                    {column: pool.cost * weight for column, weight in use.items() if pool.cost},
+                    0.0,
+                )
         for k in np.flatnonzero(p.min_fill_rate).tolist():
             late = quantity("backorder_level", k) * (1 - p.R[k]) - quantity("build_up", k) * (1 - p.min_fill_rate[k])
             self.require(late, -INF, 0.0, "min_fill_rate", role=Role.BUILT_IN)

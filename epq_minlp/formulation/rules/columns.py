@@ -63,6 +63,14 @@ class Definition(NamedTuple):
         elif self.kind == "if":
             sizes[self.column] = np.where(x[0] > 0.5, terms[1], terms[2])
 
+    def slopes(self, values: np.ndarray, nudges: np.ndarray) -> np.ndarray:
+        """How much a formula changes at one point, as each input moves by its nudge."""
+        inputs = list(self.inputs)
+        x = np.column_stack([values[inputs], values[inputs, None] + np.diag(nudges[inputs])])
+        with np.errstate(all="ignore"):
+            found = self._value(x, np.array(self.numbers)[:, None], np.zeros(1))
+            return found[1:] - found[0]
+
     def _value(self, x: np.ndarray, numbers: np.ndarray, hair: np.ndarray) -> np.ndarray:
         match self.kind:
             case "sum":

@@ -37,6 +37,7 @@ class ExpressionReader:
         self.builder, self.leaf = builder, leaf
         #: What must be true for the expression that is being read to count.
         self._conditions: list[Polynomial] = []
+        self.conditions_read: set[int] = set()
         self._named: dict[int, Polynomial] = {}
 
     @contextmanager
@@ -116,6 +117,7 @@ class ExpressionReader:
         builder = self.builder
         if not isinstance(node, relational.RelationalExpression | logical.BooleanExpression):
             raise _not_understood(node)
+        self.conditions_read.add(id(node))
         x = [self.read(arg) for arg in node.args]
         match node:
             case relational.InequalityExpression():
@@ -167,7 +169,7 @@ class ExpressionReader:
 
     def _power(self, base: Polynomial, exponent: Polynomial) -> Polynomial:
         if not exponent.is_constant:
-            return self._function("exp", self._product(exponent, self._function("log", base)))
+            return self._variable_power(base, exponent)
         power = float(exponent.constant)
         if base.is_constant:
             return _computed(
@@ -186,6 +188,26 @@ class ExpressionReader:
                 factor = self._power(Polynomial.number(weight), exponent).constant
                 return Polynomial({tuple((column, own * power) for column, own in monomial): factor})
         return Polynomial.column(self.builder.column_of(base), power)
+
+    def _variable_power(self, base: Polynomial, exponent: Polynomial) -> Polynomial:
+        """It is exp(exponent * log(base)), except where the base is 0."""
+        builder = self.builder
+        line, constant = builder.line_of(base)
+        ends = (weight * (builder.lower if weight > 0 else builder.upper)[column] for column, weight in line.items())
+        least = constant + sum(ends)
+        if least < 0:
+            raise InputError(
+                "it raises a base that may be negative to a variable power. Give the base a lower bound of 0 or more, "
+                "or write each power as a case of a Disjunction."
+            )
+        is_zero = Polynomial.number(0) if least > 0 else steps.is_at_most_zero(builder, base)
+        safe_base = steps.either(builder, is_zero, ONE, base)
+        power = self._function("exp", self._product(exponent, self._function("log", safe_base)))
+        if least > 0:
+            return power
+        applies = steps.guard_of(builder, steps.all_of(builder, [*self._conditions, is_zero]))
+        builder.require(exponent, 0.0, math.inf, "a power of 0", applies)
+        return steps.either(builder, is_zero, steps.is_at_most_zero(builder, exponent), power)
 
     def _function(self, name: str, x: Polynomial) -> Polynomial:
         match name:

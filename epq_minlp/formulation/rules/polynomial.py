@@ -1,6 +1,7 @@
 """Sums of products of columns, in exact arithmetic, so that a big M cancels without a trace."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
 #: Each column with its power, in the order of the columns.
@@ -67,3 +68,15 @@ def merged(left: Monomial, right: Monomial) -> Monomial:
     for column, power in right:
         powers[column] = powers.get(column, 0) + power
     return tuple(sorted((column, power) for column, power in powers.items() if power))
+
+
+def spacing_of(steps: Sequence[Fraction]) -> Fraction | None:
+    """The step between the sums of whole multiples of these, if there is one that a solver can resolve."""
+    if not steps or not all(steps):
+        return None
+    unit = max(map(abs, steps))
+    ratios = [(step / unit).limit_denominator(10**7) for step in steps]
+    if any(abs(ratio * unit - step) > abs(step) / 10**15 for ratio, step in zip(ratios, steps, strict=True)):
+        return None
+    parts = math.lcm(*(ratio.denominator for ratio in ratios))
+    return unit / parts if parts <= 10**7 else None

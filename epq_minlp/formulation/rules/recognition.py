@@ -1,11 +1,15 @@
 """A product's quantities as columns, and the formulas that people type for them."""
 
 import math
+from collections.abc import Mapping
 from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
 
 from epq_minlp.formulation.rules.columns import DEMAND, LEVEL, LOT, PEAK, PRICE, PRODUCT_COLUMNS, REVENUE, SETUPS, STOCK
 from epq_minlp.formulation.rules.polynomial import Monomial, Polynomial, merged
-from epq_minlp.model.economics import Parameters
+from epq_minlp.model.economics import Number, Parameters
 
 #: Beyond this multiple of the demand, a production rate leaves too few digits of Q·D in the peak stock.
 _FASTEST_PLANT = 1e4
@@ -14,7 +18,21 @@ _FASTEST_PLANT = 1e4
 class Quantities:
     def __init__(self, p: Parameters) -> None:
         self.count = len(p.a)
-        self._products = [Parameters(*row) for row in zip(*(column.tolist() for column in p), strict=True)]
+        self._p = p
+
+    @cached_property
+    def _products(self) -> list[Parameters]:
+        return [Parameters(*row) for row in zip(*(column.tolist() for column in self._p), strict=True)]
+
+    def weighted(self, members: np.ndarray, weights: Mapping[str, Number]) -> dict[int, float]:
+        """A weighted sum of quantities over some products, as column -> weight."""
+        p, total = self._p.take(members), np.zeros((len(PRODUCT_COLUMNS), len(members)))
+        for name, weight in weights.items():
+            for quantity, factor in _in_columns(name, p).items():
+                total[quantity] += np.multiply(factor, weight)
+        quantities, positions = np.nonzero(total)
+        columns = quantities * self.count + members[positions]
+        return dict(zip(columns.tolist(), total[quantities, positions].tolist(), strict=True))
 
     def column(self, quantity: int, k: int) -> Polynomial:
         return Polynomial.column(quantity * self.count + k)
@@ -24,12 +42,8 @@ class Quantities:
         if name in PRODUCT_COLUMNS:
             return self.column(PRODUCT_COLUMNS.index(name), k)
         p = self._products[k]
-        Q, B, D, R = self.column(LOT, k), self.column(LEVEL, k), self.column(DEMAND, k), Fraction(p.R)
+        Q, B, R = self.column(LOT, k), self.column(LEVEL, k), Fraction(p.R)
         match name:
-            case "made":
-                return D * (1 + R)
-            case "utilisation":
-                return D * ((1 + p.R) / p.P) + self.column(SETUPS, k) * p.setup_time
             case "multiples":
                 return Q * (1 / Fraction(p.lot_multiple))
             case "build_up":
@@ -37,7 +51,7 @@ class Quantities:
             case "shortage":
                 QL = Q * R**3 + self.named("build_up", k) * (1 + R + R * R)
                 return ((self.column(STOCK, k) + B) * 2 - QL) * (1 / (1 - R))
-        raise KeyError(name)
+        return Polynomial.total(self.column(quantity, k) * factor for quantity, factor in _in_columns(name, p).items())
 
     def simplified(self, polynomial: Polynomial) -> Polynomial:
         """With quantities in place of their formulas, such as `setups` for demand / lot_size."""
@@ -83,6 +97,15 @@ class Quantities:
         if is_slow and powers == {DEMAND: 1, LOT: 1}:
             return powers, (Q - self.column(LEVEL, k) - self.column(PEAK, k)) * (Fraction(p.P) / (1 + Fraction(p.R)))
         return None
+
+
+def _in_columns(name: str, p: Parameters) -> dict[int, Number]:
+    """A quantity as a weighted sum of those that have a column."""
+    if name == "made":
+        return {DEMAND: 1 + p.R}
+    if name == "utilisation":
+        return {DEMAND: (1 + p.R) / p.P, SETUPS: p.setup_time}
+    return {PRODUCT_COLUMNS.index(name): 1.0}
 
 
 def _is_linear(monomial: Monomial) -> bool:

@@ -31,7 +31,7 @@ def largest(builder: Builder, options: Sequence[Polynomial]) -> Polynomial:
         builder.choices.append(winners)
         for option, wins in zip(options, winners, strict=True):
             builder.require(column(top) - option, 0.0, INF, "max", role=Role.LINK)
-            builder.require(column(top) - option, -INF, 0.0, "max", wins, Role.LINK)
+            builder.require(column(top) - option, 0.0, 0.0, "max", wins, Role.LINK)
     return column(top)
 
 

@@ -73,6 +73,12 @@ class Rules:
     #: What a solution reports: the columns of the user's variables, and the rows of the user's constraints.
     shown_variables: dict[str, int]
     shown_rows: dict[str, int]
+    #: The rows of the shared limits and the resources.
+    limit_rows: dict[str, int]
+    #: Whether an extension has added anything.
+    is_extended: bool
+    #: The weight of the products' own profits. It is tiny where the least use of a resource is sought.
+    profit_weight: float = 1.0
 
     @property
     def count(self) -> int:
@@ -96,6 +102,10 @@ class Rules:
         return np.flatnonzero(is_free)
 
     @cached_property
+    def _magnitudes(self) -> sparse.csr_array:
+        return abs(self.rows.matrix)
+
+    @cached_property
     def sums(self) -> set[int]:
         return {definition.column for definition in self.definitions if definition.kind == "sum"}
 
@@ -103,7 +113,7 @@ class Rules:
     def objective(self) -> np.ndarray:
         """The profit is objective @ columns, less the fixed costs."""
         weights = -np.asarray(self.costs.sum(axis=0))
-        weights[self.of(PROFIT)] += 1
+        weights[self.of(PROFIT)] += self.profit_weight
         return weights
 
     @cached_property
@@ -116,6 +126,11 @@ class Rules:
         for definition in self.definitions:
             used[list(definition.inputs)] = True
         return used
+
+    @property
+    def formulas(self) -> list[Definition]:
+        """What keeps the rules from being linear in the quantities and the user's variables."""
+        return [definition for definition in self.definitions if definition.is_formula]
 
     @property
     def functions(self) -> set[str]:
@@ -157,8 +172,8 @@ class Rules:
         with np.errstate(invalid="ignore"):
             sides = np.array([rows.lower, rows.upper])
             limit = np.where(np.isfinite(sides), np.abs(sides), 0.0).max(axis=0)[:, None]
-            room = tolerance * np.where(limit > 0, limit, abs(rows.matrix) @ np.abs(values))
-            room += limits.ROUNDING * (abs(rows.matrix) @ sizes)
+            room = tolerance * np.where(limit > 0, limit, self._magnitudes @ np.abs(values))
+            room += limits.ROUNDING * (self._magnitudes @ sizes)
             used = rows.matrix @ values
             holds = (used >= rows.lower[:, None] - room) & (used <= rows.upper[:, None] + room) & np.isfinite(used)
             broken_rows = ~holds & self.applies(values) & (rows.role < Role.LINK)[:, None]
@@ -183,7 +198,11 @@ class Rules:
     def profit(self, values: np.ndarray) -> np.ndarray:
         """At each point, after the added costs. It is -inf where it has no value."""
         with np.errstate(invalid="ignore"):
-            total = values[self.of(PROFIT)].sum(axis=0) - (self.costs @ values).sum(axis=0) - self.fixed_costs.sum()
+            total = (
+                self.profit_weight * values[self.of(PROFIT)].sum(axis=0)
+                - (self.costs @ values).sum(axis=0)
+                - self.fixed_costs.sum()
+            )
         return np.where(np.isfinite(total), total, -np.inf)
 
     def result(self, values: np.ndarray) -> ExtensionResult:

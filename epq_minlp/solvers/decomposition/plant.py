@@ -1,128 +1,186 @@
-"""The products as the decomposition sees them: each solved apart by the exact kernel, at given prices."""
+"""The problem as the decomposition sees it: products that are solved apart, and rows that tie them together."""
 
 import math
-import time
-from collections.abc import Mapping
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from epq_minlp.model import economics, limits
-from epq_minlp.model.economics import Parameters
-from epq_minlp.model.fields import LIMIT_KEYS
-from epq_minlp.model.problem import Problem
+from epq_minlp.formulation.box import least_stock_cost
+from epq_minlp.formulation.ranges.propagation import Propagator
+from epq_minlp.formulation.rules.polynomial import spacing_of
+from epq_minlp.formulation.rules.system import ALWAYS, Role, Rules
+from epq_minlp.model import economics
+from epq_minlp.solvers.decomposition.clock import Clock
+from epq_minlp.solvers.decomposition.modes import ENDS, modes_of
+from epq_minlp.solvers.decomposition.private import private_variables
 from epq_minlp.solvers.exact import kernel
-from epq_minlp.solvers.exact.terms import Task
 
-#: A product's search stops here with a bound that is valid, if a little loose.
-_MOST_NODES = 3000
-#: Plain Python is used for this long before the wait for the compiled kernel is accepted.
-_SECONDS_INTERPRETED = 0.5
-
-
-class Plan(NamedTuple):
-    """A policy for every product."""
-
-    point: np.ndarray  #: rows Q, B, D
-    value: np.ndarray  #: each product's part of the objective
-    use: np.ndarray  #: a row for each shared limit
-
-    @property
-    def total(self) -> float:
-        return float(self.value.sum())
-
-    def with_product(self, k: int, other: "Plan", column: int) -> "Plan":
-        changed = Plan(*(part.copy() for part in self))
-        for mine, theirs in zip(changed, other, strict=True):
-            mine[..., k] = theirs[..., column]
-        return changed
+INF = math.inf
+#: A whole number with this multiple of its row's size as its weight is a switch, which no LP can hold.
+_HUGE = 1e5
+#: Up to this many products each have columns of their own in the LP. More are pooled into about `_GROUPS` groups.
+_FEW, _GROUPS = 40, 16
 
 
-class Clock:
-    """The time limit. The one-off wait for the compiler does not count against it."""
+class Node(NamedTuple):
+    """A part of all plans: each mode's ranges, in the kernel's table, and those of the shared variables."""
 
-    def __init__(self, seconds: float, may_compile: bool) -> None:
-        self.started = time.monotonic()
-        self.seconds, self.deadline = seconds, self.started + seconds
-        self.may_compile = may_compile
+    table: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
 
-    def is_late(self) -> bool:
-        """Whether it is time to settle for a plan."""
-        return time.monotonic() > self.deadline - 0.25 * self.seconds
-
-    def tick(self, products: int) -> float:
-        """Compile if it is time to, and return the deadline. Past it, raise TimeoutError."""
-        now = time.monotonic()
-        if now > self.deadline:
-            raise TimeoutError
-        worth_it = now - self.started > _SECONDS_INTERPRETED or products > 50
-        if self.may_compile and worth_it and not kernel.is_compiled():
-            kernel.load_compiled()
-            self.deadline += time.monotonic() - now
-        return self.deadline
-
-
-def side_clock(problem: Problem, time_limit: float, seconds: float) -> Clock:
-    """A clock for work beside a solve. One product, or a caller in a hurry, never waits for the compiler."""
-    return Clock(max(seconds, 1.0), may_compile=len(problem.products) > 1 and time_limit >= 10)
+    def copy(self) -> "Node":
+        return Node(self.table.copy(), self.low.copy(), self.high.copy())
 
 
 class Plant:
-    """Maximises weight * profit - sum of `base_prices` * use, under the shared limits."""
+    """Maximises objective @ entries + gains @ variables + constant, within
+
+    lower <= weights @ entries + variable_weights @ variables <= upper.
+
+    Entries are the quantities of each product's chosen mode (`modes`), and variables are the user's shared ones.
+    A formula counts as a variable that is free within its range, which relaxes the rules.
+    """
 
     def __init__(
-        self,
-        p: Parameters,
-        shared: Mapping[str, float],
-        integer: bool,
-        clock: Clock,
-        weight: float = 1.0,
-        base_prices: Mapping[str, float] | None = None,
+        self, rules: Rules, clock: Clock, gap: float, yardstick: float | None = None, keep_rows: bool = False
     ) -> None:
-        self.p, self.integer, self.clock = p, integer, clock
-        # A limit of 0 holds for each product apart, and needs no price.
-        self.shared = {name: limit for name, limit in shared.items() if limit > 0}
-        self._forbidden = {name: 0.0 for name in shared if name not in self.shared}
-        self.weight, self.base_prices = weight, dict(base_prices or {})
-        self.count = len(p.a)
-        self.limits = np.array(list(self.shared.values()), float)
-        self.yardstick = economics.yardstick_of(p) if weight == 1 else 1e3
-        # No product can use more than the whole of a limit.
-        self.table = self.table_for(p, shared)
+        """With `keep_rows` no row is turned into a range, so that each gets the whole of its price."""
+        self.rules, self.clock, self.count, self.gap = rules, clock, rules.count, gap
+        self.yardstick = economics.yardstick_of(rules.p) if yardstick is None else yardstick
+        low, high = rules.lower, rules.upper
+        self.is_empty = False
+        if not keep_rows:
+            propagator = Propagator(rules)
+            box = propagator.narrowed(propagator.whole_range(), progress=0.5)
+            self.is_empty = not box.size
+            low, high = (box.low[:, 0], box.high[:, 0]) if box.size else (low, high)
 
-    def table_for(self, p: Parameters, own: Mapping[str, economics.Number]) -> np.ndarray:
-        table = kernel.table_of(p, {**own, **self._forbidden}, self.integer, len(p.a))
-        if self.weight != 1:
-            table[kernel.ROW["floor"]] = kernel.SEARCH_GAP * self.yardstick / self.count
-        return table
+        sizes = _row_sizes(rules, low, high)
+        switches = _switches(rules, sizes)
+        formulas = np.array([definition.column for definition in rules.formulas], int)
+        is_shared_row = np.diff(rules.rows.matrix[:, : rules.first_extra].indptr) > len(ENDS)
+        shared = np.append(formulas, switches[np.flatnonzero(is_shared_row)].indices)
+        private = {} if keep_rows or self.is_empty else private_variables(rules, low, high, shared)
+        self.modes = modes = modes_of(rules, low, high, private, absorb=not keep_rows)
+        self.p = rules.p.take(modes.product)
+        self.firsts = np.searchsorted(modes.product, np.arange(self.count))
 
-    def search(self, table: np.ndarray, prices: np.ndarray, weight: float | None = None) -> kernel.Answers:
-        """Each column's best policy at these prices, without the base prices if a weight is given."""
-        named = dict(zip(self.shared, prices.tolist(), strict=True)) | (self.base_prices if weight is None else {})
-        space, budget, capacity = (named.get(name, 0.0) for name in LIMIT_KEYS)
-        weight = self.weight if weight is None else weight
-        task = Task(self.integer, kernel.SEARCH_GAP, _MOST_NODES, space, budget, capacity, weight)
-        return kernel.search_table(table, task, kernel.cpu_count(), self.clock.tick(self.count))
+        is_variable = np.arange(len(rules.names)) >= rules.first_extra
+        for block in private.values():
+            is_variable[block.columns] = False
+        self.variables = np.flatnonzero(is_variable)
+        self.is_whole = rules.step[self.variables] > 0
+        self.root = Node(modes.table, low[self.variables], high[self.variables])
+        self.root.table[kernel.ROW["floor"]] *= self.kernel_gap / kernel.SEARCH_GAP
+        if yardstick is not None:
+            self.root.table[kernel.ROW["floor"]] = kernel.SEARCH_GAP * yardstick / self.count
+        self.objective, self.gains = rules.objective @ modes.columns, rules.objective[self.variables]
+        self.constant = -float(rules.fixed_costs.sum())
+        self._take_rows(sizes, switches, keep_rows)
+        self._pool()
 
-    def plan(self, point: np.ndarray, p: Parameters | None = None) -> Plan:
-        p = p or self.p
-        cycle = economics.cycle_of(p, *point)
-        with np.errstate(invalid="ignore"):
-            value = np.nan_to_num(self.weight * economics.profit(p, cycle), nan=-math.inf, neginf=-math.inf)
-        for name, price in self.base_prices.items():
-            value = value - price * limits.use_of(name, p, cycle)
-        use = np.array([limits.use_of(name, p, cycle) for name in self.shared]).reshape(len(self.shared), len(value))
-        return Plan(point, value, use)
+    @property
+    def kernel_gap(self) -> float:
+        return max(1e-4 * self.gap, kernel.SEARCH_GAP)
 
-    def is_feasible(self, plan: Plan) -> bool:
-        """To a hundredth of the tolerance that verification allows."""
-        cycle = economics.cycle_of(self.p, *plan.point)
-        rules = limits.all_rules(self.p, cycle, self.shared | self._forbidden, together=True)
-        return math.isfinite(plan.total) and not any(rule.broken(limits.TOLERANCE / 100).any() for rule in rules)
+    def _take_rows(self, sizes: np.ndarray, switches: sparse.csr_array, keep_rows: bool) -> None:
+        rules, rows, modes = self.rules, self.rules.rows, self.modes
+        is_kernels = rows.role == Role.BUILT_IN  # The kernel keeps each product's fill rate by itself.
+        is_kernels[list(rules.limit_rows.values())] = False
+        is_limited = np.isfinite(rows.lower) | np.isfinite(rows.upper)
+        #: The rows of the rules that come first among ours.
+        self.rows = np.flatnonzero(is_limited & ~modes.replaced & ~is_kernels & (rows.role != Role.IMPLIED))
+        matrix, more = rows.matrix[self.rows], len(modes.lower)
+        self.weights = sparse.vstack([matrix @ modes.columns, modes.lines], format="csr")
+        self.by_entry = sparse.csr_array(self.weights.T)
+        nothing = sparse.csr_array((more, len(self.variables)))
+        self.switches = sparse.vstack([switches[self.rows][:, self.variables], nothing], format="csr")
+        self.variable_weights = sparse.vstack([matrix[:, self.variables], nothing], format="csr") - self.switches
+        guards = rows.guard[self.rows]
+        self.guards = np.append(
+            np.where(guards == ALWAYS, ALWAYS, np.searchsorted(self.variables, guards)), [ALWAYS] * more
+        ).astype(int)
+        lower, upper = rows.lower[self.rows], rows.upper[self.rows]
+        if not keep_rows:
+            lower, upper = _on_their_grids(rules, matrix, lower, upper)
+        self.lower, self.upper = np.append(lower, modes.lower), np.append(upper, modes.upper)
+        typical = np.append(_typical_quantities(rules)[:, modes.product].ravel(), np.ones(len(modes.product)))
+        self.sizes = np.append(sizes[self.rows], 1e-2 * (abs(modes.lines) @ typical))
 
-    def proves_infeasible(self, table: np.ndarray, prices: np.ndarray) -> bool:
-        """Farkas: whether even the thriftiest policies use more than the limits, valued at these prices."""
-        worth = float(prices @ self.limits)
-        table = table.copy()
-        table[kernel.ROW["floor"]] = 1e-10 * worth / self.count
-        return bool(-self.search(table, prices, weight=0.0).bound.sum() > worth * (1 + limits.TOLERANCE))
+    def _pool(self) -> None:
+        """Products that draw on the same rows are pooled, so that the LP does not grow with the plant."""
+        terms, modes = self.weights.tocoo(), len(self.modes.product)
+        products = self.modes.product[terms.col % modes]
+        self.group = np.arange(self.count)
+        if self.count > _FEW:
+            touches = sparse.csr_array((np.ones(len(products)), (products, terms.row)), (self.count, len(self.lower)))
+            touches.data[:] = 1.0
+            kind = np.unique(touches @ np.random.default_rng(0).random(len(self.lower)), return_inverse=True)[1]
+            parts = -(-np.bincount(kind) * _GROUPS // self.count)
+            rank = (
+                np.argsort(np.argsort(kind, kind="stable")) - (np.cumsum(np.bincount(kind)) - np.bincount(kind))[kind]
+            )
+            self.group = (np.cumsum(parts) - parts)[kind] + rank % parts[kind]
+        self.groups = int(self.group.max()) + 1
+        #: Each group's use of each row that it draws on is `pairs @ entries`.
+        keys, pair = np.unique(self.group[products] * len(self.lower) + terms.row, return_inverse=True)
+        self.pair_group, self.pair_row = np.divmod(keys, max(len(self.lower), 1))
+        self.pairs = sparse.csr_array((terms.data, (pair, terms.col)), (len(keys), self.weights.shape[1]))
+
+    def limits_in(self, node: Node) -> tuple[np.ndarray, np.ndarray]:
+        """The rows' limits. A row with a guard or a switch has none until the node has fixed those."""
+        if not len(self.variables):
+            return self.lower, self.upper
+        is_open = node.low < node.high
+        applies = ((self.guards == ALWAYS) | (node.low[self.guards] > 0.5)) & (abs(self.switches) @ is_open == 0)
+        shift = self.switches @ np.where(is_open, 0.0, node.low)
+        return np.where(applies, self.lower - shift, -INF), np.where(applies, self.upper - shift, INF)
+
+
+def _typical_quantities(rules: Rules) -> np.ndarray:
+    """A row for each of a product's columns."""
+    p, (Q1, _, D1), (Q2, _, D2) = rules.p, rules.policy_of(rules.lower), rules.policy_of(rules.upper)
+    D, revenue = np.maximum(np.clip(p.a / 2, D1, D2), 1e-3 * p.a), economics.largest_revenue(p)
+    economic = np.sqrt(p.K * D / np.maximum(least_stock_cost(p, D), 1e-3 * p.H))
+    Q = np.clip(np.maximum(economic, 1e-6 * revenue / p.H), Q1, Q2)
+    return np.array([Q, Q, D, p.a / p.b, D / Q, Q, Q, revenue, revenue])
+
+
+def _row_sizes(rules: Rules, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """What a row's tolerance is relative to: its limit, unless its terms dwarf that."""
+    rows, reach = rules.rows, np.maximum(np.abs(low), np.abs(high))
+    typical = np.where((rules.step == 0) & (reach < 1e12), 1e-3 * reach, 0.0)
+    typical[: rules.first_extra] = _typical_quantities(rules).ravel()
+    terms = abs(rows.matrix) @ typical
+    sides = np.array([rows.lower, rows.upper])
+    limit = np.where(np.isfinite(sides), np.abs(sides), 0.0).max(axis=0)
+    size = np.where(limit > 0, np.maximum(limit, 1e-4 * terms), 1e-2 * terms)
+    largest = abs(rows.matrix).max(axis=1).toarray().ravel() if len(size) else size
+    return np.where(size > 0, size, np.where(largest > 0, largest, 1.0))
+
+
+def _switches(rules: Rules, sizes: np.ndarray) -> sparse.csr_array:
+    terms = rules.rows.matrix.tocoo()
+    is_switch = (
+        (terms.col >= rules.first_extra) & (rules.step[terms.col] > 0) & (np.abs(terms.data) > _HUGE * sizes[terms.row])
+    )
+    return sparse.csr_array((terms.data[is_switch], (terms.row[is_switch], terms.col[is_switch])), terms.shape)
+
+
+def _on_their_grids(
+    rules: Rules, matrix: sparse.csr_array, lower: np.ndarray, upper: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where whole lots at 30 each share a budget of 1000, 990 is all that they can use."""
+    lower, upper = lower.copy(), upper.copy()
+    is_stepped = (abs(matrix) @ (rules.step == 0).astype(float) == 0) & (np.diff(matrix.indptr) > 0)
+    for row in np.flatnonzero(is_stepped):
+        span = slice(*matrix.indptr[row : row + 2])
+        steps = np.unique(matrix.data[span] * rules.step[matrix.indices[span]])
+        if len(steps) <= 50 and (spacing := spacing_of([Fraction(step) for step in steps.tolist()])):
+            step = float(spacing)
+            lower[row] = max(lower[row], np.ceil(lower[row] / step - 1e-9 - 1e-13 * abs(lower[row] / step)) * step)
+            upper[row] = min(upper[row], np.floor(upper[row] / step + 1e-9 + 1e-13 * abs(upper[row] / step)) * step)
+    return lower, upper

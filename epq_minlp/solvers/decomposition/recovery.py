@@ -1,96 +1,118 @@
-"""From a mixture of plans, which no plant can run, to one feasible plan that is nearly as good."""
+"""From a mixture of offers, which no plant can run, to one feasible plan that is nearly as good."""
+
+import math
 
 import numpy as np
 
-from epq_minlp.solvers.decomposition.plant import Plan, Plant
+from epq_minlp.formulation.ranges.dive import Plan, best_plan
+from epq_minlp.model.gap import allowance
+from epq_minlp.solvers.decomposition.branching import MODE, Spread
+from epq_minlp.solvers.decomposition.modes import ENDS
+from epq_minlp.solvers.decomposition.offers import Offer, entries_of
+from epq_minlp.solvers.decomposition.plant import Node, Plant
 from epq_minlp.solvers.decomposition.pricing import Dual, find_prices
-from epq_minlp.solvers.decomposition.rounding import with_lots_fixed
+from epq_minlp.solvers.exact.kernel import ROW
+from epq_minlp.verification.projection import projected
 
-#: Products that are asked to take up what the others leave over, or overdraw.
-_HELPERS = 32
 _GOLDEN = 0.6180339887498949
+#: Plans hold the rules to a tenth of the tolerance that verification allows.
+_TOLERANCE = 1e-10
 
 
-def settle(plant: Plant, dual: Dual) -> Plan:
-    """Give each product one policy from the mixture: their mean where that is a policy, else one of them."""
-    points, weights = np.array([plan.point for plan in dual.plans]), dual.weights
-    # Evenly spread thresholds split a group of like products between two plans in the right proportion.
-    thresholds = (0.5 + _GOLDEN * np.arange(plant.count)) % 1
-    chosen = (weights.cumsum(axis=0) < thresholds).sum(axis=0)
-    point = points[np.where(chosen < len(points), chosen, weights.argmax(axis=0)), :, np.arange(plant.count)].T
-    low, mean, high = spans(dual)
-    same_lots = np.all(low[:2] == high[:2], axis=0)
-    return plant.plan(np.where(same_lots, np.clip(mean, low, high), point))
+class Incumbent:
+    """The best feasible plan so far, and the ways to look for a better one."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant = plant
+        self.best: Plan | None = None
+        #: The node that fixes the best plan's whole numbers, and its prices.
+        self.source: tuple[Node, Dual] | None = None
+
+    def allowance(self, value: float) -> float:
+        return float(allowance(self.plant.gap, value, self.plant.yardstick))
+
+    @property
+    def enough(self) -> float:
+        """A bound at or below this proves the best plan."""
+        return self.best.profit + 0.99 * self.allowance(self.best.profit) if self.best else -math.inf
+
+    def try_offer(self, offer: Offer) -> None:
+        """Take it if it happens to fit as it is."""
+        plant = self.plant
+        used, value = np.bincount(plant.pair_row, offer.use, len(plant.sizes)), offer.value.sum() + plant.constant
+        if not len(plant.variables) and np.all((plant.lower <= used) & (used <= plant.upper)):
+            self._try(offer.mode, offer.point, np.zeros(0), float(value))
+
+    def try_mixture(self, spread: Spread) -> bool:
+        """The mean of a mixture in which no whole number is mixed. Returns whether it is the best plan now."""
+        plant = self.plant
+        if spread.mixture.at_edge.any():
+            return False
+        variables = np.where(plant.is_whole, np.round(spread.mixture.variables), spread.mixture.variables)
+        return self._try(np.round(spread.mean[MODE]).astype(int), spread.mean[:3], variables, spread.dual.bound)
+
+    def try_pinned(self, node: Node, start: Dual, enough: float, share: float = 0.01) -> Dual:
+        """The best prices and continuous values in a node that fixes all whole numbers, unless they earn too little."""
+        dual = find_prices(self.plant, node, lambda value: share * self.allowance(value), enough, start)
+        if dual.mixture and self.try_mixture(Spread(self.plant, node, dual)):
+            self.source = node, dual
+        return dual
+
+    def _try(self, mode: np.ndarray, point: np.ndarray, variables: np.ndarray, expected: float) -> bool:
+        plant, rules = self.plant, self.plant.rules
+        if self.best and expected <= self.best.profit:
+            return False
+        values = plant.modes.columns @ entries_of(plant, mode, point).ravel()
+        values[plant.variables] = variables
+        values = np.clip(np.nan_to_num(values), rules.lower, rules.upper)
+        plan = best_plan(rules, values, _TOLERANCE)
+        # On the edge of a step, a plan may hold every row and yet be on the wrong side.
+        if plan is None or (rules.rows.strict.any() and plan.profit < expected - self.allowance(expected)):
+            plan = best_plan(rules, np.column_stack([values, projected(rules, values)]), _TOLERANCE)
+        if plan and (self.best is None or plan.profit > self.best.profit):
+            self.best, self.source = plan, None
+            return True
+        return False
 
 
-def spans(dual: Dual) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The least, mean and greatest Q, B and D of each product within the mixture."""
-    points = np.array([plan.point for plan in dual.plans])
-    weights = dual.weights[:, None, :]
-    low, high = (np.where(weights > 0, points, np.inf).min(axis=0), np.where(weights > 0, points, 0).max(axis=0))
-    return low, (weights * points).sum(axis=0), high
+def picked(spread: Spread) -> np.ndarray:
+    """For each product, the Q, B, D and mode of one of the mixture's offers."""
+    count = spread.plant.count
+    # Evenly spread thresholds split a group of like products between two offers in the right proportion.
+    ranks = np.argsort(np.argsort(spread.plant.group, kind="stable"))
+    thresholds = (0.5 + _GOLDEN * ranks) % 1 if spread.plant.groups < count else np.full(count, 0.5)
+    chosen = (spread.weights.cumsum(axis=0) < thresholds).sum(axis=0)
+    chosen = np.where(chosen < len(spread.points), chosen, spread.weights.argmax(axis=0))
+    return spread.points[chosen, :, np.arange(count)].T
 
 
-def fit(plant: Plant, plan: Plan, dual: Dual) -> Plan | None:
-    """The plan made feasible, and improved one product at a time; None if that fails."""
-    undecided = np.argsort(-indecision(dual), kind="stable")[: _HELPERS // 4]
-    by_worth = np.argsort(-(np.maximum(dual.prices, 1e-6 * dual.reach) @ plan.use), kind="stable")
-    helpers = np.union1d(undecided, by_worth[:_HELPERS])
-    best = plan if plant.is_feasible(plan) else _best_response(plant, plan, helpers)
-    if best is None:
-        plan = _spread(plant, plan, by_worth[: 16 * _HELPERS])
-        best = plan if plant.is_feasible(plan) else _best_response(plant, plan, helpers)
-    for _ in range(3):
-        better = best and _best_response(plant, best, helpers)
-        if not best or not better or better.total <= best.total + 1e-13 * abs(best.total):
-            break
-        best = better
-    return best
+def pinned(
+    plant: Plant, node: Node, choice: np.ndarray, variables: np.ndarray, products: np.ndarray | None = None
+) -> Node:
+    """The node with the whole numbers of a choice (rows Q, B, D and mode) fixed: of all products, or of these."""
+    node, product = with_modes(plant, node, choice, products), plant.modes.product
+    is_pinned = (node.table[ROW["Q2"]] >= 0) & (True if products is None else products[product])
+    for axis, is_whole in enumerate((node.table[ROW["step"]] > 0, plant.rules.problem.integer)):
+        node.table[ENDS[axis][:, None], np.flatnonzero(is_pinned & is_whole)] = choice[axis, product][
+            is_pinned & is_whole
+        ]
+    node.low[plant.is_whole] = node.high[plant.is_whole] = np.clip(np.round(variables), node.low, node.high)[
+        plant.is_whole
+    ]
+    return node
 
 
-def polish(plant: Plant, plan: Plan, dual: Dual, tolerance: float, enough: float) -> Plan | None:
-    """The best prices for the plan's lots and backorder levels, unless they earn no more than `enough`.
-
-    Profit is concave in demand, so the mixture of demands loses nothing.
-    """
-    start = dual._replace(plans=[plan])
-    fixed = find_prices(plant, with_lots_fixed(plant.table, plan), lambda _: tolerance, enough, start)
-    return fit(plant, settle(plant, fixed), dual) if fixed.plans and fixed.bound > enough else None
+def with_modes(plant: Plant, node: Node, choice: np.ndarray, products: np.ndarray | None = None) -> Node:
+    node, product = node.copy(), plant.modes.product
+    is_other = np.arange(len(product)) != choice[MODE, product]
+    node.table[ROW["Q2"], is_other & (True if products is None else products[product])] = -1.0
+    return node
 
 
-def indecision(dual: Dual) -> np.ndarray:
-    """For each product, the worth of the resources over which the mixture is split."""
-    use = np.array([plan.use for plan in dual.plans])
-    weights = dual.weights[:, None, :]
-    spread = (weights * np.abs(use - (weights * use).sum(axis=0))).sum(axis=0)
-    return np.maximum(dual.prices, 1e-6 * dual.reach) @ spread
-
-
-def _responses(plant: Plant, plan: Plan, products: np.ndarray, spare: np.ndarray) -> Plan:
-    """Each of these products' best policy within its present use plus `spare`."""
-    p = plant.p.take(products)
-    own = dict(zip(plant.shared, np.maximum(plan.use[:, products] + spare, 0.0), strict=True))
-    found = plant.search(plant.table_for(p, own), np.zeros(len(own)))
-    return plant.plan(np.where(np.isfinite(found.value), found[:3], plan.point[:, products]), p)
-
-
-def _best_response(plant: Plant, plan: Plan, products: np.ndarray) -> Plan | None:
-    """The best feasible plan that differs in one of these products."""
-    responses = _responses(plant, plan, products, (plant.limits - plan.use.sum(axis=1))[:, None])
-    changed = np.flatnonzero((responses.point != plan.point[:, products]).any(axis=0))
-    for column in changed[np.argsort((plan.value[products] - responses.value)[changed], kind="stable")]:
-        if plant.is_feasible(candidate := plan.with_product(products[column], responses, column)):
-            return candidate
-    return None
-
-
-def _spread(plant: Plant, plan: Plan, products: np.ndarray) -> Plan:
-    """Share an overdraft that no single product can cover, in proportion to use."""
-    for _ in range(3):
-        over = np.minimum(plant.limits - plan.use.sum(axis=1), 0.0)[:, None]
-        use = np.maximum(plan.use[:, products], 0.0)
-        responses = _responses(plant, plan, products, over * use / np.maximum(use.sum(axis=1, keepdims=True), 1e-300))
-        point = plan.point.copy()
-        point[:, products] = responses.point
-        plan = plant.plan(point)
-    return plan
+def on_their_peaks(plant: Plant, node: Node, demands: np.ndarray, products: np.ndarray) -> Node:
+    """The node with these products' demands held near the given ones, and so on the same peak."""
+    node, (first, last) = node.copy(), ENDS[2]
+    held = np.flatnonzero(products[plant.modes.product])
+    low, high, near = node.table[first, held], node.table[last, held], demands[plant.modes.product[held]]
+    node.table[first, held], node.table[last, held] = np.clip(0.5 * near, low, high), np.clip(2 * near, low, high)
+    return node

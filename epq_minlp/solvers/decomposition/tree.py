@@ -1,50 +1,60 @@
-"""Branch and price: where a mixture earns more than any real plan, split a product's range and price again."""
+"""Branch and price: where a mixture earns more than any real plan, split the plans in two and price again."""
 
 import heapq
 import itertools
 import math
+import time
 from contextlib import suppress
 
 import numpy as np
 
-from epq_minlp.model.gap import allowance
-from epq_minlp.solvers.decomposition.plant import Plan, Plant
+from epq_minlp.formulation.ranges.dive import Plan
+from epq_minlp.solvers.decomposition.branching import VARIABLE, Cut, Spread
+from epq_minlp.solvers.decomposition.lattice import Lattice
+from epq_minlp.solvers.decomposition.offers import Offer
+from epq_minlp.solvers.decomposition.plant import Node, Plant
 from epq_minlp.solvers.decomposition.pricing import Dual, find_prices
-from epq_minlp.solvers.decomposition.recovery import fit, indecision, polish, settle, spans
-from epq_minlp.solvers.decomposition.rounding import tight_plans
-from epq_minlp.solvers.exact.kernel import ROW
+from epq_minlp.solvers.decomposition.recovery import Incumbent, on_their_peaks, picked, pinned, with_modes
+from epq_minlp.solvers.exact import kernel
+from epq_minlp.verification.endless import endless_under
 
-#: A narrowed range: the table's row, the product, and the new value.
-Cut = tuple[int, int, float]
-#: Policies whose demands differ by more than this share lie on different peaks of the profit.
-_JUMP = 0.1
-#: The thorough search for plans costs as much as many nodes, so it is rationed.
-_FIRST_CREDIT, _CREDIT_PER_NODE = 3.0, 0.08
+INF = math.inf
+#: In a larger plant, only this many products' lots are combined, and that proves nothing.
+_CORE = 24
+#: A dive costs as much as several nodes, so dives are rationed.
+_FIRST_CREDIT, _CREDIT_PER_NODE = 1.0, 0.1
+_MOST_DIVE_STEPS = 30
 
 
 class Tree:
     """After `search`, `best` is the best feasible plan and `bound` holds for all. Both survive a timeout."""
 
-    def __init__(self, plant: Plant, gap: float) -> None:
-        self.plant, self.gap = plant, gap
-        self.best: Plan | None = None
+    def __init__(self, plant: Plant) -> None:
+        self.plant, self.incumbent = plant, Incumbent(plant)
         self.timed_out = False
         self.root: Dual | None = None
-        self._closed = -math.inf
-        self._working = math.inf
+        self._closed = -INF
+        self._working = -INF if plant.is_empty else INF
         self._open: list[tuple[float, int, tuple[Cut, ...], Dual]] = []
         self._credit = _FIRST_CREDIT
-        self._numbers = itertools.count()
+        self._numbers = itertools.count(0, -1)
+        self._started, self._wasted = time.monotonic(), 0.0
+
+    @property
+    def best(self) -> Plan | None:
+        return self.incumbent.best
 
     @property
     def bound(self) -> float:
-        still_open = -self._open[0][0] if self._open else -math.inf
-        return max(self._closed, self._working, still_open, self.best.total if self.best else -math.inf)
+        still_open = -self._open[0][0] if self._open else -INF
+        return max(self._closed, self._working, still_open, self.best.profit if self.best else -INF)
 
     def search(self, first_plan_only: bool = False) -> "Tree":
+        if self.plant.is_empty:
+            return self
         try:
             self._visit((), None)
-            while self._open and -self._open[0][0] > self._enough() and not (first_plan_only and self.best):
+            while self._open and -self._open[0][0] > self.incumbent.enough and not self._may_stop(first_plan_only):
                 negative, _, cuts, parent = heapq.heappop(self._open)
                 self._working = -negative
                 self._visit(cuts, parent)
@@ -54,115 +64,126 @@ class Tree:
 
     def polish(self) -> None:
         """Settle the best plan's prices to well within the gap."""
-        if self.best and self.root and self.plant.integer and self.root.prices.any():
+        if self.incumbent.source and self.plant.count <= 100:
             with suppress(TimeoutError):
-                self._polish(self.best, self.root, 1e-4)
+                self.incumbent.try_pinned(*self.incumbent.source, -INF, share=1e-4)
 
-    def _allowance(self, value: float) -> float:
-        return float(allowance(self.gap, value, self.plant.yardstick))
-
-    def _enough(self) -> float:
-        return self.best.total + 0.99 * self._allowance(self.best.total) if self.best else -math.inf
+    def _may_stop(self, first_plan_only: bool) -> bool:
+        is_endless = (
+            self.best and self.bound > 1e3 * self.plant.yardstick and endless_under(self.plant.rules, self.best)
+        )
+        return bool(self.best and (first_plan_only or is_endless))
 
     def _is_open(self) -> bool:
-        return self._working > self._enough()
+        return self._working > self.incumbent.enough
 
-    def _note(self, bound: float, plan: Plan | None) -> None:
+    def _note(self, bound: float, offer: Offer | None) -> None:
         self._working = min(self._working, bound)
-        if plan and np.all(plan.use.sum(axis=1) <= self.plant.limits):
-            self._offer(plan)
-
-    def _offer(self, plan: Plan | None) -> None:
-        if plan and (self.best is None or plan.total > self.best.total):
-            self.best = plan
-
-    def _polish(self, plan: Plan, dual: Dual, share: float) -> None:
-        beat = self.best.total if self.best else -math.inf
-        self._offer(polish(self.plant, plan, dual, share * self._allowance(plan.total), beat))
+        if offer:
+            self.incumbent.try_offer(offer)
 
     def _visit(self, cuts: tuple[Cut, ...], parent: Dual | None) -> None:
-        plant, table = self.plant, self.plant.table.copy()
-        for row, product, value in cuts:
-            table[row, product] = value
+        plant, incumbent, node = self.plant, self.incumbent, self.plant.root.copy()
+        for cut in cuts:
+            cut.apply(plant, node)
         # A flat top fixes continuous lot sizes only if prices are settled far beyond the gap.
-        share = 1e-5 if parent is None and not plant.integer and plant.count <= 100 else 0.02
-        enough = self._enough()
+        is_fine = parent is None and not plant.rules.problem.integer and plant.count <= 100
+        enough = incumbent.enough
 
         def tight(value: float) -> float:
-            return share * self._allowance(value)
+            return max((1e-5 if is_fine else 0.02) * incumbent.allowance(value), 1e-13 * abs(value))
 
         def loose(value: float) -> float:
             """A node that will be split anyway needs no exact prices."""
-            return max(tight(value), 0.5 * (value - enough)) if parent and self.best else tight(value)
+            return max(tight(value), 0.2 * (value - enough)) if parent and self.best else tight(value)
 
-        dual = find_prices(plant, table, loose, enough, parent, self._note)
-        if parent and self._is_open() and dual.plans and not _branches(dual, table, plant.integer):
-            dual = find_prices(plant, table, tight, enough, dual, self._note)
+        dual = find_prices(plant, node, loose, enough, parent, self._note)
+        children: list[Cut] = []
+        if self._is_open() and dual.mixture:
+            spread = Spread(plant, node, dual)
+            if parent and not spread.coarse_cuts():
+                dual = find_prices(plant, node, tight, enough, dual, self._note)
+            children = self._explore(node, dual) if dual.mixture else []
         self.root = self.root or dual
-        if dual.bound == -math.inf:
-            self._working = -math.inf
-        if self._is_open() and dual.plans:
-            self._look_for_plans(dual, table)
-        children = _branches(dual, table, plant.integer) if self._is_open() and dual.plans else []
+        if dual.bound == -INF:
+            self._working = -INF
         for cut in children:
             heapq.heappush(self._open, (-self._working, next(self._numbers), (*cuts, cut), dual))
         if not children:
             self._closed = max(self._closed, self._working)
-        self._working = -math.inf
+        self._working = -INF
 
-    def _look_for_plans(self, dual: Dual, table: np.ndarray) -> None:
-        plant, plan = self.plant, settle(self.plant, dual)
-        self._offer(fit(plant, plan, dual))
+    def _explore(self, node: Node, dual: Dual) -> list[Cut]:
+        """Look for plans in the node. Returns the cuts that split it, if it stays open."""
+        spread = Spread(self.plant, node, dual)
         self._credit += _CREDIT_PER_NODE
-        if self._credit < 1 or not self._is_open():
-            return
-        self._credit -= 1
-        if has_jump(dual):
-            # With the undecided products held to one side, new prices let all the others adjust.
-            table, tolerance = around(table, plan.point), 0.02 * self._allowance(plan.total)
-            dual = find_prices(plant, table, lambda _: tolerance, self._enough(), dual)
-            if not dual.plans or dual.bound <= self._enough():
+        if cuts := spread.coarse_cuts():
+            if self._credit >= 1:
+                self._credit -= 1
+                self._dive(spread)
+        else:
+            self._working = min(self._working, self._settle(spread))
+            cuts = spread.fine_cuts()
+        return cuts if self._is_open() else []
+
+    def _dive(self, spread: Spread) -> None:
+        """Decide what is undecided, and let new prices adjust the rest, until nothing is."""
+        plant, incumbent = self.plant, self.incumbent
+        for _ in range(_MOST_DIVE_STEPS):
+            if not (cuts := spread.coarse_cuts()):
+                self._settle(spread)
                 return
-            plan = settle(plant, dual)
-            self._offer(fit(plant, plan, dual))
-        if plant.integer and plant.shared and self._is_open():
-            for tight in tight_plans(plant, table, plan, dual.prices):
-                if self._is_open():
-                    self._polish(tight, dual, 0.01)
+            choice, node = picked(spread), spread.node.copy()
+            options = [
+                on_their_peaks(plant, with_modes(plant, node, choice, spread.is_torn), choice[2], spread.is_torn)
+            ]
+            if cuts[0].axis == VARIABLE or plant.count <= _CORE:
+                value = (
+                    spread.mixture.variables[cuts[0].owner]
+                    if cuts[0].axis == VARIABLE
+                    else choice[cuts[0].axis, cuts[0].owner]
+                )
+                options = [node, node.copy()]
+                for cut, option in zip(
+                    cuts if value <= cuts[0].high + 0.5 * (cuts[0].axis == VARIABLE) else cuts[::-1],
+                    options,
+                    strict=True,
+                ):
+                    cut.apply(plant, option)
+            for option in options:
+                dual = find_prices(
+                    plant, option, lambda value: 0.05 * incumbent.allowance(value), incumbent.enough, spread.dual
+                )
+                if dual.mixture:
+                    spread = Spread(plant, option, dual)
+                    break
+            else:
+                return
 
+    def _settle(self, spread: Spread) -> float:
+        """Find whole lots for a mixture in which no product is torn. Returns a bound for its node."""
+        plant, incumbent, node, dual = self.plant, self.incumbent, spread.node, spread.dual
+        choice, variables = picked(spread), spread.mixture.variables
+        if plant.rules.step[: plant.count].any() or plant.is_whole.any():
+            far_below = dual.bound - 100 * incumbent.allowance(dual.bound) if plant.count > _CORE else -INF
+            beat = incumbent.best.profit if incumbent.best else far_below
+            incumbent.try_pinned(pinned(plant, node, choice, variables), dual, beat)
+        else:
+            incumbent.try_mixture(spread)
+        may_combine = plant.rules.problem.integer and plant.count > 1 and kernel.is_compiled() and len(plant.sizes)
+        is_worth_it = incumbent.enough < dual.bound < INF and self._wasted <= 0.7 * (time.monotonic() - self._started)
+        if not (may_combine and is_worth_it):
+            return dual.bound
 
-def around(table: np.ndarray, point: np.ndarray) -> np.ndarray:
-    """The table with each product's demand held near that of the point, and so on the same peak."""
-    table = table.copy()
-    low, high = table[ROW["D1"]].copy(), table[ROW["D2"]].copy()
-    table[ROW["D1"]], table[ROW["D2"]] = np.clip(0.5 * point[2], low, high), np.clip(2 * point[2], low, high)
-    return table
-
-
-def has_jump(dual: Dual) -> bool:
-    low, _, high = spans(dual)
-    return bool(np.any(high[2] - low[2] > _JUMP * high[2]))
-
-
-def _branches(dual: Dual, table: np.ndarray, integer: bool) -> list[Cut]:
-    """Two ranges that between them hold every policy, but not the mixture. None if nothing is mixed."""
-    low, mean, high = spans(dual)
-    spread = (high - low) / np.maximum(high[[0, 0, 2]], 1e-300)
-    # With Q and B settled, mixing demands is harmless: profit is concave in demand.
-    mixed = np.flatnonzero((spread[:2] > 1e-7 * (not integer)).any(axis=0))
-    if not len(mixed):
-        return []
-    k = mixed[indecision(dual)[mixed].argmax()]
-    if spread[2, k] > _JUMP:
-        axis = 2
-    elif integer:
-        axis = 0 if spread[0, k] > 0 else 1
-    else:
-        axis = int(spread[:, k].argmax())
-    step = (table[ROW["step"], k], float(integer), 0.0)[axis]
-    # Staying clear of the ends keeps a lopsided mixture from shaving off slivers for ever.
-    margin = 0.2 * (high[axis, k] - low[axis, k])
-    split = np.clip(mean[axis, k], low[axis, k] + margin, high[axis, k] - margin)
-    split = math.floor(split / step) * step if step else split
-    name = "QBD"[axis]
-    return [(ROW[f"{name}2"], k, split), (ROW[f"{name}1"], k, split + step)]
+        started, bound = time.monotonic(), dual.bound
+        if plant.count <= _CORE:
+            bound = Lattice(incumbent, node, dual).lower_bound()
+        else:
+            ranked = np.lexsort((-choice[0], -spread.indecision()))
+            core = pinned(plant, node, choice, variables, ~np.isin(np.arange(plant.count), ranked[:_CORE]))
+            inner = find_prices(plant, core, lambda value: 0.02 * incumbent.allowance(value), incumbent.enough, dual)
+            if inner.mixture:
+                Lattice(incumbent, core, inner).lower_bound()
+        if bound > incumbent.enough:
+            self._wasted += time.monotonic() - started
+        return bound

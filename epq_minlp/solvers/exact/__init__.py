@@ -12,6 +12,7 @@ from epq_minlp.solvers.protocol import Candidate, Settings, not_applicable, refu
 
 #: Enough for nearly every problem, and a fraction of a second in plain Python.
 FIRST_NODE_LIMIT = 500
+FOR_ONE_PRODUCT = "it is for one product; decomposition applies it to several"
 
 
 class Exact:
@@ -20,7 +21,7 @@ class Exact:
     def solve(self, problem: Problem, settings: Settings) -> Candidate:
         refuse_unknown_options(settings, ())
         if len(problem.products) > 1:
-            return not_applicable("it is for one product; decomposition applies it to several")
+            return not_applicable(FOR_ONE_PRODUCT)
         p = Parameters.of(problem.products[0])
         table = table_of(p, problem.limits.to_dict(), problem.integer, 1)
         found = search_one(table, Task(problem.integer, SEARCH_GAP, FIRST_NODE_LIMIT), settings.time_limit)

@@ -10,6 +10,7 @@ from epq_minlp.solvers.exact.terms import (
     Spec,
     Task,
     Terms,
+    Worth,
     better,
     build_rate,
     clip,
@@ -41,15 +42,20 @@ def improved(s: Spec, t: Terms, task: Task, best: Answer, relaxed: Answer, B1: f
 
 
 def ends_bound(s: Spec, t: Terms, node: Node) -> float:
-    """Replace 1/Q by its tangent. The maximum over x and D is then convex in Q, so largest at an end."""
+    """Replace 1/Q by its tangent. The maximum over x and D is then convex in Q, so largest at an end.
+
+    Where setups earn, it is convex as it is.
+    """
     Q1, Q2, B1, B2 = node
     r = region(s, t, Q1, Q2, B1, B2, s.space, s.capacity)
+    if t.K < 0:
+        return max(best_in(t, r, Q1, 1.0 / Q1)[0], best_in(t, r, Q2, 1.0 / Q2)[0])
     per_middle = 2.0 / (Q1 + Q2)
     scale = per_middle * per_middle
     return max(best_in(t, r, Q1, Q2 * scale)[0], best_in(t, r, Q2, Q1 * scale)[0])
 
 
-def priced_bound(s: Spec, t: Terms, task: Task, node: Node, middle: Answer) -> float:
+def priced_bound(s: Spec, t: Terms, worth: Worth, node: Node, middle: Answer) -> float:
     """`ends_bound`, with prices on the limits that bind in the middle of the node and move with Q.
 
     Any prices of 0 or more give a valid bound. These, from finite differences, make it tight to second order.
@@ -84,7 +90,7 @@ def priced_bound(s: Spec, t: Terms, task: Task, node: Node, middle: Answer) -> f
             eta += price if k == 3 else -price
     if mu == 0 and eta == 0 and time_price == 0:
         return INF
-    return refund + ends_bound(s, terms_of(s, task, mu, eta, time_price), node)
+    return refund + ends_bound(s, terms_of(s, worth, mu, eta, time_price), node)
 
 
 def middle_lot(s: Spec, Q1: float, Q2: float) -> float:
@@ -108,7 +114,7 @@ def polished(s: Spec, t: Terms, task: Task, best: Answer) -> Answer:
     return best
 
 
-def branch_and_bound(s: Spec, t: Terms, task: Task) -> Answer:
+def branch_and_bound(s: Spec, t: Terms, task: Task, worth: Worth) -> Answer:
     best = Answer(s.Q1, 0.0, s.D1, -INF, -INF)
     for Q in (s.Q1, s.Q2):
         best = improved(s, t, task, best, at_lot(s, t, Q, s.B1, s.B2, s.space, s.capacity), s.B1, s.B2)
@@ -127,7 +133,7 @@ def branch_and_bound(s: Spec, t: Terms, task: Task) -> Answer:
         single = width <= (0.5 * s.step if s.step > 0 else 1e-15 * Q2)
         bound = middle.value if single else min(-inherited, ends_bound(s, t, node))
         if bound > enough and not single and middle.value > -INF:
-            bound = min(bound, priced_bound(s, t, task, node, middle))
+            bound = min(bound, priced_bound(s, t, worth, node, middle))
         below = floor(middle.B)
         fractional = 1e-9 < middle.B - below < 1 - 1e-9
         # Branch on B where rounding it, not the width of the node, keeps the bound high.

@@ -162,7 +162,9 @@ def quick_ceiling(t: Terms, half_b: float, Q: float, v: float, B: float, D: floa
 
 
 def by_chords(s: Spec, t: Terms, task: Task) -> Answer:
-    if t.m2 == 0 or task.whole != (s.step > 0):
+    # The proof needs a concave margin, and costs that are costs.
+    is_ordinary = min(t.m2, t.w, t.x0) > 0 and min(t.K, t.F, t.s1, t.beta, t.mu) >= 0 and t.eta == 0
+    if not is_ordinary or task.whole != (s.step > 0):
         return Answer(0.0, 0.0, 0.0, -INF, INF)
     g, half_b = 2 * t.w * t.x0 + t.mu, 0.5 / t.m2
     rho, per_g = (g / (2 * t.w) if s.B2 > 0 else 0.0), 1.0 / g

@@ -4,6 +4,7 @@ import hashlib
 import inspect
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numba
 import numpy as np
@@ -11,10 +12,10 @@ from numba.extending import register_jitable
 
 from epq_minlp.solvers.exact import branching, chords, fixed_lot, search, terms
 from epq_minlp.solvers.exact.search import search as search_row
-from epq_minlp.solvers.exact.terms import Task
+from epq_minlp.solvers.exact.terms import Task, Worth
 
 _MODULES = (terms, fixed_lot, chords, branching, search)
-_SIGNATURE = "void(f8[:, ::1], f8[:, ::1], i8, i8, b1, f8, i8, f8, f8, f8, f8)"
+_SIGNATURE = "void(f8[:, ::1], f8[:, ::1], f8[:, ::1], i8, i8, b1, f8, i8)"
 
 
 def _compile() -> Callable[..., None]:
@@ -29,26 +30,29 @@ def _compile() -> Callable[..., None]:
 
     def search_rows(
         table: np.ndarray,
+        worths: np.ndarray,
         out: np.ndarray,
         first: int,
         last: int,
         whole: bool,
         gap: float,
         most_nodes: int,
-        space_price: float,
-        budget_price: float,
-        capacity_price: float,
-        weight: float,
     ) -> None:
         assert version >= 0
-        task = Task(whole, gap, most_nodes, space_price, budget_price, capacity_price, weight)
+        task = Task(whole, gap, most_nodes)
         for k in range(first, last):
-            out[0, k], out[1, k], out[2, k], out[3, k], out[4, k] = search_row(table[:, k], task)  # type: ignore[arg-type]
+            w = worths[:, k if worths.shape[1] > 1 else 0]
+            worth = Worth(w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7], w[8])
+            out[0, k], out[1, k], out[2, k], out[3, k], out[4, k] = search_row(table[:, k], task, worth)  # type: ignore[arg-type]
 
+    return compiled(search_rows, _SIGNATURE)
+
+
+def compiled(function: Callable[..., Any], signature: str) -> Callable[..., Any]:
     try:
-        return numba.njit(_SIGNATURE, nogil=True, cache=True, error_model="numpy")(search_rows)
+        return numba.njit(signature, nogil=True, cache=True, error_model="numpy")(function)
     except (RuntimeError, OSError):  # There is nowhere to keep a cache, or no room for one.
-        return numba.njit(_SIGNATURE, nogil=True, error_model="numpy")(search_rows)
+        return numba.njit(signature, nogil=True, error_model="numpy")(function)
 
 
 search_rows = _compile()

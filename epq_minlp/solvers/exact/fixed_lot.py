@@ -49,14 +49,18 @@ def region(s: Spec, t: Terms, Q1: float, Q2: float, B1: float, B2: float, space:
 
 
 def best_share(t: Terms, r: Region, q: float, D: float) -> float:
-    """The best x for one demand: the top of a parabola, clipped to the region."""
+    """The best x for one demand: the top of a parabola, clipped to the region; if that opens upward, an end."""
     E = build_rate(t, D)
     gain = t.mu + t.eta - t.F * D / q
-    x = E * (t.x0 + gain / (2 * t.w)) if t.w > 0 else INF if gain > 0 else 0.0
     least = t.R2 + t.r1 * E - r.room
     if E == 0 and least <= 2 * SLACK:
         least = 0.0
-    return clip(clip(x, least, r.u0 + r.u1 * E), r.x1, r.x2)
+    low, high = clip(min(least, r.u0 + r.u1 * E), r.x1, r.x2), clip(r.u0 + r.u1 * E, r.x1, r.x2)
+    if t.w > 0:
+        return clip(E * (t.x0 + gain / (2 * t.w)), low, high)
+    if E == 0 and t.w < 0:
+        return low
+    return high if gain * E > t.w * (low + high - 2 * t.x0 * E) or (t.w == 0 and gain > 0) else low
 
 
 def inner_peak(t: Terms, q: float, v: float) -> float:

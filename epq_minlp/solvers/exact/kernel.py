@@ -15,7 +15,7 @@ from epq_minlp.model import economics, limits
 from epq_minlp.model.economics import Number, Parameters
 from epq_minlp.model.fields import LARGEST_LOT
 from epq_minlp.solvers.exact.search import search
-from epq_minlp.solvers.exact.terms import Answer, Spec, Task
+from epq_minlp.solvers.exact.terms import Answer, Spec, Task, Worth
 
 #: The gap that the exact method proves. It searches to a quarter of it, which leaves room for rounding.
 GAP = 1e-10
@@ -72,23 +72,32 @@ def cpu_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def search_table(table: np.ndarray, task: Task, threads: int = 1, deadline: float = math.inf) -> Answers:
-    """Every column's answer. It never compiles, and raises TimeoutError past the deadline."""
+def search_table(
+    table: np.ndarray, task: Task, threads: int = 1, deadline: float = math.inf, worths: np.ndarray | None = None
+) -> Answers:
+    """Every column's answer. It never compiles, and raises TimeoutError past the deadline.
+
+    `worths` has a row for each field of Worth, and a column for each of the table's. By default only profit counts.
+    """
     count = table.shape[1]
+    worths = np.array(Worth())[:, None] if worths is None else np.ascontiguousarray(worths)
     out = np.empty((len(Answer._fields), count))
     if not is_compiled():
+        priced = np.broadcast_to(worths, (len(worths), count)).T.tolist()
         for k, row in enumerate(table.T.tolist()):
             if time.monotonic() > deadline:
                 raise TimeoutError
-            out[:, k] = search(row, task)
+            out[:, k] = search(row, task, Worth(*priced[k]))
         return Answers(*out)
     search_rows, table = load_compiled(), np.ascontiguousarray(table)
     if threads == 1 or count < 2 * _PRODUCTS_PER_THREAD:
-        search_rows(table, out, 0, count, *task)
+        search_rows(table, worths, out, 0, count, *task)
     else:
         edges = np.linspace(0, count, min(8 * threads, count // _PRODUCTS_PER_THREAD) + 1).astype(int)
         with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(lambda first, last: search_rows(table, out, first, last, *task), edges[:-1], edges[1:]))
+            list(
+                pool.map(lambda first, last: search_rows(table, worths, out, first, last, *task), edges[:-1], edges[1:])
+            )
     return Answers(*out)
 
 

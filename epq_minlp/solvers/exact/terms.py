@@ -45,11 +45,20 @@ class Task(NamedTuple):
     whole: bool  #: backorder levels are integers
     gap: float
     most_nodes: int
-    space_price: float = 0.0
-    budget_price: float = 0.0
-    capacity_price: float = 0.0
-    #: Weight of the profit beside the priced resources. At 0 the search finds the least use of them.
-    weight: float = 1.0
+
+
+class Worth(NamedTuple):
+    """What a unit of each quantity is worth. The search maximises the sum, which is called the priced profit."""
+
+    lot_size: float = 0.0
+    backorder_level: float = 0.0
+    demand: float = 0.0
+    price: float = 0.0
+    setups: float = 0.0
+    peak_stock: float = 0.0
+    average_stock: float = 0.0
+    revenue: float = 0.0
+    profit: float = 1.0
 
 
 class Answer(NamedTuple):
@@ -61,7 +70,7 @@ class Answer(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """With x = B/Q, E = A - pD and G = R2 + r1·E, the priced profit is
+    """With x = B/Q, E = A - pD and G = R2 + r1·E, the priced profit is, apart from a constant,
 
     D(m1 - m2·D - K/Q - F·x) - Q(w(x - x0·E)²/E + s0·pD + s1·E + beta + mu(G - x) - eta·x).
     """
@@ -84,23 +93,26 @@ class Terms(NamedTuple):
     r1: float
 
 
-def terms_of(s: Spec, task: Task, mu: float, eta: float, time_price: float) -> Terms:
+def terms_of(s: Spec, worth: Worth, mu: float, eta: float, time_price: float) -> Terms:
     """The terms, with further prices on peak stock (mu), backorders (-eta) and machine time."""
-    k, A, r1, p = task.weight, 1.0 - s.R, 1.0 + s.R, 1.0 / s.P
-    per_b, per_AHW = 1.0 / s.b, 1.0 / (A * (s.H + s.W))
-    time_price += task.capacity_price
+    k, A, r1, p, per_b = worth.profit, 1.0 - s.R, 1.0 + s.R, 1.0 / s.P, 1.0 / s.b
+    sales, H, W = k + worth.revenue, k * s.H - worth.average_stock, k * s.W
+    w, half = A * (H + W) / 2, 0.5 / A
+    # Completing the square in x avoids a difference of large terms, unless the square itself is about to vanish.
+    has_square = abs(H) < 1e3 * (H + W)
+    share = 1.0 / (H + W) if has_square else 0.0
     return Terms(
-        k * (s.a * per_b - s.C * r1) - time_price * r1 * p,
-        k * per_b,
-        k * s.K + time_price * s.setup_time,
+        (sales * s.a - worth.price) * per_b - k * s.C * r1 + worth.demand - time_price * r1 * p,
+        sales * per_b,
+        k * s.K - worth.setups + time_price * s.setup_time,
         k * s.F,
-        k * A * (s.H + s.W) / 2,
-        s.H * per_AHW,
-        k * s.H * s.R * s.R * s.R * (s.H + s.W) * per_AHW / 2,
-        k * s.H * s.W * per_AHW / 2,
-        task.budget_price * s.C,
-        mu + task.space_price * s.unit_space,
-        eta,
+        w,
+        2 * half * H * share,
+        half * H * s.R * s.R * s.R,
+        half * H * (W * share if has_square else 1.0),
+        -worth.lot_size,
+        mu - worth.peak_stock,
+        eta + worth.backorder_level + (0.0 if has_square else H),
         A,
         p,
         A * s.P,
@@ -117,7 +129,7 @@ def value(t: Terms, q: float, v: float, x: float, D: float) -> float:
     """The priced profit, with q standing for Q and v for 1/Q. It is linear in the pair."""
     E = build_rate(t, D)
     off = x - t.x0 * E
-    shortage = t.w * off * off / E if E > 0 else INF if x > 0 and t.w > 0 else 0.0
+    shortage = t.w * off * off / E if E > 0 else INF if x > 0 and t.w != 0 else 0.0
     stock = shortage + t.s0 * t.p * D + t.s1 * E + t.beta + t.mu * (t.R2 + t.r1 * E - x) - t.eta * x
     return D * (t.m1 - t.m2 * D - t.K * v - t.F * x) - q * stock
 
@@ -133,6 +145,8 @@ def edge_slope(t: Terms, q: float, v: float, e0: float, e1: float) -> tuple[floa
 def edge_peak(t: Terms, q: float, v: float, e0: float, e1: float, D1: float, D2: float) -> float:
     """The one local maximum along that line, clipped to [D1, D2]; some point of the interval if it has none."""
     level, fall, pole = edge_slope(t, q, v, e0, e1)
+    if pole < 0:
+        return first_root(t, level, fall, pole, D1, D2)
     D = min(D2, level / fall) if fall > 0 else D2
     if pole > 0:
         most = level - fall * (D1 if fall > 0 else D2)
@@ -154,6 +168,21 @@ def edge_peak(t: Terms, q: float, v: float, e0: float, e1: float, D1: float, D2:
             if move <= 4e-16 * D or (move <= 1e-7 * D and move * t.p <= 1e-7 * E):
                 break
     return max(D, D1)
+
+
+def first_root(t: Terms, level: float, fall: float, pole: float, D1: float, D2: float) -> float:
+    """Where shortages earn, the slope is convex. Newton's method from the left climbs onto its first root."""
+    D = D1
+    for _ in range(200):
+        per_E = 1.0 / max(t.A - t.p * D, 1e-18)
+        pull = pole * per_E * per_E
+        slope, bend = level - fall * D - pull, fall + 2 * t.p * pull * per_E
+        if slope <= 0 or bend <= 0 or D >= D2:
+            break
+        D += slope / bend
+        if slope <= 4e-16 * D * bend:
+            break
+    return min(D, D2)
 
 
 def tolerance(s: Spec, task: Task, best: float) -> float:

@@ -34,7 +34,8 @@ _FAR_ALONE, _FAR_IN_A_PLANT = 64.0, 1024.0
 _REMOTE = 1e4
 #: No solver resolves lots beyond this.
 _ASTRONOMIC = 1e12
-_NO_CEILING = "no range of plans is provably enough, because an added cost has no lower bound; bound its variables"
+_NO_CEILING = "an added cost has no lower bound that can be found; bound its variables, and keep divisors away from 0"
+_POLE = "a divisor or a logarithm's argument can come too near 0 for a solver's proof; give it a bound away from 0"
 _TOO_WIDE = "the lot sizes that could be best span too wide a range for a solver's bound to be trusted; set max_lot"
 
 
@@ -51,13 +52,15 @@ class PieceByPiece:
         negligible = FLOOR_MARGIN * self.evidence.yardstick / rules.p.H
         self._least_lots = np.where(rules.step[rules.of(LOT)] > 0, rules.step[rules.of(LOT)], negligible)
 
-    def solve(self) -> Evidence:
-        found, plan = scouted(self.propagator)
+    def solve(self, start: Plan | None = None, method: str = "local search") -> Evidence:
+        """`start` is a feasible plan that this method has found."""
+        found, plan = scouted(self.propagator, start)
         if found is None:
             return self.evidence.plus(Bound(-INF, self.name, reason=why_empty(self.rules)))
         if plan:
-            self.evidence = self.evidence.plus(Witness(plan.profit, "its starting point"))
-            self._note(plan, found)
+            witness = Witness(plan.profit, "its starting point", values=plan.values)
+            self.evidence = self.evidence.plus(witness._replace(method=method) if plan is start else witness)
+            self._note(plan)
         self._visit(EVERYWHERE, found)
         while self._open:
             negative, _, region, box = heapq.heappop(self._open)
@@ -72,10 +75,10 @@ class PieceByPiece:
     def _floor(self) -> float:
         return floor_below(self.known.profit, self.propagator) if self.known else -INF
 
-    def _note(self, plan: Plan, found: Survey) -> None:
+    def _note(self, plan: Plan) -> None:
         if self.known is None or plan.profit > self.known.profit:
             self.known = plan
-            if endless := endless_under(self.rules, plan, found):
+            if endless := endless_under(self.rules, plan):
                 self.evidence = replace(self.evidence, endless=endless)
 
     def _close(self, region: Region, bound: float, reason: str | None = None) -> None:
@@ -173,8 +176,11 @@ class PieceByPiece:
         if candidate is None:
             return None
         is_global = self.attempts.entry.is_global
+        if lowering.cuts_a_pole and is_global:
+            status = Status.NO_SOLUTION if candidate.status == Status.INFEASIBLE else candidate.status
+            candidate = replace(candidate, status=status, bound=None, reason=_POLE)
         seen = examine(self.rules.problem, candidate, self.name, is_global, region, self.rules, lowering.values())
-        self._take(seen, found)
+        self._take(seen)
         return seen
 
     def _with_choices_held(self, found: Survey, start: np.ndarray) -> None:
@@ -231,7 +237,7 @@ class PieceByPiece:
             return True
         return False
 
-    def _take(self, seen: Evidence, found: Survey) -> None:
+    def _take(self, seen: Evidence) -> None:
         """Keep the better policy, all witnesses, and what is worth saying of how the call ended."""
         evidence = self.evidence.plus(*seen.witnesses)
         is_better = seen.policy and (evidence.policy is None or seen.policy.profit > evidence.policy.profit)
@@ -243,7 +249,7 @@ class PieceByPiece:
             evidence = replace(evidence, remark=seen.remark)
         self.evidence = evidence
         if seen.policy and seen.policy.values is not None:
-            self._note(Plan(seen.policy.values, seen.policy.profit), found)
+            self._note(Plan(seen.policy.values, seen.policy.profit))
         for witness in seen.witnesses:
             if witness.values is not None:
-                self._note(Plan(witness.values, witness.profit), found)
+                self._note(Plan(witness.values, witness.profit))

@@ -19,9 +19,16 @@ def profit_by_product(solution: Solution, ax: Axes | None = None) -> Axes:
     profits = [product.profit for product in shown]
     bars = ax.barh(range(len(shown)), profits, 0.72, color=[BLUE if profit >= 0 else RED for profit in profits])
     ax.set_yticks(range(len(shown)), [literal(product.name, 22) for product in shown], fontsize=8)
-    for bar, profit in zip(bars, profits, strict=True):
-        end = (max(profit, 0), bar.get_y() + bar.get_height() / 2)
-        ax.annotate(short(profit), end, (3, 0), textcoords="offset points", va="center", fontsize=8)
+    for bar, product in zip(bars, shown, strict=True):
+        end = (max(product.profit, 0), bar.get_y() + bar.get_height() / 2)
+        ax.annotate(
+            short(product.profit) if product.demand else "not made",
+            end,
+            (3, 0),
+            textcoords="offset points",
+            va="center",
+            fontsize=8,
+        )
     ax.tick_params(axis="y", length=0)
     ax.locator_params(axis="x", nbins=5)
     ax.margins(x=0.15, y=0.02)

@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from epq_minlp.studies.sensitivity import BASE
-from epq_minlp.views.plots._style import BLUE, GREY, ORANGE, framed, legend, say
+from epq_minlp.views.plots._style import BLUE, GREY, ORANGE, framed, legend, literal, say
 
 
 def tornado(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -23,7 +23,10 @@ def tornado(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
             side = -1 if value < 0 else 1
             place = {"textcoords": "offset points", "ha": "left" if side > 0 else "right", "va": "center"}
             ax.annotate(text, (0 if pd.isna(value) else value, row), (3 * side, 0), fontsize=7, **place)  # type: ignore[arg-type]
-    ax.set_yticks(range(len(changes)), [name.replace("_", " ") for name in changes.index])
+    ax.set_yticks(
+        range(len(changes)),
+        [literal(name.removeprefix("resources.").replace(".", " ").replace("_", " ")) for name in changes.index],
+    )
     ax.tick_params(axis="y", length=0)
     ax.axvline(0, color=GREY, linewidth=0.8)
     ax.use_sticky_edges = False

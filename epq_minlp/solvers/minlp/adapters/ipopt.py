@@ -1,4 +1,4 @@
-"""The Ipopt in the casadi wheel: by itself for multipliers, and dressed as a Pyomo solver for MindtPy."""
+"""The Ipopt in the casadi wheel: by itself for relaxations, and dressed as a Pyomo solver for MindtPy."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ from pyomo.opt import SolverResults, TerminationCondition
 
 from epq_minlp.solvers.minlp.adapters.casadi_nlp import solve_with
 from epq_minlp.solvers.minlp.adapters.job import Job, Outcome
+from epq_minlp.solvers.minlp.adapters.nl import values_of
 
 # A step past a bound, which Ipopt takes by default, can leave the domain of the profit formula.
 _OPTIONS = {"print_level": 0, "sb": "yes", "bound_relax_factor": 0.0, "acceptable_tol": 1e-4, "acceptable_iter": 4}
@@ -24,8 +25,7 @@ _CONDITIONS = {
 def run(job: Job) -> Outcome:
     result = solve_with("ipopt", job.model, _OPTIONS | job.options)
     solved = _CONDITIONS.get(result.status) is TerminationCondition.optimal
-    multipliers = {row.index(): value for row, value in result.multipliers}
-    return Outcome("finished" if solved else "failed", result.status, multipliers=multipliers)
+    return Outcome("finished" if solved else "failed", result.status, values_of(job.model))
 
 
 class InProcessIpopt:

@@ -1,6 +1,6 @@
 """What passes between the caller and an adapter."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
@@ -33,5 +33,3 @@ class Outcome:
     values: list[float] | None = None
     #: A lower bound on the objective.
     bound: float | None = None
-    #: Key of a row -> how fast the objective falls as its upper limit rises.
-    multipliers: dict[int, float] = field(default_factory=dict)

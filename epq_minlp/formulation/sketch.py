@@ -1,0 +1,35 @@
+"""A stand-in for a large plant's model. It is quick to build, and holds only what an extension asks for."""
+
+from functools import partial
+
+import numpy as np
+import pyomo.environ as pyo
+
+from epq_minlp.formulation.blocks import ProductBlocks  # type: ignore[attr-defined]
+from epq_minlp.formulation.blueprint import Blueprint, PlantModel
+from epq_minlp.formulation.box import Box, widest_box
+from epq_minlp.formulation.start import Start
+from epq_minlp.model.problem import Problem
+
+_VARIABLES = ("lot_size", "backorder_level", "price", "demand")
+
+
+def sketch_model(problem: Problem) -> PlantModel:
+    """Each quantity becomes a bare variable on first use. There are no constraints, and no objective."""
+    box, nothing = widest_box(problem), np.zeros(len(problem.products))
+    model = PlantModel(name="epq")
+    model.blueprint = Blueprint(problem, "sketch", Start(nothing, nothing, nothing, 0.0, False), 0.0, box, box)
+    model.product = ProductBlocks(problem.names)
+    for k, item in enumerate(model.product.values()):
+        vars(item).update(_epq_variables={}, _epq_bounds={}, _epq_sketch=partial(_kind_of, box, problem.integer, k))
+    model.extra_cost = pyo.Expression(pyo.Any)
+    model.blueprint.components = {"product", "extra_cost"}
+    return model
+
+
+def _kind_of(box: Box, integer: bool, k: int, name: str) -> tuple[pyo.Set, tuple[object, object]]:
+    if name not in _VARIABLES:
+        return pyo.Reals, (None, None)
+    low, high = box.bounds[name]
+    is_whole = integer and name in _VARIABLES[:2]
+    return pyo.NonNegativeIntegers if is_whole else pyo.NonNegativeReals, (float(low[k]), float(high[k]))

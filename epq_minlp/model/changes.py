@@ -1,0 +1,58 @@
+"""The keys of `--set` that lead into a resource: resources.NAME.limit, and so on."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from epq_minlp.errors import InputError, quote, suggest
+from epq_minlp.model import fields
+from epq_minlp.model.pools import column_of
+from epq_minlp.model.product import Product
+from epq_minlp.model.resources import AMOUNTS, KEYS, Resource, label_of
+
+_KEY = re.compile(rf"(?P<name>.+?)(?:\[(?P<label>.*)\])?\.(?P<key>{'|'.join(KEYS)})(?:\.(?P<part>.+))?", re.IGNORECASE)
+
+
+class Place(NamedTuple):
+    resource: str
+    #: None for the whole resource.
+    key: str | None = None
+    #: A quantity under `use`, or one value of the column `for_each`.
+    part: str | None = None
+
+
+def place_in(resources: Mapping[str, Resource], key: str) -> Place:
+    """`key` is what follows "resources."."""
+    if key in resources:
+        return Place(key)
+    found = _KEY.fullmatch(key)
+    name = found["name"] if found else key.rpartition(".")[0] or key
+    if name not in resources:
+        hint = suggest(name, resources) if resources else 'Define it under "resources" in the model file.'
+        raise InputError(f"there is no resource {quote(name)}. {hint}")
+    if not found:
+        raise InputError(f"unknown key {quote(key)}. {suggest(key.rpartition('.')[2], KEYS)}")
+    own_key, part = found["key"].lower(), found["label"] or found["part"]
+    if own_key == "use" and not part:
+        raise InputError(f"name the quantity too, as in resources.{name}.use.{next(iter(resources[name].use))}.")
+    if part and own_key != "use" and (own_key not in AMOUNTS or resources[name].for_each is None):
+        raise InputError(f"{quote(key)}: only a resource with for_each has a {own_key} for each value.")
+    return Place(name, own_key, fields.spell(part) if own_key == "use" else part)
+
+
+def apply_change(entries: dict[str, dict[str, Any]], place: Place, value: object, products: Sequence[Product]) -> None:
+    """Change the resources, as a model file would give them. None removes what the place names."""
+    if place.key is None:
+        entries[place.resource] = {} if value is None else value  # type: ignore[assignment]
+        return
+    entry = entries[place.resource]
+    if place.part is None:
+        entry[place.key] = value
+        return
+    parts = entry.get(place.key)
+    if not isinstance(parts, dict):  # One number for all becomes one for each.
+        labels = (label_of(label) for label in column_of(entry["for_each"], products) if label is not None)
+        parts = dict.fromkeys(labels, parts)
+    if value is None and place.key == "limit":
+        value = float("inf")
+    entry[place.key] = {part: amount for part, amount in (parts | {place.part: value}).items() if amount is not None}

@@ -1,0 +1,89 @@
+"""A resource applied to products. With `for_each` it is several pools, such as machine[M1] and machine[M2]."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from epq_minlp.errors import InputError, quote, suggest
+from epq_minlp.model import fields
+from epq_minlp.model.product import Product
+from epq_minlp.model.product_data import Datum
+from epq_minlp.model.resources import AMOUNTS, Resource, label_of
+from epq_minlp.numerals import show
+
+
+class Pool(NamedTuple):
+    name: str
+    #: The positions of the products that draw on it.
+    members: list[int]
+    #: Quantity -> each member's weight.
+    weights: dict[str, list[float]]
+    limit: float | None
+    at_least: float | None
+    cost: float | None
+
+
+def pools_of(name: str, resource: Resource, products: Sequence[Product]) -> list[Pool]:
+    weights = {quantity: _weights(quantity, weight, products) for quantity, weight in resource.use.items()}
+    groups: dict[str | None, list[int]] = {}
+    if resource.for_each is None:
+        groups[None] = list(range(len(products)))
+    else:
+        for k, value in enumerate(column_of(resource.for_each, products)):
+            if value is not None:
+                groups.setdefault(label_of(value), []).append(k)
+
+    faults = [
+        f"{key} names {quote(label)}, but no product has that {resource.for_each}. {suggest(label, map(str, groups))}"
+        for key in AMOUNTS
+        if isinstance(amounts := getattr(resource, key), dict)
+        for label in amounts
+        if label not in groups
+    ]
+    pools = []
+    for label, members in groups.items():
+        amounts = (getattr(resource, key) for key in AMOUNTS)
+        limit, at_least, cost = (amount.get(label) if isinstance(amount, dict) else amount for amount in amounts)
+        if limit is None and at_least is None and cost is None:
+            faults.append(f"nothing is set for the {resource.for_each} {quote(label)}. For no limit, write .inf.")
+        if limit is not None and at_least is not None and at_least > limit:
+            faults.append(f"at_least ({show(at_least)}) is above limit ({show(limit)}). Swap or change them.")
+        own = {quantity: [column[k] for k in members] for quantity, column in weights.items()}
+        title = name if label is None else f"{name}[{label}]"
+        pools.append(Pool(title, members, own, None if limit == math.inf else limit, at_least, cost))
+    if faults:
+        raise InputError(*dict.fromkeys(faults))
+    return pools
+
+
+def column_of(name: str, products: Sequence[Product]) -> list[Datum]:
+    """Each product's value of a field, or of a column of its data; None where it has none."""
+    known = list(dict.fromkeys(key for product in products for key in product.data))
+    spelt = fields.spell(name)
+    if name not in known and spelt in fields.PRODUCT_KEYS:
+        values = [getattr(product, spelt) for product in products]
+    elif key := name if name in known else next((key for key in known if fields.spell(key) == spelt), None):
+        values = [product.data.get(key) for product in products]
+    else:
+        hint = suggest(name, [*known, *fields.PRODUCT_KEYS])
+        raise InputError(
+            f"there is no field or column {quote(name)}. {hint} In a model file, it goes under a product's data."
+        )
+    if all(value is None for value in values):
+        raise InputError(f"no product has a value for {quote(name)}. Fill it in.")
+    return values
+
+
+def _weights(quantity: str, weight: float | str, products: Sequence[Product]) -> list[float]:
+    if not isinstance(weight, str):
+        return [weight] * len(products)
+    values = column_of(weight, products)
+    faults = [
+        f"product {quote(product.name)}: {weight} is {quote(value)}, but must be a finite number, since it weighs "
+        f"{quantity}. Write it like 0, 1 or 1250.5."
+        for product, value in zip(products, values, strict=True)
+        if isinstance(value, str) or abs(value or 0) > fields.LARGEST
+    ]
+    if faults:
+        raise InputError(*faults)
+    return [float(value or 0) for value in values]

@@ -1,0 +1,156 @@
+"""The LP that mixes the offers so far. Its duals are the next prices to try."""
+
+import threading
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from epq_minlp.solvers.decomposition.offers import Offer
+from epq_minlp.solvers.decomposition.plant import Node, Plant
+
+#: Each row is scaled to this size, beside which HiGHS's tolerance is negligible.
+_ROW_SIZE = 1e4
+#: An unbounded variable ends here, in the LP's units.
+_FAR = 1e12
+_OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "threads": 1,
+    "small_matrix_value": 1e-12,
+}
+_solvers = threading.local()
+
+
+class Mixture(NamedTuple):
+    prices: np.ndarray
+    #: The least that the bound can be, as far as the offers show, with prices in the box.
+    value: float
+    #: Whether each row's price is held back by the box.
+    at_edge: np.ndarray
+    #: A row for each offer, and a column for each group.
+    weights: np.ndarray
+    variables: np.ndarray
+    #: Each row's value, without its switches.
+    used: np.ndarray
+
+
+class Master:
+    """Prices stay in a box: beyond it, the LP can buy or sell any amount of a row.
+
+    Offers enter as differences from the first, so that tolerances apply to what is still at stake.
+    """
+
+    def __init__(
+        self, plant: Plant, node: Node, limits: tuple[np.ndarray, np.ndarray], first: Offer, money: float
+    ) -> None:
+        """`money` is the LP's unit of profit."""
+        self.plant, self.first, self.money = plant, first, money
+        self.offers: list[Offer] = []
+        self._owners: list[np.ndarray] = []
+        self._scale, count = _ROW_SIZE / plant.sizes, len(plant.sizes)
+        self._base = np.bincount(plant.pair_row, first.use, count)
+        self._highs = highs = _solver()
+        lower, upper = (np.append((side - self._base) * self._scale, np.ones(plant.groups)) for side in limits)
+        highs.addRows(len(lower), lower, upper, 0, np.zeros(len(lower), np.int32), np.zeros(0, np.int32), np.zeros(0))
+
+        self._trades = np.arange(2 * count, dtype=np.int32)
+        self._add(
+            np.zeros(2 * count), 0.0, np.inf, self._trades, self._trades % max(count, 1), np.repeat([-1.0, 1.0], count)
+        )
+        self._units = np.ones(len(plant.variables))
+        if len(plant.variables):
+            weights = sparse.csc_array(sparse.diags_array(self._scale) @ plant.variable_weights)
+            largest = abs(weights).max(axis=0).toarray().ravel() if count else 0 * self._units
+            self._units = 1 / np.where(largest > 0, largest, 1.0)
+            data = weights.data * np.repeat(self._units, np.diff(weights.indptr))
+            low, high = node.low / self._units, node.high / self._units
+            low, high = np.maximum(low, np.minimum(high, 0.0) - _FAR), np.minimum(high, np.maximum(low, 0.0) + _FAR)
+            self._add(-plant.gains * self._units / money, low, high, weights.indptr[:-1], weights.indices, data)
+        self._fixed = 2 * count + len(plant.variables)
+
+        # A group's column holds its pairs, and then a 1 in the row that makes its weights add up.
+        self._order = np.argsort(np.append(plant.pair_group, np.arange(plant.groups)), kind="stable")
+        self._entry_group = np.append(plant.pair_group, np.arange(plant.groups))[self._order]
+        self._entry_row = np.append(plant.pair_row, count + np.arange(plant.groups))[self._order]
+        self._lengths = np.bincount(self._entry_group)
+        self._values = np.full(plant.groups, -np.inf)
+        self.add(first, np.ones(plant.groups, bool))
+
+    def add(self, offer: Offer, groups: np.ndarray) -> None:
+        """The offer's columns for these groups."""
+        plant = self.plant
+        if not groups.any():
+            return
+        use = (offer.use - self.first.use) * self._scale[plant.pair_row]
+        data, chosen = np.append(use, np.ones(plant.groups))[self._order], groups[self._entry_group]
+        lengths = self._lengths[groups]
+        costs = (self.first.value - offer.value)[groups] / self.money
+        self._add(costs, 0.0, np.inf, np.cumsum(lengths) - lengths, self._entry_row[chosen], data[chosen])
+        self._owners.append(len(self.offers) * plant.groups + np.flatnonzero(groups))
+        self.offers.append(offer)
+
+    def is_news(self, offer: Offer, prices: np.ndarray) -> np.ndarray:
+        """The groups for which the offer beats all earlier ones, at the prices that the LP gave last."""
+        plant = self.plant
+        cost = np.bincount(plant.pair_group, (offer.use - self.first.use) * prices[plant.pair_row], plant.groups)
+        return offer.value - self.first.value - cost > self._values + 1e-7 * self.money
+
+    def solve(self, centre: np.ndarray, reach: np.ndarray) -> Mixture | None:
+        plant, highs, count = self.plant, self._highs, len(centre)
+        per_unit = self._scale * self.money
+        highs.changeColsCost(2 * count, self._trades, np.append(centre + reach, reach - centre) / np.tile(per_unit, 2))
+        if not self._run():
+            return None
+        solution = highs.getSolution()
+        x, duals = np.array(solution.col_value), np.array(solution.row_dual)
+        self._values = -duals[count:] * self.money
+        shares = np.zeros(len(self.offers) * plant.groups)
+        shares[np.concatenate(self._owners)] = np.where(x[self._fixed :] > 1e-12, x[self._fixed :], 0.0)
+        weights = shares.reshape(-1, plant.groups)
+        traded = x[:count] - x[count : 2 * count]
+        return Mixture(
+            -duals[:count] * per_unit,
+            self.first.value.sum() + plant.constant - highs.getObjectiveValue() * self.money,
+            np.abs(traded) > 1e-7,
+            weights / weights.sum(axis=0),
+            x[2 * count : self._fixed] * self._units,
+            (np.array(solution.row_value[:count]) + traded) / self._scale + self._base,
+        )
+
+    def _run(self) -> bool:
+        highs = self._highs
+        highs.run()
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            highs.clearSolver()
+            highs.setOptionValue("simplex_scale_strategy", 2)
+            highs.run()
+            highs.setOptionValue("simplex_scale_strategy", 0)
+        return highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+
+    def _add(
+        self,
+        costs: np.ndarray,
+        low: np.ndarray | float,
+        high: np.ndarray | float,
+        starts: np.ndarray,
+        rows: np.ndarray,
+        data: np.ndarray,
+    ) -> None:
+        low, high = np.full(len(costs), low), np.full(len(costs), high)
+        data, costs = np.clip(data, -1e14, 1e14), np.clip(costs, -1e19, 1e19)
+        self._highs.addCols(
+            len(costs), costs, low, high, len(data), starts.astype(np.int32), rows.astype(np.int32), data
+        )
+
+
+def _solver() -> highspy.Highs:
+    """This thread's own, cleared. Making one takes longer than solving a small LP."""
+    if not hasattr(_solvers, "highs"):
+        _solvers.highs = highspy.Highs()
+        for name, value in _OPTIONS.items():
+            _solvers.highs.setOptionValue(name, value)
+    _solvers.highs.clearModel()
+    return _solvers.highs

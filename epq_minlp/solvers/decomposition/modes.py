@@ -1,0 +1,152 @@
+"""Every product's modes as columns of the kernel's table, with the rules that the kernel can keep by itself."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from epq_minlp.formulation.rules.columns import DEMAND, LEVEL, LOT, PEAK, PRICE, SETUPS
+from epq_minlp.formulation.rules.system import ALWAYS, Role, Rules
+from epq_minlp.model.economics import Parameters
+from epq_minlp.solvers.decomposition.private import WIDTH, Private
+from epq_minlp.solvers.exact import kernel
+from epq_minlp.solvers.exact.kernel import ROW
+
+#: The table's rows for the two ends of Q, B and D.
+ENDS = np.array([(ROW[f"{name}1"], ROW[f"{name}2"]) for name in "QBD"])
+_ROUNDING = 4e-15
+
+
+class Modes(NamedTuple):
+    """A product without private variables has one mode. Entry q * modes + m is entry q of a line of mode m."""
+
+    product: np.ndarray
+    table: np.ndarray
+    #: Each column of the rules, in terms of the entries. It is 0 for variables that are not private.
+    columns: sparse.csr_array
+    #: Rules of single modes that are left for the prices: lower <= lines @ entries <= upper.
+    lines: sparse.csr_array
+    lower: np.ndarray
+    upper: np.ndarray
+    #: The rows of the rules that all this replaces.
+    replaced: np.ndarray
+
+
+def modes_of(rules: Rules, low: np.ndarray, high: np.ndarray, private: dict[int, Private], absorb: bool) -> Modes:
+    """Without `absorb` the kernel keeps no row, so that each has a price."""
+    counts = np.ones(rules.count, int)
+    for k, block in private.items():
+        counts[k] = max(len(block.modes), 1)
+    product, first = np.repeat(np.arange(rules.count), counts), np.cumsum(counts) - counts
+    p, total = rules.p.take(product), len(product)
+    table = _table(rules, p, low, high, product)
+    entries = np.arange((WIDTH - 1) * total)
+    lifted = [(entries // total * rules.count + product[entries % total], entries, np.ones(len(entries)))]
+    kept: list[tuple[int, np.ndarray, float, float]] = []
+    replaced = np.zeros(len(rules.rows.names), bool)
+
+    for k, block in private.items():
+        replaced[block.rows] = True
+        if not block.modes:
+            table[ROW["Q2"], first[k]] = -1.0
+        for m, mode in enumerate(block.modes, first[k]):
+            variables, places = np.nonzero(mode.variables)
+            lifted.append((block.columns[variables], places * total + m, mode.variables[variables, places]))
+            for line, lower, upper in zip(mode.lines, mode.lower, mode.upper, strict=True):
+                if not _absorbed(table[:, m], line, lower, upper):
+                    kept += [(m, line, *sides) for sides in _homogeneous(lower, upper)]
+    if absorb:
+        for row, k, line in _own_rows(rules):
+            modes = range(first[k], first[k] + counts[k])
+            taken = [_absorbed(table[:, m], line, rules.rows.lower[row], rules.rows.upper[row]) for m in modes]
+            replaced[row] = all(taken)
+    _tidy(table, rules.problem.integer)
+
+    rows, places, weights = map(np.concatenate, zip(*lifted, strict=True))
+    columns = sparse.csr_array((weights, (rows, places)), shape=(len(rules.names), WIDTH * total))
+    lines = np.array([line for _, line, _, _ in kept]).reshape(-1, WIDTH)
+    lower, upper = (np.array([rule[side] for rule in kept]) for side in (2, 3))
+    # The limit goes into the constant, so that a mode that is not chosen keeps its rule with 0.
+    lines[:, -1] -= np.where(np.isfinite(upper), upper, lower)
+    places = np.add.outer([m for m, *_ in kept], np.arange(WIDTH) * total).astype(int).ravel()
+    matrix = sparse.csr_array((lines.ravel(), places, np.arange(len(kept) + 1) * WIDTH), (len(kept), WIDTH * total))
+    matrix.eliminate_zeros()
+    lower, upper = (np.where(np.isfinite(side), 0.0, side) for side in (lower, upper))
+    return Modes(product, table, columns, matrix, lower, upper, replaced)
+
+
+def _table(rules: Rules, p: Parameters, low: np.ndarray, high: np.ndarray, product: np.ndarray) -> np.ndarray:
+    table = kernel.table_of(p._replace(unit_space=1.0, setup_time=0.0), {}, rules.problem.integer, len(product))
+    for quantity, (first, last) in enumerate(ENDS):
+        table[first], table[last] = (
+            low[rules.of(quantity)][product],
+            np.minimum(high[rules.of(quantity)][product], 1e15 if quantity != DEMAND else math.inf),
+        )
+    table[ROW["space"]] = high[rules.of(PEAK)][product]
+    return table
+
+
+def _homogeneous(lower: float, upper: float) -> list[tuple[float, float]]:
+    """A range as rows with one limit each."""
+    if lower == upper:
+        return [(lower, upper)]
+    return [(lower, math.inf)] * math.isfinite(lower) + [(-math.inf, upper)] * math.isfinite(upper)
+
+
+def _own_rows(rules: Rules) -> list[tuple[int, int, np.ndarray]]:
+    """The rows that always apply, and have one or two of a single product's columns and nothing else."""
+    rows, found = rules.rows, []
+    lengths = np.diff(rows.matrix.indptr)
+    for row in np.flatnonzero((lengths >= 1) & (lengths <= 2) & (rows.guard == ALWAYS) & (rows.role != Role.IMPLIED)):
+        span = slice(*rows.matrix.indptr[row : row + 2])
+        quantities, products = np.divmod(rows.matrix.indices[span], rules.count)
+        if quantities.max() < WIDTH - 1 and products[0] == products[-1]:
+            line = np.zeros(WIDTH)
+            line[quantities] = rows.matrix.data[span]
+            found.append((int(row), int(products[0]), line))
+    return found
+
+
+def _absorbed(spec: np.ndarray, line: np.ndarray, lower: float, upper: float) -> bool:
+    """Put lower <= line <= upper into a column of the table, if the kernel knows such a limit."""
+    used, constant = np.flatnonzero(line[:-1]).tolist(), line[-1]
+    if not used:
+        if not lower - 1e-11 * abs(constant) <= constant <= upper + 1e-11 * abs(constant):
+            spec[ROW["Q2"]] = -1.0
+        return True
+    weight = line[used[-1]]
+    low, high = sorted(((lower - constant) / weight, (upper - constant) / weight))
+    if used == [PRICE]:
+        used, (low, high) = [DEMAND], (spec[ROW["a"]] - spec[ROW["b"]] * end for end in (high, low))
+    if used in ([LOT], [LEVEL], [DEMAND]):
+        first, last = ENDS[used[0]]
+        spec[first], spec[last] = max(spec[first], low), min(spec[last], high)
+        return True
+    if low > 0 or (low > -math.inf and len(used) > 1):
+        return False
+    if used == [PEAK]:
+        spec[ROW["space"]] = min(spec[ROW["space"]], high)
+        return True
+    # Machine time is D((1 + R)/P + setup_time/Q).
+    per_unit, share = (1 + spec[ROW["R"]]) / spec[ROW["P"]], line[DEMAND] / weight
+    is_time = (used == [DEMAND, SETUPS] and share > 0 and per_unit > 0) or (used == [SETUPS] and per_unit == 0)
+    if is_time and spec[ROW["capacity"]] == math.inf:
+        spec[ROW["setup_time"]] = per_unit / share if per_unit else 1.0
+        spec[ROW["capacity"]] = high * spec[ROW["setup_time"]]
+        return True
+    return False
+
+
+def _tidy(table: np.ndarray, integer: bool) -> None:
+    """Ends go onto their grids, and ranges that rounding has crossed are kept."""
+    for (first, last), step in zip(ENDS[:2], (table[ROW["step"]], float(integer)), strict=True):
+        unit = np.where(step > 0, step, 1.0)
+        table[first] = np.where(
+            step > 0, np.ceil(table[first] / unit * (1 - _ROUNDING) - 1e-9) * unit + 0.0, table[first]
+        )
+        table[last] = np.where(step > 0, np.floor(table[last] / unit * (1 + _ROUNDING) + 1e-9) * unit, table[last])
+    for (first, last), size in zip(ENDS, (table[ENDS[0, 0]], table[ENDS[0, 0]], table[ROW["a"]]), strict=True):
+        touching = (table[first] > table[last]) & (table[first] - table[last] <= 1e-13 * size)
+        table[first, touching] = table[last, touching] = np.maximum(table[last, touching], 0.0)
+    table[ROW["Q2"], np.minimum(table[ROW["space"]], table[ROW["capacity"]]) < 0] = -1.0

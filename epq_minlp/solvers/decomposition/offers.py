@@ -1,0 +1,128 @@
+"""Each product's best policy at given prices on the rows, and the bound that follows."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from epq_minlp.formulation.rules.columns import PRODUCT_COLUMNS
+from epq_minlp.model import economics
+from epq_minlp.model.quantities import QUANTITIES
+from epq_minlp.solvers.decomposition.modes import ENDS
+from epq_minlp.solvers.decomposition.plant import Node, Plant
+from epq_minlp.solvers.decomposition.private import WIDTH
+from epq_minlp.solvers.exact import kernel
+from epq_minlp.solvers.exact.terms import Task
+
+INF = math.inf
+#: A product's search stops here with a bound that is valid, if a little loose.
+_MOST_NODES = 3000
+#: An offer that uses more than this multiple of a row's size would wreck the LP.
+_OUTLANDISH = 1e8
+
+
+class Offer(NamedTuple):
+    """A policy for every product, whether or not they fit together."""
+
+    mode: np.ndarray
+    point: np.ndarray  #: rows Q, B, D
+    #: Each group's part of the objective, and its use of each row that it draws on.
+    value: np.ndarray
+    use: np.ndarray
+
+    def fits(self, plant: Plant, node: Node) -> np.ndarray:
+        """For each group, whether all its policies lie in the node."""
+        ends = node.table[ENDS[:, :, None], self.mode]
+        outside = np.any((self.point < ends[:, 0]) | (self.point > ends[:, 1]), axis=0)
+        return np.bincount(plant.group, outside, plant.groups) == 0
+
+
+class Priced(NamedTuple):
+    #: No plan in the node earns more. -inf if some product has no policy there.
+    bound: float
+    offer: Offer | None
+
+
+def entries_of(plant: Plant, mode: np.ndarray, point: np.ndarray) -> np.ndarray:
+    """A row for each entry of a line, and a column for each mode: 0 unless it is chosen."""
+    p, entries = plant.rules.p, np.zeros((WIDTH, len(plant.modes.product)))
+    cycle = economics.cycle_of(p, *point)
+    with np.errstate(invalid="ignore"):
+        entries[:-1, mode] = [QUANTITIES[name].value(p, cycle) for name in PRODUCT_COLUMNS]
+    entries[-1, mode] = 1.0
+    return entries
+
+
+def offer_of(plant: Plant, mode: np.ndarray, point: np.ndarray) -> Offer | None:
+    entries = entries_of(plant, mode, point)
+    if not np.isfinite(entries).all():
+        return None
+    values = (plant.objective.reshape(entries.shape) * entries).sum(axis=0)[mode]
+    return Offer(mode, point, np.bincount(plant.group, values, plant.groups), plant.pairs @ entries.ravel())
+
+
+def worths_at(plant: Plant, prices: np.ndarray, weight: float = 1.0) -> np.ndarray:
+    """What each entry of each mode is worth at these prices. `weight` is that of the objective."""
+    return (weight * plant.objective - plant.by_entry @ prices).reshape(WIDTH, -1)
+
+
+def search(plant: Plant, table: np.ndarray, worths: np.ndarray) -> kernel.Answers:
+    """The best policy for each column of a table, with the constant of its worths added."""
+    task = Task(plant.rules.problem.integer, plant.kernel_gap, _MOST_NODES)
+    found = kernel.search_table(table, task, plant.clock.threads, plant.clock.tick(plant.count), worths[:-1])
+    return found._replace(value=found.value + worths[-1], bound=found.bound + worths[-1])
+
+
+def beside_products(
+    plant: Plant, node: Node, limits: tuple[np.ndarray, np.ndarray], prices: np.ndarray, weight: float = 1.0
+) -> float:
+    """The rest of the bound: the worth of the rows' limits, and the most that the shared variables can add."""
+    priced = np.flatnonzero(prices)
+    worth = prices[priced] * np.where(prices > 0, limits[1], limits[0])[priced]
+    total = weight * plant.constant + worth.sum() + 1e-14 * np.abs(worth).sum()
+    if len(plant.variables):
+        gains = weight * plant.gains - prices @ plant.variable_weights
+        # A variable that the prices leave indifferent must not let rounding error multiply its range.
+        moving = np.flatnonzero(
+            np.abs(gains) > 1e-11 * (np.abs(weight * plant.gains) + np.abs(prices) @ abs(plant.variable_weights))
+        )
+        total += gains[moving] @ np.where(gains > 0, node.high, node.low)[moving]
+    return float(total)
+
+
+def price(plant: Plant, node: Node, limits: tuple[np.ndarray, np.ndarray], prices: np.ndarray) -> Priced:
+    worths = worths_at(plant, prices)
+    found = search(plant, node.table, worths)
+    bounds = np.maximum.reduceat(found.bound, plant.firsts)
+    if bounds.min() == -INF:
+        return Priced(-INF, None)
+    offer = _best_modes(plant, found)
+    if offer and len(offer.use) and (excess := np.max(np.abs(offer.use) / plant.sizes[plant.pair_row])) > _OUTLANDISH:
+        # The prices pay for lots without end. A merely large lot tells the LP the same.
+        table = node.table.copy()
+        first, last = ENDS[0]
+        step = table[kernel.ROW["step"]]
+        lots = np.maximum(offer.point[0].max() * 1e4 / excess, 100 * table[first])
+        table[last] = np.minimum(
+            table[last], np.where(step > 0, np.ceil(lots / np.where(step > 0, step, 1)) * step, lots)
+        )
+        offer = _best_modes(plant, search(plant, table, worths)) or offer
+    return Priced(float(bounds.sum()) + beside_products(plant, node, limits, prices), offer)
+
+
+def proves_infeasible(plant: Plant, node: Node, limits: tuple[np.ndarray, np.ndarray], prices: np.ndarray) -> bool:
+    """Farkas: whether even the thriftiest policies use more than the limits, valued at these prices."""
+    worth = float(np.abs(prices) @ plant.sizes)
+    table = node.table.copy()
+    table[kernel.ROW["floor"]] = 1e-11 * worth / plant.count
+    bounds = np.maximum.reduceat(search(plant, table, worths_at(plant, prices, 0.0)).bound, plant.firsts)
+    return bool(bounds.sum() + beside_products(plant, node, limits, prices, 0.0) < -1e-9 * worth)
+
+
+def _best_modes(plant: Plant, found: kernel.Answers) -> Offer | None:
+    mode = plant.firsts
+    if len(found.value) > plant.count:
+        mode = np.lexsort((-found.value, plant.modes.product))[plant.firsts]
+    if not np.isfinite(found.value[mode]).all():
+        return None
+    return offer_of(plant, mode, np.array(found[:3])[:, mode])

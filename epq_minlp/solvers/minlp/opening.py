@@ -1,0 +1,111 @@
+"""A good plan for a plant under any rules, before a general solver starts; and the bound of their linear part."""
+
+import math
+import time
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from epq_minlp.formulation.flat import flatten
+from epq_minlp.formulation.lock import using_pyomo
+from epq_minlp.formulation.lowering import Lowering
+from epq_minlp.formulation.model import build_model
+from epq_minlp.formulation.ranges.cells import Cells
+from epq_minlp.formulation.ranges.dive import Plan, best_plan, completed
+from epq_minlp.formulation.ranges.propagation import Propagator
+from epq_minlp.formulation.rules.columns import LOT
+from epq_minlp.formulation.rules.relaxing import with_any_lots, with_tangents, without_formulas
+from epq_minlp.formulation.rules.system import Rules
+from epq_minlp.model.gap import is_proven
+from epq_minlp.solvers.decomposition.clock import Clock
+from epq_minlp.solvers.decomposition.plant import Plant
+from epq_minlp.solvers.decomposition.tree import Tree
+from epq_minlp.solvers.minlp.adapters.job import Job
+from epq_minlp.solvers.minlp.workers.pool import borrow
+from epq_minlp.solvers.minlp.workers.process import WorkerFailure
+from epq_minlp.solvers.protocol import Settings
+from epq_minlp.verification.projection import projected
+
+#: Under linear rules the solver is left something to do.
+_START_GAP = 1e-4
+#: Rounding looks this far from the relaxation's decisions, relatively, and tries so often.
+_REACH, _TRIES = 0.01, 4
+
+
+class Opening(NamedTuple):
+    plan: Plan | None = None
+    method: str = "decomposition"
+    #: From the rules without their formulas. Infinite where there are none to leave out.
+    bound: float = math.inf
+
+
+def opening_for(rules: Rules | None, settings: Settings) -> Opening:
+    """Nothing for one product or without rules, where trial points make a good start."""
+    if rules is None or rules.count == 1:
+        return Opening()
+    gap, seconds = max(settings.gap, 1e-8), min(max(settings.time_limit / 6, 0.5), 30.0)
+    if not rules.formulas:
+        return Opening(_decomposed(rules, max(gap, _START_GAP), max(seconds, 2.0)).best)
+    propagator = Propagator(rules)
+    box = propagator.narrowed(propagator.whole_range())
+    if not box.size:
+        return Opening()
+    linear = _decomposed(without_formulas(rules, box.low[:, 0], box.high[:, 0]), gap, seconds)
+    if linear.best is None:
+        return Opening(bound=linear.bound)
+    plan = best_plan(rules, linear.best.values) or completed(rules, linear.best.values)
+    if plan and is_proven(plan.profit, linear.bound, gap, linear.plant.yardstick):
+        return Opening(plan, bound=linear.bound)
+
+    rounded = None
+    for held in (linear.best.values, None) if rules.step[rules.first_extra :].any() else (None,):
+        relaxed = with_any_lots(rules, held)
+        relaxed.lower[rules.of(LOT)] = rules.lower[rules.of(LOT)]
+        if (values := local_optimum(relaxed, linear.best.values, seconds)) is not None:
+            rounded = _better(rounded, _rounded(rules, values, gap, seconds))
+    if rounded and rounded is _better(plan, rounded):
+        return Opening(rounded, "relaxation", linear.bound)
+    return Opening(plan, bound=linear.bound)
+
+
+@using_pyomo()
+def local_optimum(relaxed: Rules, start: np.ndarray, seconds: float) -> np.ndarray | None:
+    """Ipopt's point under rules that leave no whole number open; None if it finds none."""
+    propagator = Propagator(relaxed)
+    box: Cells = propagator.narrowed(propagator.whole_range())
+    if not box.size:
+        return None
+    model = build_model(relaxed.problem, "direct")
+    lowering = Lowering(model, relaxed, box, relaxed.evaluate(start, formulas_only=True).values[:, 0])
+    if (flat := flatten(model, lowering.units)) is None:
+        return None
+    with suppress(OSError, WorkerFailure):
+        with borrow("epq_minlp.solvers.minlp.adapters.ipopt") as worker:
+            job = Job(flat.model, {"max_cpu_time": seconds, "tol": 1e-9, "max_iter": 500}, seconds)
+            outcome = worker.run(job, 2 * seconds + 2, None, False)
+        if outcome.ending == "finished":
+            flat.load(outcome.values)
+            return lowering.values()
+    return None
+
+
+def _rounded(rules: Rules, values: np.ndarray, gap: float, seconds: float) -> Plan | None:
+    """The best whole lots near a point, as far as tangents show, and then moved onto the rules as they are."""
+    deadline = time.monotonic() + seconds
+    for _ in range(_TRIES):
+        near = _decomposed(with_tangents(rules, values, _REACH), gap, max(deadline - time.monotonic(), 0.1) / 2).best
+        if near is None:
+            return None
+        values = near.values
+        if plan := best_plan(rules, np.column_stack([values, projected(rules, values)]), 1e-10):
+            return plan
+    return None
+
+
+def _decomposed(rules: Rules, gap: float, seconds: float) -> Tree:
+    return Tree(Plant(rules, Clock(seconds, may_compile=True), gap)).search()
+
+
+def _better(plan: Plan | None, other: Plan | None) -> Plan | None:
+    return other if plan is None or (other and other.profit > plan.profit) else plan

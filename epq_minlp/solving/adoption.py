@@ -1,0 +1,82 @@
+"""Making the answer of a plan that was only known on the side. The solution always says so."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from epq_minlp.model import economics
+from epq_minlp.model.economics import Parameters
+from epq_minlp.model.gap import is_proven
+from epq_minlp.model.solution import Status
+from epq_minlp.numerals import money
+from epq_minlp.solving.subject import Subject
+from epq_minlp.verification.candidate import Candidate
+from epq_minlp.verification.evidence import Bound, Evidence, Policy, Witness
+from epq_minlp.verification.examination import examine
+from epq_minlp.verification.verdict import weigh
+
+if TYPE_CHECKING:
+    from epq_minlp.solvers.minlp.opening import Opening
+
+LINEAR_PART = "the linear part of the rules"
+
+
+def from_opening(subject: Subject, evidence: Evidence, opening: "Opening", gap: float) -> Evidence:
+    """A general solver's evidence on a plant, with the opening's bound. A solver that loses its start keeps it."""
+    if opening.bound < math.inf:
+        evidence = evidence.plus(
+            Bound(
+                opening.bound,
+                LINEAR_PART,
+                reason="no plan meets the linear constraints" if opening.bound == -math.inf else None,
+            )
+        )
+    if (
+        opening.plan is None
+        or (witness := better_witness(evidence, gap=0.0)) is None
+        or witness.name != "its starting point"
+    ):
+        return evidence
+    adopted = adopting(subject, evidence, witness, gap)
+    return with_warning(
+        replace(adopted, solver=evidence.solver, witnesses=(witness,)),
+        f"{evidence.solver} did not improve on its starting point, from {witness.method}, so that is the plan.",
+    )
+
+
+def better_witness(evidence: Evidence, gap: float) -> Witness | None:
+    """The best plan that is known on the side, if it beats the policy by more than the gap."""
+    best = max((w for w in evidence.witnesses if w.values is not None), key=lambda w: w.profit, default=None)
+    if best is None or (evidence.policy and is_proven(evidence.policy.profit, best.profit, gap, evidence.yardstick)):
+        return None
+    return None if weigh(evidence, gap).status is Status.UNBOUNDED else best
+
+
+def adopting(subject: Subject, evidence: Evidence, witness: Witness, gap: float) -> Evidence:
+    """The witness as the policy, under the name of its method, with the bound that has stood so far."""
+    assert witness.values is not None
+    problem, verdict = subject.problem, weigh(evidence, gap)
+    Q, B, D = witness.values[: 3 * len(problem.products)].reshape(3, -1)
+    candidate = Candidate(
+        Q, B, economics.price_at(Parameters.of_all(problem.products), D), reason=verdict.reason or "no bound proves it"
+    )
+    adopted = examine(problem, candidate, witness.method, False, rules=subject.rules, values=witness.values)
+    if adopted.policy is None:
+        return evidence
+    return adopted if verdict.bound is None else adopted.plus(Bound(verdict.bound, evidence.solver))
+
+
+def noting_shortfall(evidence: Evidence, gap: float) -> Evidence:
+    """A named solver's own policy stays, with a warning if a better one is known."""
+    witness = better_witness(evidence, gap)
+    if witness is None or evidence.policy is None or weigh(evidence, gap).warning:
+        return evidence
+    lead = money(witness.profit - evidence.policy.profit)
+    return with_warning(
+        evidence, f"A better plan is known: {witness.name} earns {lead} more. Leave out --solver to get it."
+    )
+
+
+def with_warning(evidence: Evidence, warning: str) -> Evidence:
+    policy: Policy | None = evidence.policy
+    return replace(evidence, policy=replace(policy, warnings=[*policy.warnings, warning])) if policy else evidence

@@ -1,0 +1,103 @@
+"""An independent check of a decomposition: a general solver takes the products' priced problems again.
+
+A plant's bound is the sum of the products' best priced profits, and the worth of the limits. One priced profit
+that the kernel got too low would make it wrong.
+"""
+
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from epq_minlp.errors import quote
+from epq_minlp.formulation.rules.builder import Builder
+from epq_minlp.formulation.rules.columns import PROFIT
+from epq_minlp.formulation.rules.polynomial import Polynomial
+from epq_minlp.model import economics
+from epq_minlp.model.gap import is_proven
+from epq_minlp.model.problem import Problem
+from epq_minlp.model.solution import Check, Status
+from epq_minlp.numerals import money
+from epq_minlp.solvers.decomposition.modes import ENDS
+from epq_minlp.solvers.exact import kernel
+from epq_minlp.solvers.exact.terms import Task
+from epq_minlp.solvers.registry import Entry
+from epq_minlp.solving.choice import best_general_solver
+from epq_minlp.solving.request import Request
+from epq_minlp.solving.run import run_solver
+from epq_minlp.solving.subject import Subject
+from epq_minlp.verification.candidate import Prices
+from epq_minlp.verification.evidence import Doubt
+
+#: At least so many products are solved again, and more while the check has taken less time than the solve.
+_SAMPLE = 4
+_GAP, _SECONDS_EACH = 1e-7, 2.0
+
+
+def priced_check(
+    problem: Problem, prices: Prices, source: str, seconds: float, request: Request
+) -> tuple[Check | None, Doubt | None]:
+    """The check, if there is a global solver for it; and a doubt about the bound from `source`, if it fails."""
+    entry = best_general_solver(None, request.registry)
+    if entry is None or not entry.is_global:
+        return None, None
+    request = replace(
+        request,
+        time_limit=min(_SECONDS_EACH, request.time_limit),
+        gap=_GAP,
+        options={},
+        formulation=None,
+        verbose=False,
+    )
+    count, confirmed, tried, started = len(problem.products), 0, 0, time.monotonic()
+    for k in np.random.default_rng(0).permutation(count).tolist():
+        if tried >= _SAMPLE and time.monotonic() - started > seconds:
+            break
+        tried += 1
+        mode, ours = _best_mode(problem, prices, k)
+        status, theirs = _solved_again(entry, problem, prices, mode, request)
+        yardstick = float(economics.largest_revenue(economics.Parameters.of(problem.products[k])))
+        if theirs is not None and not is_proven(ours, theirs, _GAP, yardstick):
+            name, more = quote(problem.names[k]), money(theirs - ours)
+            why = f"at its prices, {entry.name} finds a policy for {name} that earns {more} more than it allows"
+            return Check(entry.name, Status.FEASIBLE, None, None, f"The bound is wrong: {why}."), Doubt(source, why)
+        confirmed += status is Status.OPTIMAL and theirs is not None and is_proven(theirs, ours, 2 * _GAP, yardstick)
+
+    sample = f"all {count} products" if tried == count else f"{tried} of the {count:,} products"
+    result = (
+        "proves the same best profit for each"
+        if confirmed == tried
+        else f"proves the same best profit for {confirmed}, and finds no better one for the rest"
+    )
+    summary = (
+        f"The solver {entry.name} solved {sample} again at the limits' final prices, and {result}. "
+        "The bound is built from these profits."
+    )
+    return Check(entry.name, Status.OPTIMAL if confirmed == tried else Status.FEASIBLE, None, None, summary), None
+
+
+def _best_mode(problem: Problem, prices: Prices, k: int) -> tuple[int, float]:
+    """One of the product's priced problems, and the kernel's bound on it."""
+    modes = np.flatnonzero(prices.product == k)
+    table = kernel.table_of(economics.Parameters.of(problem.products[k]), {}, problem.integer, len(modes))
+    table[ENDS[:, 0]], table[ENDS[:, 1]] = prices.low[:, modes], prices.high[:, modes]
+    bounds = kernel.search_table(
+        table, Task(problem.integer, kernel.SEARCH_GAP, 20_000), worths=prices.worths[:, modes]
+    ).bound
+    return int(modes[bounds.argmax()]), float(bounds.max())
+
+
+def _solved_again(
+    entry: Entry, problem: Problem, prices: Prices, mode: int, request: Request
+) -> tuple[Status, float | None]:
+    alone = Problem([problem.products[prices.product[mode]]], integer=problem.integer)
+    builder = Builder(alone)
+    for column, (low, high) in enumerate(zip(prices.low[:, mode], prices.high[:, mode], strict=True)):
+        builder.lower[column], builder.upper[column] = low, math.inf if column == 1 and high >= 1e15 else high
+    charges = (
+        Polynomial.column(q) * (float(q == PROFIT) - worth) for q, worth in enumerate(prices.worths[:, mode].tolist())
+    )
+    builder.add_cost("prices", Polynomial.total(charges))
+    found = run_solver(entry, Subject(alone, builder.finish(is_extended=True)), request, shadow_prices=False)
+    return found.status, found.profit

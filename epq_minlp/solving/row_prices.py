@@ -1,0 +1,78 @@
+"""Shadow prices for a plant, or under the user's rules: the decomposition's own, with lots relaxed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from epq_minlp.formulation.rules.builder import Builder
+from epq_minlp.formulation.rules.columns import DEMAND
+from epq_minlp.formulation.rules.relaxing import with_any_lots, with_tangents
+from epq_minlp.formulation.rules.system import Rules
+from epq_minlp.model.solution import Solution
+from epq_minlp.solvers.decomposition.branching import Spread
+from epq_minlp.solvers.decomposition.clock import Clock, side_clock
+from epq_minlp.solvers.decomposition.plant import Plant
+from epq_minlp.solvers.decomposition.pricing import find_prices
+from epq_minlp.solvers.decomposition.recovery import on_their_peaks
+from epq_minlp.solving.subject import Subject
+
+#: Among more products than this, one product's leap between peaks hardly moves the prices.
+_FEW = 200
+
+
+def row_prices(
+    subject: Subject, solution: Solution, values: np.ndarray | None, time_limit: float, seconds: float
+) -> tuple[dict[str, float], dict[str, float]] | None:
+    """By name: those of the limits and resources, and of the user's constraints, whose whole numbers are held."""
+    rules = subject.rules or Builder(subject.problem).finish()
+    relaxed = _with_room_at_zero(with_any_lots(rules, values))
+    if rules.formulas and values is not None:
+        from epq_minlp.solvers.minlp.opening import local_optimum
+
+        # At the relaxation's own optimum, tangents have the same prices as the formulas.
+        if (values := local_optimum(relaxed, values, seconds)) is None:
+            return None
+        relaxed = with_tangents(relaxed, values, reach=0.3)
+    demands = np.array([product.demand for product in solution.products])
+    try:
+        prices = _prices(relaxed, demands, side_clock(subject.problem, time_limit, seconds))
+    except TimeoutError:
+        return None
+    if prices is None:
+        return None
+    # A constraint on held numbers alone has no rate of change.
+    prices[abs(relaxed.rows.matrix) @ (relaxed.step == 0) == 0] = 0.0
+    limits, constraints = (
+        {name: float(prices[row]) for name, row in rows.items()} for rows in (rules.limit_rows, rules.shown_rows)
+    )
+    return limits, constraints
+
+
+def _with_room_at_zero(rules: Rules) -> Rules:
+    """At a limit of 0 any high price would do. That of its first sliver is wanted."""
+    rows, upper = rules.rows, rules.rows.upper.copy()
+    for row in rules.limit_rows.values():
+        if upper[row] == 0 and rows.lower[row] < 0 and np.all(rows.matrix[[row]].data > 0):
+            upper[row] = 1e-4 * rows.matrix[[row]].sum()
+    return replace(rules, rows=rows._replace(upper=upper))
+
+
+def _prices(rules: Rules, demands: np.ndarray, clock: Clock) -> np.ndarray | None:
+    plant = Plant(rules, clock, 0.0, keep_rows=True)
+    share = 1e-12 if rules.count <= _FEW else 1e-10
+
+    def tolerance(value: float) -> float:
+        return share * max(abs(value), 1e-3 * plant.yardstick)
+
+    dual = find_prices(plant, plant.root, tolerance)
+    if dual.mixture and rules.count <= _FEW:
+        spread = Spread(plant, plant.root, dual)
+        # Prices that belong to a mixture of two peaks, or to the other peak, are not those of this plan.
+        if spread.is_torn.any() or np.any(np.abs(spread.mean[DEMAND] - demands) > 0.5 * demands):
+            node = on_their_peaks(plant, plant.root, demands, np.ones(rules.count, bool))
+            dual = find_prices(plant, node, tolerance, start=dual)
+    if dual.mixture is None or plant.clock.is_late():
+        return None
+    prices = np.zeros(len(rules.rows.names))
+    prices[plant.rows] = np.where(np.abs(dual.prices) * plant.sizes > 1e-10 * plant.yardstick, dual.prices, 0.0)
+    return prices

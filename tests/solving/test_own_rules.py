@@ -1,0 +1,119 @@
+"""What surrounds a solve under resources and extensions: conflicts, prices, checks, and the choice of a plan."""
+
+import pyomo.environ as pyo
+import pytest
+
+import epq_minlp as epq
+from epq_minlp.solving import priced_check
+from tests.reference import CASTING
+from tests.support import ROOT
+
+PAIR = [CASTING | {"name": "hub"}, CASTING | {"name": "rim", "K": 300, "a": 500}]
+
+
+def pair(integer=True, **resources):
+    return epq.Problem(PAIR, integer=integer, resources=resources)
+
+
+def test_a_floor_out_of_reach_is_named_with_the_most_that_would_do():
+    solution = epq.solve(pair(sales={"use": {"revenue": 1}, "at_least": 1e6}, crew={"use": {"setups": 1}, "limit": 9}))
+    assert solution.status == "infeasible"
+    assert "sales" in solution.reason
+    assert "crew" not in solution.reason
+    assert str((450**2 + 500**2) // 2)[:4] in solution.reason.replace(",", "")
+
+
+def test_two_resources_in_conflict_are_both_named():
+    problem = pair(volume={"use": {"demand": 1}, "at_least": 500}, melt={"use": {"made": 1}, "limit": 440})
+    solution = epq.solve(problem)
+    assert solution.status == "infeasible"
+    assert all(word in solution.reason for word in ("volume", "melt", "400", "550"))
+
+
+@pytest.mark.parametrize(("key", "amount"), [("limit", 1.0), ("at_least", 3.0)])
+def test_a_shadow_price_is_what_one_more_unit_earns(key, amount):
+    def solved(value):
+        return epq.solve(pair(False, crew={"use": {"setups": 1}, key: value}), gap=1e-9, check=False)
+
+    slope = (solved(amount + 0.01).profit - solved(amount - 0.01).profit) / 0.02
+    assert abs(slope) > 10
+    assert solved(amount).limits[0].shadow_price == pytest.approx(slope, rel=5e-3)
+
+
+def test_a_plant_is_cross_checked_at_its_final_prices():
+    check = epq.solve(pair(crew={"use": {"setups": 1}, "limit": 1})).checks[-1]
+    assert (check.solver, check.status) == ("scip", "optimal")
+    assert "all 2 products" in check.summary
+
+
+def test_a_priced_profit_that_scip_beats_takes_the_proof_away(monkeypatch):
+    best_mode = priced_check._best_mode
+
+    def too_low(*arguments):
+        mode, profit = best_mode(*arguments)
+        return mode, profit - 50
+
+    monkeypatch.setattr(priced_check, "_best_mode", too_low)
+    solution = epq.solve(pair(crew={"use": {"setups": 1}, "limit": 1}))
+    assert (solution.status, solution.bound) == ("feasible", None)
+    assert "more than it allows" in solution.reason
+
+
+def test_exact_cross_checks_one_product_under_a_linear_extension():
+    solution = epq.solve(epq.load(ROOT / "models/casting.yml"), extensions=[ROOT / "models/second_warehouse.py"])
+    assert ("exact", "optimal") in [(check.solver, check.status) for check in solution.checks]
+
+
+def pooled_stock(model, problem):
+    squares = sum(item.peak_stock**2 for item in model.product.values())
+    model.pooled = pyo.Constraint(expr=pyo.sqrt(squares) <= 250)
+
+
+def test_a_rule_that_is_not_linear_gets_a_good_plan_and_an_honest_gap():
+    plant = epq.load(ROOT / "models/plant.yml")
+    solution = epq.solve(plant, extensions=[pooled_stock], time_limit=10, check=False)
+    assert solution.status == "feasible"
+    assert sum(each.peak_stock**2 for each in solution.products) <= 250**2 * (1 + 1e-9)
+    # No 20 stocks under 250/sqrt(20) break the rule, so the best such plan is one to beat.
+    boxed = [product.to_dict() | {"data": {"own": product.name}} for product in plant.products]
+    each = {"use": {"peak_stock": 1}, "limit": 250 / 20**0.5, "for_each": "own"}
+    known = epq.solve(epq.Problem(boxed, plant.limits, resources={"each": each}), check=False).profit
+    assert known < solution.profit <= solution.bound <= epq.solve(plant, check=False).bound * (1 + 1e-6)
+    assert solution.solver == "relaxation"
+
+
+def test_a_method_that_cannot_take_a_rule_names_it_and_a_solver_that_can():
+    solution = epq.solve(pair(), "decomposition", extensions=[pooled_stock])
+    assert solution.status == "not_applicable"
+    assert all(word in solution.reason for word in ("pooled", "scip"))
+
+
+def test_a_general_solver_starts_a_plant_from_a_good_plan():
+    factory = epq.load(ROOT / "models/factory.yml")
+    solution = epq.solve(factory, "scip", time_limit=2, check=False)
+    assert solution.solver == "scip"
+    assert solution.profit == pytest.approx(epq.solve(factory, check=False).profit, rel=1e-3)
+
+
+def test_evaluate_never_recommends_a_worse_plan_than_the_given_one():
+    # The paper's algorithm stops at Q=284 here, 13.18 short of this policy.
+    given = epq.evaluate(epq.Problem([CASTING | {"W": 4.2}]), 341, 143, 467.61, "enumeration")
+    assert "Keep this one" in given.checks[0].summary
+
+
+def test_a_product_that_is_not_made_is_shown_as_such(cli):
+    lines = cli("solve", "models/factory.yml", "--extend", "models/product_range.py", "--no-check").stdout.splitlines()
+    dropped = [line.split("[")[1].split("]")[0] for line in lines if "keep[" in line and line.endswith("0")]
+    assert len(dropped) == 10
+    assert [line.split("  ")[1] for line in lines if "not made" in line] == dropped
+
+
+def test_set_sweep_and_sensitivity_reach_a_resource(cli):
+    changed = cli("solve", "models/factory.yml", "--set", "resources.setups.limit=4", "--no-check", "--json").json
+    assert [limit["used"] for limit in changed["limits"] if limit["name"] == "setups"] == [pytest.approx(4, rel=1e-2)]
+
+    problem = pair(crew={"use": {"setups": 1}, "limit": 1})
+    alone = [epq.solve(pair(crew={"use": {"setups": 1}, "limit": limit}), check=False).profit for limit in (0.5, 1.5)]
+    assert list(epq.sweep(problem, {"resources.crew.limit": [0.5, 1.5]})["profit"]) == pytest.approx(alone, rel=1e-6)
+    table = epq.sensitivity(problem)
+    assert table.set_index("parameter").loc["resources.crew.limit", "profit"].is_monotonic_increasing
