@@ -214,7 +214,7 @@ class Benchmark:
 
         factory = epq.load(ROOT / "models" / "factory.yml")
         bare = epq.Problem(factory.products, factory.limits)
-        rules = [ROOT / "tests" / "data" / "extensions" / "factory_rules.py", ROOT / "models" / "price_ladder.py"]
+        rules = [ROOT / "tests" / "data" / "extensions" / name for name in ("factory_rules.py", "ladder.py")]
         cases = [("five kinds of rule in Pyomo", rules, 20), ("those and 20 binaries", [*rules, RANGE], 60)]
         for name, files, target in cases:
             seconds, ours = timed(partial(epq.solve, bare, extensions=files, check=False), 2)

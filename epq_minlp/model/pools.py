@@ -40,6 +40,13 @@ def pools_of(name: str, resource: Resource, products: Sequence[Product]) -> list
         for label in amounts
         if label not in groups
     ]
+    spellings = {str(label).casefold(): label for label in groups}
+    faults += [
+        f"{resource.for_each} has both {quote(label)} and {quote(other)}, which would count as two. Spell them alike, "
+        "or rename one."
+        for label in groups
+        if (other := spellings[str(label).casefold()]) != label
+    ]
     pools = []
     for label, members in groups.items():
         amounts = (getattr(resource, key) for key in AMOUNTS)

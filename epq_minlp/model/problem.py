@@ -13,6 +13,8 @@ from epq_minlp.model.product import Product
 from epq_minlp.model.resources import AMOUNTS, Resource, read_resources
 from epq_minlp.numerals import show, to_switch
 
+DATA = "data."
+
 
 @dataclass(frozen=True, init=False)
 class Limits:
@@ -99,7 +101,8 @@ class Problem:
 
     def replace(self, changes: Mapping[str, Any]) -> "Problem":
         """A copy with the changes of `--set`: K (every product), casting.max_lot, limits.space, integer,
-        resources.setups.limit, resources.machine.limit.M1 or resources.carbon.use.made.
+        hub.machine (a column of data), resources.setups.limit, resources.machine.limit.M1
+        or resources.carbon.use.made.
         """
         limits: dict[str, Any] = self.limits.to_dict()
         integer: Any = self.integer
@@ -125,7 +128,7 @@ class Problem:
         for product in self.products:
             mine = by_product.get(None, {}) | by_product.get(product.name, {})
             try:
-                products.append(product.replace(**mine) if mine else product)
+                products.append(_changed(product, mine) if mine else product)
             except InputError as error:
                 faults += error.at(f"product {quote(product.name)}").faults
         try:
@@ -186,6 +189,10 @@ def locate_resource(problem: Problem, key: str) -> Place | None:
 def locate(problem: Problem, key: str) -> tuple[str | None, str]:
     """The product (None for all, or for none) and the field that a key of `Problem.replace` names."""
     owner, dot, last = str(key).strip().rpartition(".")
+    if found := _locate_data(problem, owner, last):
+        return found
+    if fields.spell(owner) == "limits" and last in problem.resources and fields.spell(last) not in fields.LIMIT_KEYS:
+        raise InputError(f"{quote(last)} is a resource. Write resources.{last}.limit.")
     if not dot:
         return None, fields.known_key(last, (*fields.PRODUCT_KEYS, *fields.LIMIT_KEYS, "integer"))
     if fields.spell(owner) == "limits" and (fields.spell(last) in fields.LIMIT_KEYS or owner not in problem.names):
@@ -193,6 +200,26 @@ def locate(problem: Problem, key: str) -> tuple[str | None, str]:
     if owner not in problem.names:
         raise InputError(f"{quote(key)}: there is no product {quote(owner)}. {suggest(owner, problem.names)}")
     return owner, fields.known_key(last, fields.PRODUCT_KEYS)
+
+
+def _locate_data(problem: Problem, owner: str, column: str) -> tuple[str | None, str] | None:
+    """A column of the products' data, as "data.COLUMN". A field of the same name wins, unless the key says data."""
+    names = problem.names
+    is_marked = owner not in names and owner.rpartition(".")[2] == "data"
+    owner = owner.rpartition(".")[0] if is_marked else owner
+    is_taken = fields.spell(column) in (*fields.PRODUCT_KEYS, *fields.LIMIT_KEYS, "integer")
+    if (owner and owner not in names) or (is_taken and not is_marked):
+        return None
+    columns = dict.fromkeys(key for product in problem.products for key in product.data)
+    if column not in columns:
+        column = next((key for key in columns if fields.spell(key) == fields.spell(column)), column)
+    return (owner or None, DATA + column) if is_marked or column in columns else None
+
+
+def _changed(product: Product, changes: dict[str, Any]) -> Product:
+    data = {key.removeprefix(DATA): value for key, value in changes.items() if key.startswith(DATA)}
+    own = {key: value for key, value in changes.items() if not key.startswith(DATA)}
+    return product.replace(**own, **({"data": product.data | data} if data else {}))
 
 
 def _named(product: Product | Mapping[str, Any], number: int) -> Product:

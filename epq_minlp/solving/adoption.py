@@ -31,17 +31,16 @@ def from_opening(subject: Subject, evidence: Evidence, opening: "Opening", gap: 
                 reason="no plan meets the linear constraints" if opening.bound == -math.inf else None,
             )
         )
-    if (
-        opening.plan is None
-        or (witness := better_witness(evidence, gap=0.0)) is None
-        or witness.name != "its starting point"
-    ):
+    if opening.plan is None:
         return evidence
-    adopted = adopting(subject, evidence, witness, gap)
-    return with_warning(
-        replace(adopted, solver=evidence.solver, witnesses=(witness,)),
-        f"{evidence.solver} did not improve on its starting point, from {witness.method}, so that is the plan.",
-    )
+    if (witness := better_witness(evidence, gap=0.0)) and witness.name == "its starting point":
+        evidence = replace(adopting(subject, evidence, witness, gap), solver=evidence.solver, witnesses=(witness,))
+    policy = evidence.policy
+    if policy is None or policy.profit > opening.plan.profit + 1e-9 * abs(opening.plan.profit):
+        return evidence
+    kept = f"did not improve on its starting point, from {opening.method}"
+    evidence = replace(evidence, remark=f"{evidence.remark}, and {kept}" if evidence.remark else None)
+    return with_warning(evidence, f"{evidence.solver} {kept}, so that is the plan.")
 
 
 def better_witness(evidence: Evidence, gap: float) -> Witness | None:

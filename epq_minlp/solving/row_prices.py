@@ -49,12 +49,14 @@ def row_prices(
 
 
 def _with_room_at_zero(rules: Rules) -> Rules:
-    """At a limit of 0 any high price would do. That of its first sliver is wanted."""
-    rows, upper = rules.rows, rules.rows.upper.copy()
-    for row in rules.limit_rows.values():
-        if upper[row] == 0 and rows.lower[row] < 0 and np.all(rows.matrix[[row]].data > 0):
-            upper[row] = 1e-4 * rows.matrix[[row]].sum()
-    return replace(rules, rows=rows._replace(upper=upper))
+    """Where a row leaves no room at all, any high price would do. That of the first sliver is wanted."""
+    rows, is_held = rules.rows, rules.lower == rules.upper
+    held = rows.matrix @ np.where(is_held, rules.lower, 0.0)
+    total, size = rows.matrix @ ~is_held, abs(rows.matrix) @ ~is_held
+    is_one_sided = (rows.lower < rows.upper) & (size > 0)
+    upper = rows.upper + np.where(is_one_sided & (rows.upper == held) & (total == size), 1e-4 * size, 0.0)
+    lower = rows.lower - np.where(is_one_sided & (rows.lower == held) & (total == -size), 1e-4 * size, 0.0)
+    return replace(rules, rows=rows._replace(lower=lower, upper=upper))
 
 
 def _prices(rules: Rules, demands: np.ndarray, clock: Clock) -> np.ndarray | None:

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import pandas as pd
 
 from epq_minlp.errors import InputError
 from epq_minlp.model import fields
-from epq_minlp.model.problem import Problem, locate_resource, require_problem
+from epq_minlp.model.problem import DATA, Problem, locate_resource, require_problem
 from epq_minlp.model.product import Product
 from epq_minlp.model.resources import AMOUNTS
 from epq_minlp.numerals import show, to_number
@@ -89,12 +89,8 @@ def _chosen(problem: Problem, parameters: Iterable[str] | None) -> list[str]:
             name for name in (*map(fields.SYMBOLS.__getitem__, _SYMBOLS), *fields.LIMIT_KEYS) if name in given
         ] + amounts
     keys = [parameters] if isinstance(parameters, str) else parameters
-    names = [
-        str(key)
-        if locate_resource(problem, key)
-        else fields.known_key(str(key).removeprefix("limits."), tuple(fields.FIELDS))
-        for key in keys
-    ]
+    names = [_name_of(problem, str(key)) for key in keys]
+    given |= {DATA + key for product in problem.products for key, value in product.data.items() if _is_number(value)}
     given |= {
         name
         for name in names
@@ -103,6 +99,21 @@ def _chosen(problem: Problem, parameters: Iterable[str] | None) -> list[str]:
     if absent := [name for name in names if name not in given | {"holding_cost"}]:
         raise InputError(f"{absent[0]} is 0, infinite or not set, so no percentage changes it. Use `epq sweep`.")
     return list(dict.fromkeys(names))
+
+
+def _name_of(problem: Problem, key: str) -> str:
+    if locate_resource(problem, key):
+        return key
+    column = key.removeprefix(DATA)
+    if any(column in product.data for product in problem.products) and (
+        column != key or fields.spell(key) not in fields.FIELDS
+    ):
+        return DATA + column
+    return fields.known_key(key.removeprefix("limits."), tuple(fields.FIELDS))
+
+
+def _is_number(value: object) -> TypeGuard[float]:
+    return isinstance(value, int | float) and value != 0
 
 
 def _resource_value(problem: Problem, key: str) -> Any:
@@ -119,6 +130,9 @@ def _value(problem: Problem, name: str) -> float:
         return amount if isinstance(amount, float) else math.nan
     if name in fields.LIMIT_KEYS:
         return getattr(problem.limits, name)
+    if name.startswith(DATA):
+        value = problem.products[0].data.get(name.removeprefix(DATA))
+        return value if _is_number(value) and len(problem.products) == 1 else math.nan
     return getattr(problem.products[0], name) if name != BASE and len(problem.products) == 1 else math.nan
 
 
@@ -133,6 +147,9 @@ def scaled(problem: Problem, name: str, factor: float, fixed_holding_cost: bool)
         return problem.replace({name: {key: x * factor for key, x in amount.items()} if each else amount * factor})
 
     def changed(product: Product) -> Product:
+        if name.startswith(DATA):
+            datum = product.data.get(column := name.removeprefix(DATA))
+            return product.replace(data=product.data | {column: datum * factor}) if _is_number(datum) else product
         value = getattr(product, name)
         if value is None:
             return product

@@ -11,7 +11,7 @@ import pandas as pd
 
 from epq_minlp.errors import InputError, quote
 from epq_minlp.model import fields
-from epq_minlp.model.problem import Problem, locate, locate_resource, require_problem
+from epq_minlp.model.problem import DATA, Problem, locate, locate_resource, require_problem
 from epq_minlp.model.product import retired_by
 from epq_minlp.model.resources import AMOUNTS
 from epq_minlp.numerals import to_number
@@ -74,12 +74,13 @@ class Grid:
         if not isinstance(vary, Mapping) or not vary:
             raise InputError('nothing is varied. Give --vary K=500:900:5, or in Python {"K": [500, 700, 900]}.')
         self.problem, self.runner = problem, runner
-        self.on_arrays = runner.uses_arrays and len(problem.products) == 1 and not problem.resources
         self.places = {key: _place(problem, key) for key in vary}
         alone = len(problem.products) == 1
+        are_fields = all(field in fields.FIELDS for _, field in self.places.values())
+        self.on_arrays = runner.uses_arrays and alone and are_fields and not problem.resources
         targets = [(None if alone else owner, field) for owner, field in self.places.values()]
         for key, target in zip(vary, targets, strict=True):
-            if target[1] not in fields.FIELDS and not target[1].startswith("resources."):
+            if target[1] not in fields.FIELDS and not target[1].startswith(("resources.", DATA)):
                 raise InputError(f"{key} is not a number, so it cannot be varied. Use --set.")
             if targets.count(target) > 1:
                 raise InputError(f"{target[1]} is varied twice. Give all its values at once.")
@@ -122,9 +123,8 @@ def _place(problem: Problem, key: str) -> tuple[str | None, str]:
     """The product and the field that a key names. A resource's number goes by its whole key."""
     if (place := locate_resource(problem, key)) is None:
         return locate(problem, key)
-    return None, ".".join(filter(None, ("resources", *place))) if place.key in (*AMOUNTS, "use") else key.rpartition(
-        "."
-    )[2]
+    is_number = place.key in (*AMOUNTS, "use")
+    return None, ".".join(filter(None, ("resources", *place))) if is_number else key.rpartition(".")[2]
 
 
 def _axis(key: str, values: Any) -> np.ndarray:

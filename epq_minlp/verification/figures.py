@@ -91,7 +91,8 @@ def _warnings(problem: Problem, products: list[ProductResult]) -> list[str]:
     warnings = []
     if losing := [product.name for product in products if product.profit <= 0]:
         under = " under these limits" if problem.limits.to_dict() or problem.resources else ""
-        warnings.append(f"{_listed(losing)}: not worth making{under}, as this policy earns nothing or loses money.")
+        what = "each" if len(losing) > 1 else "this policy"
+        warnings.append(f"{_listed(losing)}: not worth making{under}, as {what} earns nothing or loses money.")
     overworked = [product.name for product in products if product.utilisation > 1 + limits.TOLERANCE]
     counts_time = any("utilisation" in resource.use for resource in problem.resources.values())
     if overworked and problem.limits.capacity is None and not counts_time:

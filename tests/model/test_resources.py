@@ -68,3 +68,21 @@ def test_a_fault_in_a_model_file_gives_its_place(cli):
     Path("models/slip.yml").write_text(text.replace("peak_stock: cold", "peak_stock: chilled"))
     message = cli("solve", "models/slip.yml", status=2).stderr
     assert re.search(r"slip\.yml.*cold store.*chilled", message, re.DOTALL)
+
+
+def test_a_column_of_data_can_be_set_swept_and_scaled():
+    resources = {"carbon": {"use": {"made": "co2"}, "cost": 10, "for_each": "line"}}
+    problem = epq.Problem(PRODUCTS, resources=resources)
+    moved = problem.replace({"hub.line": "B", "rim.data.co2": 5, "K": 9})
+    assert [(p.data["line"], p.data["co2"], p.setup_cost) for p in moved.products] == [("B", 2, 9), ("B", 5, 9)]
+    # A tax of 10 on 2 tonnes a unit made is 20 more unit cost, at the same holding cost.
+    dearer = epq.solve(epq.Problem([CASTING | {"C": 50}]), "exact").profit
+    assert epq.sweep(problem, {"co2": [2]})["profit"][0] == pytest.approx(2 * dearer, rel=1e-6)
+    table = epq.sensitivity(epq.Problem(PRODUCTS[:1], resources=resources).replace({"co2": 1}), [100], parameters="co2")
+    assert (table["value"][1], table["profit"][1]) == (2, pytest.approx(dearer, rel=1e-8))
+
+
+def test_labels_that_differ_only_in_case_are_refused():
+    problem = epq.Problem(PRODUCTS, resources={"line": {"use": {"utilisation": 1}, "limit": 1, "for_each": "line"}})
+    with pytest.raises(epq.InputError, match='"A" and "a"'):
+        problem.replace({"rim.line": "a"})

@@ -11,8 +11,8 @@ import epq_minlp as epq
 from tests.reference import CASTING, best_on_a_grid, casting, profit_under, quantities
 from tests.support import DATA, ROOT
 
-FACTORY, LADDER, RANGE = (ROOT / "models" / name for name in ("factory.yml", "price_ladder.py", "product_range.py"))
-TYPED_OUT = DATA / "extensions" / "factory_rules.py"
+FACTORY, RANGE = ROOT / "models" / "factory.yml", ROOT / "models" / "product_range.py"
+TYPED_OUT, LADDER = DATA / "extensions" / "factory_rules.py", DATA / "extensions" / "ladder.py"
 with (DATA / "carbon.csv").open() as file:
     CARBON = list(csv.DictReader(file))
 

@@ -91,7 +91,7 @@ def test_a_method_that_cannot_take_a_rule_names_it_and_a_solver_that_can():
 def test_a_general_solver_starts_a_plant_from_a_good_plan():
     factory = epq.load(ROOT / "models/factory.yml")
     solution = epq.solve(factory, "scip", time_limit=2, check=False)
-    assert solution.solver == "scip"
+    assert (solution.solver, "starting point" in solution.reason) == ("scip", True)
     assert solution.profit == pytest.approx(epq.solve(factory, check=False).profit, rel=1e-3)
 
 
@@ -106,6 +106,17 @@ def test_a_product_that_is_not_made_is_shown_as_such(cli):
     dropped = [line.split("[")[1].split("]")[0] for line in lines if "keep[" in line and line.endswith("0")]
     assert len(dropped) == 10
     assert [line.split("  ")[1] for line in lines if "not made" in line] == dropped
+
+
+def test_a_constraint_that_leaves_no_room_has_the_price_of_its_first_unit():
+    def none_sold(model, problem):
+        model.keep = pyo.Var(domain=pyo.Binary)
+        model.gate = pyo.Constraint(expr=model.product["hub"].demand <= 450 * model.keep)
+        epq.add_cost(model, "range", 1e6 * model.keep)
+
+    solution = epq.solve(pair(), extensions=[none_sold], check=False)
+    assert solution.extension.variables == {"keep": 0}
+    assert 0 <= solution.extension.shadow_prices["gate"] <= 450 / 0.5
 
 
 def test_set_sweep_and_sensitivity_reach_a_resource(cli):

@@ -30,7 +30,7 @@ def product_rows(path: Path, options: TableOptions, named: Sequence[str] = ()) -
     used = {spell(name) for name in named}
     if unused := [header for header in others if header not in options.columns and spell(header) not in used]:
         message = (
-            f"{path}: these columns are not used: {', '.join(map(quote, unused))}. Only an extension can read them."
+            f"{path}: these columns are not used: {', '.join(map(quote, unused))}, unless an extension reads them."
         )
         warnings.warn(message, EpqWarning, stacklevel=2)
     known = frame[list(table.fields)].rename(columns=table.fields)

@@ -92,7 +92,7 @@ class Spread:
         if not candidates.any():
             return []
         k = int(np.where(candidates, self.indecision(), -1.0).argmax())
-        if integer and is_mixed[k]:
+        if integer and is_mixed[k] and self.shares[2, k] < max(*self.shares[:2, k], 0.1 * _JUMP):
             return self._around_product(k, 0 if self.shares[0, k] > 0 else 1)
         return self._around_product(k, int(self.shares[:, k].argmax()))
 

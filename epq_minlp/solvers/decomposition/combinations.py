@@ -29,7 +29,8 @@ def best_combinations(
     spare = np.empty((count + 1, sets))
     spare[0] = room
     chosen = starts[:-1] - 1
-    depth, worst, least, tightest = 0, 0, 0.0, 0
+    tightest = np.zeros(count, np.int64)
+    depth, worst, least = 0, 0, 0.0
     for _ in range(most_steps):
         chosen[depth] += 1
         row = chosen[depth]
@@ -40,14 +41,14 @@ def best_combinations(
             depth -= 1
             continue
         # The prices that ruled out the last policy are the likeliest to rule out this one.
-        if spare[depth, tightest] - losses[row, tightest] <= least:
+        if spare[depth, tightest[depth]] - losses[row, tightest[depth]] <= least:
             continue
         smallest = np.inf
         for j in range(sets):
             spare[depth + 1, j] = spare[depth, j] - losses[row, j]
             smallest = min(smallest, spare[depth + 1, j])
             if smallest <= least:
-                tightest = j
+                tightest[depth] = j
                 break
         if smallest <= least:
             continue

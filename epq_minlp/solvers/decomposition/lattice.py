@@ -7,6 +7,7 @@ it unused. Each combination that survives is solved, and its prices join the oth
 """
 
 import math
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ _MOST_SOLVES = 150
 #: The other prices differ in one row each, by these multiples of its own price.
 _SHIFTS = (-1.0, -0.3, -0.08, -0.02, 0.02, 0.08, 0.3, 1.0, 5.0, 100.0)
 _MOST_ROWS = 8
+_CLOSE, _CHEAP = 2e-4, 0.03
 
 
 class _Policies(NamedTuple):
@@ -41,8 +43,14 @@ class _Policies(NamedTuple):
     are_all: bool
 
 
+def is_close(incumbent: Incumbent, bound: float) -> bool:
+    """Whether whole lots alone could explain the gap. A wider one is for branching to close."""
+    return incumbent.best is not None and bound - incumbent.enough <= _CLOSE * abs(bound)
+
+
 class Lattice:
-    def __init__(self, incumbent: Incumbent, node: Node, dual: Dual) -> None:
+    def __init__(self, incumbent: Incumbent, node: Node, dual: Dual, patience: float, goal: float) -> None:
+        """After `patience` seconds, it goes on only if the best plan is close to the bound `goal`."""
         assert dual.mixture
         self.incumbent, self.plant, self.node, self.dual = incumbent, incumbent.plant, node, dual
         self.variables = dual.mixture.variables
@@ -50,21 +58,26 @@ class Lattice:
         self.prices = [dual.prices, *self._shifted_prices()]
         self._solved: dict[bytes, float] = {}
         self.plant.clock.wait_for(compiled_search)
+        self._deadline, self._goal = time.monotonic() + patience, goal
+
+    def _is_hopeless(self) -> bool:
+        return time.monotonic() > self._deadline and not is_close(self.incumbent, self._goal)
 
     def lower_bound(self) -> float:
         """Search ever deeper below the node's bound. Returns the lowest bound that this proves."""
         top, incumbent = self.dual.bound, self.incumbent
         proven, depth = top, incumbent.allowance(top)
-        while proven > incumbent.enough:
+        while proven > incumbent.enough and not self._is_hopeless():
             floor = max(top - depth, incumbent.enough)
-            policies = self._policies(top - floor)
+            policies, started = self._policies(top - floor), time.monotonic()
             if not self._exhausted(policies, floor) or not policies.are_all:
                 break
             highest = max(self._solved.values(), default=-INF)
             proven = min(proven, max(floor, incumbent.enough, highest))
             if highest > max(floor, incumbent.enough):  # Some combination needs more than its prices settled.
                 break
-            depth *= 2
+            # The work grows with a high power of the depth, so once it counts, a step too far is dear.
+            depth *= 2 if time.monotonic() - started < _CHEAP else 1.3
         return proven
 
     def _shifted_prices(self) -> list[np.ndarray]:
@@ -141,20 +154,25 @@ class Lattice:
             add(prices)
         if not tops:
             return False
-        # Products with few policies go first, so that those with many can make up for them.
-        order = np.lexsort((losses[0], product, counts[product]))
-        order = order[counts[product[order]] > 1] if counts.max() > 1 else order[:1]
-        starts = np.append(np.flatnonzero(np.diff(product[order], prepend=-1)), len(order))
-        while len(self._solved) < _MOST_SOLVES and self.dual.bound > incumbent.enough:
+        may_skip = True
+        while len(self._solved) < _MOST_SOLVES and self.dual.bound > incumbent.enough and not self._is_hopeless():
             floor = max(floor, incumbent.enough)
+            table = np.array(losses).T
+            kept = _undominated(table, product, policies.table[ENDS[0, 0]]) if may_skip else np.arange(len(product))
+            # Products with few policies go first, so that those with many can make up for them.
+            sizes = np.bincount(product[kept])[product[kept]]
+            order = kept[np.lexsort((table[kept, 0], product[kept], sizes))]
+            order = order[counts[product[order]] > 1] if counts.max() > 1 else order[:1]
+            starts = np.append(np.flatnonzero(np.diff(product[order], prepend=-1)), len(order))
             found, left = np.zeros((_KEPT, len(starts) - 1), np.int64), np.zeros(_KEPT)
             good = self.dual.bound - 0.7 * incumbent.allowance(self.dual.bound) - floor
-            matrix = np.ascontiguousarray(np.array(losses).T[order])
-            saw_all = compiled_search()(
-                matrix, starts, np.array(tops) - floor, max(good, 1e-300), _MOST_STEPS, found, left
-            )
+            matrix = np.ascontiguousarray(table[order])
+            steps = _MOST_STEPS if is_close(incumbent, self._goal) else _MOST_STEPS // 10
+            saw_all = compiled_search()(matrix, starts, np.array(tops) - floor, max(good, 1e-300), steps, found, left)
             solved_before = len(self._solved)
             for rows in found[np.argsort(-left)[: np.count_nonzero(left)]]:
+                if self._is_hopeless():
+                    return False
                 chosen = firsts.copy()
                 chosen[product[order[rows]]] = order[rows]
                 bound = min(top - loss[chosen].sum() for top, loss in zip(tops, losses, strict=True))
@@ -163,10 +181,13 @@ class Lattice:
                     and (further := self._solve(policies, chosen, floor)) is not None
                 ):
                     add(further)
-            if saw_all and not left.all():
+            # A skipped policy falls with the one that dominates it, so that one must have fallen to these prices.
+            if saw_all and not (left.any() if len(kept) < len(product) else left.all()):
                 return True
             if len(self._solved) == solved_before:
-                break
+                if len(kept) == len(product) or not saw_all:
+                    break
+                may_skip = False
         return False
 
     def _solve(self, policies: _Policies, chosen: np.ndarray, floor: float) -> np.ndarray | None:
@@ -182,6 +203,14 @@ class Lattice:
         self._solved[choice.tobytes()] = dual.bound
         self.prices.append(dual.prices)
         return dual.prices
+
+
+def _undominated(losses: np.ndarray, product: np.ndarray, lot: np.ndarray) -> np.ndarray:
+    """All policies but those that lose more, at every set of prices, than the best one with the same lot."""
+    order = np.lexsort((losses[:, 0], lot, product))
+    is_best = np.append(True, (np.diff(product[order]) != 0) | (np.diff(lot[order]) != 0))
+    best = order[np.flatnonzero(is_best)[np.cumsum(is_best) - 1]]
+    return order[is_best | (losses[order] < losses[best]).any(axis=1)]
 
 
 def _cut_up(mode: np.ndarray, table: np.ndarray, axis: int, best: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from epq_minlp.formulation.ranges.dive import Plan
 from epq_minlp.solvers.decomposition.branching import VARIABLE, Cut, Spread
-from epq_minlp.solvers.decomposition.lattice import Lattice
+from epq_minlp.solvers.decomposition.lattice import Lattice, is_close
 from epq_minlp.solvers.decomposition.offers import Offer
 from epq_minlp.solvers.decomposition.plant import Node, Plant
 from epq_minlp.solvers.decomposition.pricing import Dual, find_prices
@@ -24,6 +24,9 @@ _CORE = 24
 #: A dive costs as much as several nodes, so dives are rationed.
 _FIRST_CREDIT, _CREDIT_PER_NODE = 1.0, 0.1
 _MOST_DIVE_STEPS = 30
+_LEAST_PATIENCE = 0.05
+#: A bound that is still infinite after so many nodes will stay so.
+_MOST_NODES_WITHOUT_BOUND = 100
 
 
 class Tree:
@@ -36,7 +39,7 @@ class Tree:
         self._closed = -INF
         self._working = -INF if plant.is_empty else INF
         self._open: list[tuple[float, int, tuple[Cut, ...], Dual]] = []
-        self._credit = _FIRST_CREDIT
+        self._credit, self._visits = _FIRST_CREDIT, 0
         self._numbers = itertools.count(0, -1)
         self._started, self._wasted = time.monotonic(), 0.0
 
@@ -72,7 +75,8 @@ class Tree:
         is_endless = (
             self.best and self.bound > 1e3 * self.plant.yardstick and endless_under(self.plant.rules, self.best)
         )
-        return bool(self.best and (first_plan_only or is_endless))
+        is_stuck = self.bound == INF and self._visits > _MOST_NODES_WITHOUT_BOUND
+        return bool(self.best and (first_plan_only or is_endless or is_stuck))
 
     def _is_open(self) -> bool:
         return self._working > self.incumbent.enough
@@ -84,6 +88,7 @@ class Tree:
 
     def _visit(self, cuts: tuple[Cut, ...], parent: Dual | None) -> None:
         plant, incumbent, node = self.plant, self.incumbent, self.plant.root.copy()
+        self._visits += 1
         for cut in cuts:
             cut.apply(plant, node)
         # A flat top fixes continuous lot sizes only if prices are settled far beyond the gap.
@@ -171,19 +176,20 @@ class Tree:
         else:
             incumbent.try_mixture(spread)
         may_combine = plant.rules.problem.integer and plant.count > 1 and kernel.is_compiled() and len(plant.sizes)
-        is_worth_it = incumbent.enough < dual.bound < INF and self._wasted <= 0.7 * (time.monotonic() - self._started)
-        if not (may_combine and is_worth_it):
+        share = 0.7 if is_close(incumbent, self._working) else 0.3
+        patience = share * (time.monotonic() - self._started) - self._wasted
+        if not (may_combine and incumbent.enough < dual.bound < INF and patience >= 0):
             return dual.bound
 
         started, bound = time.monotonic(), dual.bound
         if plant.count <= _CORE:
-            bound = Lattice(incumbent, node, dual).lower_bound()
+            bound = Lattice(incumbent, node, dual, patience + _LEAST_PATIENCE, self._working).lower_bound()
         else:
             ranked = np.lexsort((-choice[0], -spread.indecision()))
             core = pinned(plant, node, choice, variables, ~np.isin(np.arange(plant.count), ranked[:_CORE]))
             inner = find_prices(plant, core, lambda value: 0.02 * incumbent.allowance(value), incumbent.enough, dual)
             if inner.mixture:
-                Lattice(incumbent, core, inner).lower_bound()
+                Lattice(incumbent, core, inner, patience + _LEAST_PATIENCE, self._working).lower_bound()
         if bound > incumbent.enough:
             self._wasted += time.monotonic() - started
         return bound
