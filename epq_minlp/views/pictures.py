@@ -23,6 +23,8 @@ _SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def solution_panels(problem: Problem, solution: Solution) -> list[Panel]:
+    if not any(product.demand for product in solution.products) and len(problem.products) == 1:
+        return [partial(plots.profit_by_price, problem, solution)]
     cycle = partial(plots.stock_cycle, problem, solution)
     if len(problem.products) > 1:
         return [partial(plots.profit_by_product, solution), cycle]

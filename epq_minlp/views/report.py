@@ -81,7 +81,9 @@ def _page(problem: Problem, solution: Solution, today: Solution | None, request:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters.update(amount=_amount, quantity=partial(words.quantity, separator=","), share=words.share)
+    environment.filters.update(
+        amount=_amount, less=_less, quantity=partial(words.quantity, separator=","), share=words.share
+    )
     template = environment.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
     before = dict(words.statement(today)) if today else {}
     return template.render(
@@ -92,6 +94,8 @@ def _page(problem: Problem, solution: Solution, today: Solution | None, request:
         status=status_sentence(solution),
         products=sorted(solution.products, key=lambda product: -product.profit)[:_ROWS_SHOWN],
         statement=[(label, amount, before.get(label)) for label, amount in words.statement(solution)],
+        most_rows=_ROWS_SHOWN,
+        limits=words.dearest_limits(solution, _ROWS_SHOWN),
         limit_names={name: SHARED_LIMITS[name].title for name in problem.limits.to_dict()},
         pictures=[Markup(inline_svg(panel, f"plot{k}")) for k, panel in enumerate(panels)],
         engine=engine_line(solution),
@@ -110,6 +114,11 @@ def _page(problem: Problem, solution: Solution, today: Solution | None, request:
 def _amount(number: float, signed: bool = False) -> str:
     digits = ",.2f" if abs(number) >= 0.095 or number == 0 else ".3g"
     return f"{number:{'+' * signed}z{digits}}".replace("-", "−", number < 0)
+
+
+def _less(number: float, other: float) -> float:
+    """The difference, unless it is only rounding."""
+    return 0.0 if math.isclose(number, other, rel_tol=1e-11) else number - other
 
 
 def _settings(problem: Problem, solution: Solution, request: Request) -> str:

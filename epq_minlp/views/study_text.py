@@ -7,13 +7,25 @@ import pandas as pd
 
 from epq_minlp.files.tables.writers import readable_columns, records_of
 from epq_minlp.model.problem import Problem
+from epq_minlp.model.solution import POLICY_KEYS
 from epq_minlp.numerals import money, show
 from epq_minlp.studies.fit import CONFIDENCE
 from epq_minlp.views.terminal import table
 
 
+def without_unmade(frame: pd.DataFrame) -> pd.DataFrame:
+    """Results in which a product that sells nothing has no decisions, and "not made" as the reason."""
+    if not {"demand", "reason"} <= set(frame) or not (unmade := frame["demand"].eq(0).fillna(False)).any():
+        return frame
+    decisions = {name: frame[name].mask(unmade) for name in frame if str(name).removesuffix("_percent") in POLICY_KEYS}
+    return frame.assign(
+        **decisions, reason=frame["reason"].astype(object).mask(unmade & frame["reason"].isna(), "not made")
+    )
+
+
 def frame_text(frame: pd.DataFrame) -> str:
     """Empty columns are left out, and reasons go last, where they may be long."""
+    frame = without_unmade(frame)
     order = sorted(frame.columns[frame.notna().any()], key=lambda name: name == "reason")
     columns = readable_columns(frame[order])
     rows = list(zip(*([header, *cells] for header, cells, _ in columns), strict=True))
@@ -23,7 +35,7 @@ def frame_text(frame: pd.DataFrame) -> str:
 def sensitivity_text(frame: pd.DataFrame, problem: Problem, fixed_holding_cost: bool) -> str:
     names = {"holding_cost": "H", "lot_size": "Q", "backorder_level": "B", "price": "S", "profit": "profit"}
     names |= {f"{name}_percent": f"{short} %" for name, short in names.items() if name != "holding_cost"}
-    shown = frame[["parameter", "value", *names, "status", "reason"]].rename(columns=names)
+    shown = without_unmade(frame)[["parameter", "value", *names, "status", "reason"]].rename(columns=names)
     shown["value"] = [None if pd.isna(value) else f"{value:.6g}" for value in frame["value"]]
     shown.insert(1, "change", [f"{change:+g}%" if change else None for change in frame["change"]])
     if fixed_holding_cost or not any(product.carrying_rate for product in problem.products):

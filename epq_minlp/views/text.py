@@ -4,7 +4,7 @@ from epq_minlp.model.solution import GIVEN, LimitResult, ProductResult, Solution
 from epq_minlp.numerals import money, show
 from epq_minlp.studies.compare import Comparison
 from epq_minlp.views.terminal import table
-from epq_minlp.views.words import quantity, share, statement
+from epq_minlp.views.words import dearest_limits, quantity, share, statement
 
 _ROWS_SHOWN = 25
 _LOG_LINES = 12
@@ -78,12 +78,12 @@ def _decisions(product: ProductResult) -> tuple[str, str, str]:
 def _limits(solution: Solution) -> list[str]:
     limits = solution.limits
     if len(limits) > _ROWS_SHOWN:
-        dearest = sorted(limits, key=lambda x: -abs((x.shadow_price or 0.0) * x.used))[: _ROWS_SHOWN - 5]
-        limits = [limit for limit in limits if limit in dearest]
+        limits = dearest_limits(solution, _ROWS_SHOWN - 5)
     rows = [("", "used", "limit", "binding", "shadow price")]
     for limit in limits:
         binding = {True: "yes", False: "no", None: "-"}[limit.binding]
-        rows.append((limit.name, _figure(limit.used), _allowed(limit), binding, _figure(limit.shadow_price)))
+        worth = ("-", "-") if limit.limit is None and limit.at_least is None else (binding, _figure(limit.shadow_price))
+        rows.append((limit.name, _figure(limit.used), _allowed(limit), *worth))
     title = "Limits" + f": the {len(limits)} of {len(solution.limits):,} that cost most" * (
         limits is not solution.limits
     )

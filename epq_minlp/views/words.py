@@ -1,6 +1,8 @@
 """The phrases that the text output, the notebook display and the report share."""
 
-from epq_minlp.model.solution import Solution
+from collections import Counter
+
+from epq_minlp.model.solution import LimitResult, Solution
 
 COSTS = {
     "manufacturing": "Manufacturing and rework",
@@ -8,6 +10,7 @@ COSTS = {
     "holding": "Holding",
     "backorder": "Backorders",
 }
+_MOST_COSTS = 8
 
 
 def quantity(number: float | None, separator: str = "") -> str:
@@ -16,7 +19,7 @@ def quantity(number: float | None, separator: str = "") -> str:
         return "-"
     if isinstance(number, int):
         return f"{number:{separator}d}"
-    return f"{number:z{separator}.2f}" if abs(number) >= 1 or number == 0 else f"{number:.3g}"
+    return f"{number:z{separator}.2f}" if abs(number) >= 0.9995 or number == 0 else f"{number:.3g}"
 
 
 def share(number: float | None) -> str:
@@ -29,6 +32,30 @@ def statement(solution: Solution) -> list[tuple[str, float]]:
     return [
         ("Revenue", sum(product.revenue for product in products)),
         *((label, -sum(product.costs[name] for product in products)) for name, label in COSTS.items()),
-        *((name, -cost) for name, cost in solution.extension.costs.items()),
+        *((label, -cost) for label, cost in _added_costs(solution).items()),
         ("Profit", solution.profit or 0.0),
     ]
+
+
+def _added_costs(solution: Solution) -> dict[str, float]:
+    """Under labels unlike the statement's own. Where there are many, machine[M1], machine[M2]... make one line."""
+    costs = solution.extension.costs
+    families = Counter(name.partition("[")[0] for name in costs if "[" in name)
+    lines: dict[str, float] = {}
+    for name, cost in costs.items():
+        family, bracket, _ = name.partition("[")
+        label = f"{family}[all {families[family]:,}]" if bracket and families[family] > _MOST_COSTS else name
+        if label in ("Revenue", "Profit", *COSTS.values()):
+            label += " (added cost)"
+        lines[label] = lines.get(label, 0.0) + cost
+    return lines
+
+
+def dearest_limits(solution: Solution, count: int) -> list[LimitResult]:
+    """The limits that cost most, in their own order."""
+    limits = solution.limits
+
+    def burden(k: int) -> float:
+        return abs(limits[k].used) * (abs(limits[k].shadow_price or 0.0) + abs(limits[k].cost or 0.0))
+
+    return [limits[k] for k in sorted(sorted(range(len(limits)), key=burden, reverse=True)[:count])]

@@ -13,14 +13,15 @@ def profit_by_product(solution: Solution, ax: Axes | None = None) -> Axes:
     ranked = sorted(solution.products, key=lambda product: -product.profit)
     shown = ranked[:_MOST]
     title = "Profit by product" + f" (top {_MOST} of {len(ranked):,})" * (len(ranked) > _MOST)
-    ax = framed(ax, title, "Profit per unit of time", grid="x")
+    before = ", before added costs" * any(solution.extension.costs.values())
+    ax = framed(ax, title, f"Profit per unit of time{before}", grid="x")
     if not shown:
         return say(ax, "There is no policy.")
-    profits = [product.profit for product in shown]
+    profits = [product.profit if product.demand else 0.0 for product in shown]
     bars = ax.barh(range(len(shown)), profits, 0.72, color=[BLUE if profit >= 0 else RED for profit in profits])
     ax.set_yticks(range(len(shown)), [literal(product.name, 22) for product in shown], fontsize=8)
     for bar, product in zip(bars, shown, strict=True):
-        end = (max(product.profit, 0), bar.get_y() + bar.get_height() / 2)
+        end = (max(bar.get_width(), 0), bar.get_y() + bar.get_height() / 2)
         ax.annotate(
             short(product.profit) if product.demand else "not made",
             end,

@@ -15,7 +15,7 @@ def stock_cycle(problem: Problem, solution: Solution, product: str | None = None
     p, result = chosen(problem, solution, product)
     ax = framed(ax, f"Stock of {literal(result.name)} over two cycles", "Time", "Units in stock")
     if result.cycle_time is None:
-        return say(ax, "Nothing is sold, so there is no cycle.")
+        return say(ax, "Not made, so there is no cycle.")
     path = stock_path(p, cycle_of(p, *np.array([result.lot_size, result.backorder_level, result.demand], float)))
     times, levels = (np.concatenate([path.times, np.add(path.times, result.cycle_time)]), np.tile(path.levels, 2))
     for phase, (name, colour) in enumerate((("Production", BLUE), ("Rework", ORANGE))):

@@ -42,13 +42,15 @@ class Plain(Formatter):
         return f"{x + 0.0:,.10g}".replace("-", "−")
 
 
-def legend(ax: Axes, columns: int = 3) -> None:
+def legend(ax: Axes, columns: int = 3, title: str = "") -> None:
     """Below the axes, where it hides nothing."""
     ax.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         borderaxespad=4.2,
         ncols=columns,
+        title=title or None,
+        title_fontsize=9,
         frameon=False,
         fontsize=9,
         columnspacing=1.4,
@@ -62,18 +64,26 @@ def literal(text: object, longest: int = 28) -> str:
     return (line if len(line) <= longest else line[: longest - 1] + "…").replace("$", r"\$")
 
 
+def key_label(key: str) -> str:
+    """An input's key as a label: resources.sales.at_least is the sales floor."""
+    if not key.startswith("resources."):
+        return literal(key)
+    name, _, amount = key.removeprefix("resources.").rpartition(".")
+    return f"{literal(name, 20)} {literal('floor' if amount == 'at_least' else amount, 12)}"
+
+
 def short(number: float) -> str:
     return (f"{number:,.0f}" if abs(number) >= 1000 or number % 1 == 0 else f"{number:.4g}").replace("-", "−")
 
 
 def chosen(problem: Problem, solution: Solution, product: str | None) -> tuple[Parameters, ProductResult]:
-    """The named product, by default the most profitable."""
+    """The named product, by default the most profitable of those that are made."""
     if not solution.products:
         raise InputError(f"there is no policy to plot: the status is {solution.status}.")
     if product is not None and product not in problem.names:
         raise InputError(f"there is no product {quote(product)}. {suggest(product, problem.names)}")
-    profits = [result.profit for result in solution.products]
-    k = profits.index(max(profits)) if product is None else problem.names.index(product)
+    ranks = [(result.demand > 0, result.profit) for result in solution.products]
+    k = ranks.index(max(ranks)) if product is None else problem.names.index(product)
     return Parameters.of(problem.products[k]), solution.products[k]
 
 

@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 from epq_minlp.errors import InputError, quote, suggest
 from epq_minlp.model import fields
 from epq_minlp.studies.results import TEXT_COLUMNS, Row
-from epq_minlp.views.plots._style import SERIES, Plain, framed, legend, literal, say
+from epq_minlp.views.plots._style import SERIES, Plain, framed, key_label, legend, literal, say
+from epq_minlp.views.study_text import without_unmade
 
 MOST_KEYS = 2
 
@@ -20,11 +21,12 @@ def sweep(frame: pd.DataFrame, value: str = "profit", ax: Axes | None = None) ->
     if value not in Row._fields[TEXT_COLUMNS:]:
         raise InputError(f"there is no result {quote(value)}. {suggest(value, Row._fields[TEXT_COLUMNS:])}")
     name, labels = _label(value), [_label(key) for key in keys]
+    frame = without_unmade(frame)
     frame = frame[keys].assign(result=frame[value].to_numpy(float, na_value=np.nan))
     frame = frame[np.isfinite(frame[keys[0]])].drop_duplicates(keys).sort_values(keys[::-1])
-    title = f"{name} by {' and '.join(map(literal, keys))}"
+    title = f"{name} by {' and '.join(map(key_label, keys))}"
     if frame["result"].isna().all():
-        return say(framed(ax, title, ""), "No scenario has a policy.")
+        return say(framed(ax, title, ""), "No scenario has a policy that sells anything.")
     if len(keys) == 2 and frame[keys[1]].nunique() > len(SERIES):
         ax = framed(ax, title, labels[0], labels[1], grid=None)
         grid = frame[np.isfinite(frame[keys[1]])].pivot(index=keys[1], columns=keys[0], values="result")
@@ -45,7 +47,7 @@ def sweep(frame: pd.DataFrame, value: str = "profit", ax: Axes | None = None) ->
             lw=2,
             marker=marker,
             ms=4,
-            label=f" {literal(keys[-1])} = {level:g}",
+            label=f" {key_label(keys[-1])} = {level:g}",
         )
     if keys[1:]:
         legend(ax)
@@ -55,4 +57,6 @@ def sweep(frame: pd.DataFrame, value: str = "profit", ax: Axes | None = None) ->
 def _label(key: str) -> str:
     if key in fields.SYMBOLS:
         return f"{_label(fields.SYMBOLS[key])} {key}"
+    if key.startswith("resources."):
+        return key_label(key)
     return literal(key.replace("_", " ").capitalize() if "." not in key else key, 40)

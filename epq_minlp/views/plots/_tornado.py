@@ -4,17 +4,20 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from epq_minlp.studies.sensitivity import BASE
-from epq_minlp.views.plots._style import BLUE, GREY, ORANGE, framed, legend, literal, say
+from epq_minlp.views.plots._style import BLUE, GREY, ORANGE, framed, key_label, legend, say
+
+_MOST = 14
 
 
 def tornado(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """The change in profit at the lowest and the highest step of `sensitivity`, the largest swing on top."""
-    ax = framed(ax, "What moves the profit", "Change in profit, percent", grid="x")
     changes = frame[frame["parameter"] != BASE].pivot_table("profit_percent", "parameter", "change", dropna=False)
+    title = "What moves the profit" + f" (top {_MOST})" * (len(changes) > _MOST)
+    ax = framed(ax, title, "Change in profit, percent", grid="x")
     if changes.isna().all(axis=None):
         return say(ax, "There are no profits to compare.")
     steps = list(dict.fromkeys([changes.columns.min(), changes.columns.max()]))
-    changes = changes.loc[changes[steps].abs().max(axis=1).fillna(0).sort_values().index]
+    changes = changes.loc[changes[steps].abs().max(axis=1).fillna(0).sort_values().index[-_MOST:]]
     for k, (step, colour) in enumerate(zip(steps, (ORANGE, BLUE), strict=False)):
         rows = [row + 0.2 - 0.4 * k for row in range(len(changes))]
         ax.barh(rows, changes[step].fillna(0), 0.4, color=colour, label=f"Input {step:+g}%".replace("-", "−"))
@@ -23,10 +26,8 @@ def tornado(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
             side = -1 if value < 0 else 1
             place = {"textcoords": "offset points", "ha": "left" if side > 0 else "right", "va": "center"}
             ax.annotate(text, (0 if pd.isna(value) else value, row), (3 * side, 0), fontsize=7, **place)  # type: ignore[arg-type]
-    ax.set_yticks(
-        range(len(changes)),
-        [literal(name.removeprefix("resources.").replace(".", " ").replace("_", " ")) for name in changes.index],
-    )
+    names = [key_label(key if "." in key else key.replace("_", " ")) for key in changes.index]
+    ax.set_yticks(range(len(changes)), names)
     ax.tick_params(axis="y", length=0)
     ax.axvline(0, color=GREY, linewidth=0.8)
     ax.use_sticky_edges = False
