@@ -20,9 +20,10 @@ from epq_minlp.formulation.domains import keep_to_domain, span_of
 from epq_minlp.formulation.integrity import BLOCKS, located, refuse_unverifiable
 from epq_minlp.formulation.rules.builder import INF, Builder
 from epq_minlp.formulation.rules.columns import PRODUCT_COLUMNS
-from epq_minlp.formulation.rules.expressions import ExpressionReader
+from epq_minlp.formulation.rules.expressions import ExpressionReader, Node
 from epq_minlp.formulation.rules.ordered_sets import Relation, keep_to_a_window
 from epq_minlp.formulation.rules.polynomial import Polynomial
+from epq_minlp.formulation.rules.ratios import cleared
 from epq_minlp.formulation.rules.system import ALWAYS, Rules
 
 
@@ -171,15 +172,24 @@ class _Reader:
         return self.builder.shown_variables[disjunct.binary_indicator_var.name]
 
     def _relation(self, constraint: ComponentData) -> Relation:
+        body, lower, upper = self._sides(constraint)
+        return self.expressions.read(body), lower, upper
+
+    def _sides(self, constraint: ComponentData) -> tuple[Node, float, float]:
         try:
             lower, body, upper = constraint.to_bounded_expression()
         except ValueError as error:
             raise InputError(str(error)) from None
-        return self.expressions.read(body), self.expressions.limit(lower, -INF), self.expressions.limit(upper, INF)
+        return body, self.expressions.limit(lower, -INF), self.expressions.limit(upper, INF)
 
     def _constraint(self, constraint: ComponentData, guard: int) -> None:
-        name = constraint.name
-        self.builder.shown_rows[name] = self.builder.require(*self._relation(constraint), name, guard)
+        builder, name = self.builder, constraint.name
+        body, lower, upper = self._sides(constraint)
+        if ratio := cleared(self.expressions, body, lower, upper):
+            builder.shown_rows[name] = builder.require(ratio.body, ratio.lower, ratio.upper, name, guard)
+            builder.note_divisor(name, ratio.divisor)
+        else:
+            builder.shown_rows[name] = builder.require(self.expressions.read(body), lower, upper, name, guard)
 
     def _logical_constraint(self, constraint: ComponentData, guard: int) -> None:
         self.builder.require(self.expressions.read(constraint.expr), 1.0, INF, constraint.name, guard)

@@ -1,5 +1,6 @@
 """Running the analyst's own Pyomo code, with its faults reported by file and line."""
 
+import linecache
 import traceback
 from collections.abc import Callable, Coroutine, Generator, Iterable, Iterator
 from contextlib import contextmanager
@@ -119,4 +120,6 @@ def _running(filename: str, names: dict[str, Any]) -> Iterator[None]:
             hint = (
                 "\nPython cannot branch on a variable. Write pyo.Expr_if(IF=..., THEN=..., ELSE=...), or a Disjunction."
             )
+        if isinstance(error, KeyError) and lines and ".data[" in linecache.getline(filename, lines[-1] or 0):
+            hint = "\nA product's data has its table's further columns, under their headers as they are spelt there."
         raise InputError(f"{place}: {what}{hint}") from error

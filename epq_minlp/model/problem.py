@@ -8,6 +8,7 @@ from typing import Any
 from epq_minlp.errors import InputError, quote, suggest
 from epq_minlp.model import fields
 from epq_minlp.model.changes import Place, apply_change, place_in
+from epq_minlp.model.frames import rows_of
 from epq_minlp.model.pools import Pool, pools_of
 from epq_minlp.model.product import Product
 from epq_minlp.model.resources import AMOUNTS, Resource, read_resources
@@ -42,6 +43,8 @@ class Limits:
 class Problem:
     """One or more products under shared limits. Products without a name get one from their position.
 
+    `products` may be a DataFrame, whose further columns become their data.
+
     `resources` are further limits, floors and costs, with the keys of a model file:
 
     >>> gear = {"a": 450, "b": 0.5, "P": 750, "K": 700, "C": 30, "H": 15, "W": 7, "data": {"co2": 0.05}}
@@ -64,6 +67,8 @@ class Problem:
     ) -> None:
         if isinstance(products, str | Mapping) or not isinstance(products, Iterable):
             raise InputError("products must be a list, such as [Product(...)].")
+        if hasattr(products, "columns"):
+            products = rows_of(products, read_resources(resources or {}))
         named = tuple(_named(product, number) for number, product in enumerate(products, 1))
         whole = to_switch(integer, "integer")
         faults = [] if named else ["products is empty. Add at least one."]

@@ -48,7 +48,7 @@ def _check(problem: Problem, solution: Solution, other: Solution, gap: float) ->
     who = "The paper's algorithm" if other.solver == "enumeration" else f"The solver {other.solver}"
     difference = None
     if other.status is Status.NOT_APPLICABLE:
-        what = f"does not apply: {other.reason}"
+        what = f"does not apply: {str(other.reason).partition('; try ')[0]}"
     elif other.profit is None:
         what = (
             "agrees"

@@ -72,6 +72,6 @@ def _opening_first(entry: Entry, subject: Subject, request: Request) -> Run:
     run = gather(entry, subject, replace(request, time_limit=seconds), opening)
     policy = run.evidence.policy
     if policy and evidence.policy and is_proven(evidence.policy.profit, policy.profit, 0.0, evidence.yardstick):
-        remark = f"{entry.name} did not better it or prove it in {seconds:g} s"
+        remark = f"{entry.name} did not better it or prove it in {seconds:g} s; try a longer --time-limit"
         run = Run(replace(run.evidence, solver=opening.method, policy=evidence.policy, remark=remark))
     return run._replace(seconds=time.perf_counter() - started)

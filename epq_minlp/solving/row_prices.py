@@ -45,6 +45,8 @@ def row_prices(
     limits, constraints = (
         {name: float(prices[row]) for name, row in rows.items()} for rows in (rules.limit_rows, rules.shown_rows)
     )
+    if values is not None:
+        constraints = {name: price * rules.divisor_at(name, values) for name, price in constraints.items()}
     return limits, constraints
 
 

@@ -116,7 +116,7 @@ def _diagnosed(subject: Subject, evidence: Evidence, seconds: float) -> Evidence
         return evidence.plus(found)
     # A plan within the built-in limits need not meet the user's, so it only shows where the conflict lies.
     blamed = [
-        bound._replace(reason=f"{bound.reason}; without the extension there is one")
+        bound._replace(reason=f"{bound.reason}; without the extension there is a plan")
         if bound.value == -math.inf and bound.reason
         else bound
         for bound in evidence.bounds

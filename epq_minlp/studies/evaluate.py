@@ -191,5 +191,7 @@ def _best_variables(rules: "Rules", point: np.ndarray, request: Request) -> Exte
         if found.has_policy:
             return found.extension
     return (
-        str(found.reason).removesuffix("; without the extension there is one").replace("no policy meets", "it breaks")
+        str(found.reason)
+        .removesuffix("; without the extension there is a plan")
+        .replace("no policy meets", "it breaks")
     )

@@ -1,10 +1,12 @@
 import re
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import epq_minlp as epq
 from tests.reference import CASTING
+from tests.support import ROOT
 
 PRODUCTS = [
     CASTING | {"name": "hub", "data": {"line": "A", "co2": 2, "note": "heavy"}},
@@ -86,3 +88,11 @@ def test_labels_that_differ_only_in_case_are_refused():
     problem = epq.Problem(PRODUCTS, resources={"line": {"use": {"utilisation": 1}, "limit": 1, "for_each": "line"}})
     with pytest.raises(epq.InputError, match='"A" and "a"'):
         problem.replace({"rim.line": "a"})
+
+
+def test_a_data_frame_gives_the_same_plant_as_its_file():
+    factory = epq.load(ROOT / "models/factory.yml")
+    frame = pd.read_csv(ROOT / "models/factory.csv", index_col="name").assign(max_lot=None)
+    with pytest.warns(UserWarning, match="fixed_cost"):
+        problem = epq.Problem(frame, factory.limits, resources=factory.resources)
+    assert problem.to_dict() == factory.to_dict()

@@ -64,6 +64,33 @@ def test_exact_cross_checks_one_product_under_a_linear_extension():
     assert ("exact", "optimal") in [(check.solver, check.status) for check in solution.checks]
 
 
+RATIOS = {
+    "a cycle time": (lambda u, v: u.lot_size / u.demand, 0.8),
+    "a price ratio": (lambda u, v: 100 * (v.price / u.price), 105),
+    "a share of backorders": (lambda u, v: u.backorder_level / u.lot_size, 0.2),
+    "a share of sales": (lambda u, v: v.price * v.demand / (u.price * u.demand + v.price * v.demand), 0.54),
+}
+
+
+@pytest.mark.parametrize("name", RATIOS)
+def test_a_limit_on_a_ratio_is_proven_and_reported_in_its_own_units(name):
+    ratio, limit = RATIOS[name]
+
+    def solved(most):
+        def extend(model, problem):
+            model.tight = pyo.Constraint(expr=ratio(*model.product.values()) <= most)
+            model.loose = pyo.Constraint(expr=ratio(*model.product.values()) <= 3 * limit)
+
+        return epq.solve(pair(False), extensions=[extend], gap=1e-9, check=False)
+
+    solution = solved(limit)
+    assert (solution.solver, solution.status) == ("decomposition", "optimal")
+    assert ratio(*solution.products) == pytest.approx(limit, rel=1e-5)
+    assert solution.extension.slacks["loose"] == pytest.approx(2 * limit, rel=1e-5)
+    slope = (solved(1.001 * limit).profit - solved(0.999 * limit).profit) / (0.002 * limit)
+    assert solution.extension.shadow_prices["tight"] == pytest.approx(slope, rel=0.02)
+
+
 def pooled_stock(model, problem):
     squares = sum(item.peak_stock**2 for item in model.product.values())
     model.pooled = pyo.Constraint(expr=pyo.sqrt(squares) <= 250)

@@ -12,6 +12,7 @@ from epq_minlp.files.tables.headers import ProductColumns
 from epq_minlp.files.tables.options import TableOptions
 from epq_minlp.files.tables.reader import Table
 from epq_minlp.model.fields import PRODUCT_KEYS, spell
+from epq_minlp.model.frames import unused_columns
 
 MOST_PRODUCTS = 200_000
 MOST_BYTES = 256 * 2**20
@@ -29,10 +30,7 @@ def product_rows(path: Path, options: TableOptions, named: Sequence[str] = ()) -
     others = [header for header in frame if header not in table.fields]
     used = {spell(name) for name in named}
     if unused := [header for header in others if header not in options.columns and spell(header) not in used]:
-        message = (
-            f"{path}: these columns are not used: {', '.join(map(quote, unused))}, unless an extension reads them."
-        )
-        warnings.warn(message, EpqWarning, stacklevel=2)
+        warnings.warn(f"{path}: {unused_columns(unused)}", EpqWarning, stacklevel=2)
     known = frame[list(table.fields)].rename(columns=table.fields)
     data = {header: table.as_data(frame[header]) for header in others}
     for k, (row, cells) in enumerate(zip(known.index, known.to_dict("records"), strict=True)):

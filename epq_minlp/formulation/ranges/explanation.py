@@ -11,7 +11,7 @@ from epq_minlp.numerals import show
 
 #: Each rule is tried without, so no more than this many are told apart.
 _MOST_RULES = 60
-CONTRADICTION = "the constraints contradict each other"
+CONTRADICTION = "the constraints contradict each other, or the limits"
 
 
 def why_empty(rules: Rules) -> str:
@@ -30,7 +30,8 @@ def why_empty(rules: Rules) -> str:
             needed = fewer
     if not needed:
         return CONTRADICTION
-    return f"no policy meets {' together with '.join(needed)}"
+    others = f" together with {' and '.join(needed[1:])}" * (len(needed) > 1)
+    return f"no policy meets {needed[0]}{others}"
 
 
 def _is_empty(rules: Rules, names: list[str]) -> bool:

@@ -47,6 +47,7 @@ class Builder:
         self._costs: dict[str, tuple[dict[int, float], float]] = {}
         self._defined: dict[tuple[object, ...], int] = {}
         self.limit_rows: dict[str, int] = {}
+        self._divisors: dict[str, tuple[dict[int, float], float]] = {}
         self._add_limits_and_resources()
 
     def variable(self, name: str, lower: float = -INF, upper: float = INF, step: float = 0.0) -> int:
@@ -156,6 +157,10 @@ class Builder:
         self._rows.append(_Row(_floats(line), float(lower), float(upper), guard, strict, role, name))
         return len(self._rows) - 1
 
+    def note_divisor(self, name: str, divisor: Polynomial) -> None:
+        line, constant = self.line_of(divisor)
+        self._divisors[name] = _floats(line), float(constant)
+
     def add_cost(self, name: str, cost: Polynomial) -> None:
         if name in self._costs:
             raise InputError("a resource or another cost has this name too. Give each cost its own name.")
@@ -192,6 +197,7 @@ class Builder:
             self.shown_rows,
             self.limit_rows,
             is_extended,
+            self._divisors,
         )
 
     def _add_limits_and_resources(self) -> None:

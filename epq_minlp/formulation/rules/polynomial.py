@@ -38,6 +38,10 @@ class Polynomial:
     def is_constant(self) -> bool:
         return not any(self.terms)
 
+    @property
+    def is_linear(self) -> bool:
+        return all(not term or (len(term) == 1 and term[0][1] == 1) for term in self.terms)
+
     def __add__(self, other: "Polynomial | float | Fraction") -> "Polynomial":
         return self.total((self, other if isinstance(other, Polynomial) else self.number(other)))
 

@@ -55,7 +55,7 @@ class Quantities:
 
     def simplified(self, polynomial: Polynomial) -> Polynomial:
         """With quantities in place of their formulas, such as `setups` for demand / lot_size."""
-        if all(_is_linear(monomial) for monomial in polynomial.terms):
+        if polynomial.is_linear:
             return polynomial
         return Polynomial.total(self._rewritten(monomial) * weight for monomial, weight in polynomial.terms.items())
 
@@ -106,7 +106,3 @@ def _in_columns(name: str, p: Parameters) -> dict[int, Number]:
     if name == "utilisation":
         return {DEMAND: (1 + p.R) / p.P, SETUPS: p.setup_time}
     return {PRODUCT_COLUMNS.index(name): 1.0}
-
-
-def _is_linear(monomial: Monomial) -> bool:
-    return not monomial or (len(monomial) == 1 and monomial[0][1] == 1)

@@ -77,6 +77,8 @@ class Rules:
     limit_rows: dict[str, int]
     #: Whether an extension has added anything.
     is_extended: bool
+    #: For a constraint on a ratio, the weights and the constant of what its row has been multiplied by.
+    divisors: dict[str, tuple[dict[int, float], float]]
     #: The weight of the products' own profits. It is tiny where the least use of a resource is sought.
     profit_weight: float = 1.0
 
@@ -205,6 +207,11 @@ class Rules:
             )
         return np.where(np.isfinite(total), total, -np.inf)
 
+    def divisor_at(self, name: str, values: np.ndarray) -> float:
+        """One unit of a constraint as the user wrote it, in the units of its row."""
+        weights, constant = self.divisors.get(name, ({}, 1.0))
+        return float(constant + sum(weight * values[column] for column, weight in weights.items()))
+
     def result(self, values: np.ndarray) -> ExtensionResult:
         """The user's variables, slacks and costs at one point."""
 
@@ -217,8 +224,12 @@ class Rules:
         with np.errstate(invalid="ignore"):
             slack = np.maximum(np.minimum(used - self.rows.lower, self.rows.upper - used), 0.0)
         has_slack = np.isfinite(slack) & self.applies(values[:, None])[:, 0]
+        units = {name: self.divisor_at(name, values) for name in self.shown_rows}
         return ExtensionResult(
             variables={name: variable(column) for name, column in self.shown_variables.items()},
-            slacks={name: float(slack[row]) if has_slack[row] else None for name, row in self.shown_rows.items()},
+            slacks={
+                name: float(slack[row]) / units[name] if has_slack[row] and units[name] else None
+                for name, row in self.shown_rows.items()
+            },
             costs=dict(zip(self.cost_names, (self.costs @ values + self.fixed_costs).tolist(), strict=True)),
         )

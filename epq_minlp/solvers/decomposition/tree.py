@@ -100,7 +100,7 @@ class Tree:
 
         def loose(value: float) -> float:
             """A node that will be split anyway needs no exact prices."""
-            return max(tight(value), 0.2 * (value - enough)) if parent and self.best else tight(value)
+            return max(tight(value), 0.2 * (value - enough)) if parent and enough > -INF else tight(value)
 
         dual = find_prices(plant, node, loose, enough, parent, self._note)
         children: list[Cut] = []

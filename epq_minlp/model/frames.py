@@ -1,0 +1,32 @@
+"""A DataFrame's rows as products."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from epq_minlp.errors import EpqWarning, InputError, quote
+from epq_minlp.model.fields import LIMIT_KEYS, PRODUCT_KEYS, spell
+from epq_minlp.model.resources import Resource
+
+
+def rows_of(frame: Any, resources: Mapping[str, Resource]) -> list[dict[str, Any]]:
+    """Each row's fields, with its other cells as data. An empty cell is left out."""
+    if not frame.columns.is_unique:
+        raise InputError(f"the column {quote(frame.columns[frame.columns.duplicated()][0])} is there twice. Keep one.")
+    others = [header for header in frame.columns if spell(header) not in PRODUCT_KEYS]
+    named = {spell(name) for resource in resources.values() for name in resource.columns}
+    if unused := [header for header in others if spell(header) not in named]:
+        if shared := [header for header in unused if spell(header) in LIMIT_KEYS]:
+            raise InputError(f"the column {quote(shared[0])} is not a product's own. Give it under limits.")
+        warnings.warn(unused_columns(unused), EpqWarning, stacklevel=3)
+    if frame.index.name is not None and spell(frame.index.name) == "name" and "name" not in frame.columns:
+        frame = frame.reset_index()
+    rows = frame.astype(object).where(frame.notna(), None).to_dict("records")
+    return [
+        {key: cell for key, cell in row.items() if key not in others} | {"data": {key: row[key] for key in others}}
+        for row in rows
+    ]
+
+
+def unused_columns(headers: list[str]) -> str:
+    return f"these columns are not used: {', '.join(map(quote, headers))}, unless an extension reads them."
