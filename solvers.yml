@@ -2,10 +2,10 @@
 # given with --solvers; it is merged over this one. docs/solvers.md explains every key.
 format: 1
 
-# The order of preference. `epq solve` takes the first that is available, and `epq compare` lists
-# them in this order, followed by any others.
+# The order of preference. `epq solve` takes the first that is available and can take the problem,
+# and `epq compare` lists them in this order, followed by any others.
 order: [scip, exact, decomposition, bonmin, couenne, mindtpy, maingo, enumeration]
-# The default for several products, unless there are extensions.
+# The default for several products, unless an extension is not linear.
 several_products: decomposition
 # Seconds for one solve, unless --time-limit is given.
 time_limit: 60
