@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from epq_minlp.formulation.rules.system import ALWAYS
-from epq_minlp.solvers.decomposition.modes import ENDS
+from epq_minlp.solvers.decomposition.modes import ENDS, tidy
 from epq_minlp.solvers.decomposition.offers import entries_of
 from epq_minlp.solvers.decomposition.plant import Node, Plant
 from epq_minlp.solvers.decomposition.pricing import Dual
+from epq_minlp.solvers.decomposition.ties import narrow
 from epq_minlp.solvers.exact.kernel import ROW
 
 #: Policies whose demands differ by more than this share lie on different peaks of the profit.
@@ -30,6 +31,9 @@ class Cut(NamedTuple):
         if self.axis == VARIABLE:
             node.low[self.owner] = max(node.low[self.owner], self.low)
             node.high[self.owner] = min(node.high[self.owner], self.high)
+            if ties := [tie for tie in plant.ties if self.owner in tie.variables]:
+                narrow(node.table, plant.modes.product, ties, node.low, node.high)
+                tidy(node.table, plant.rules.problem.integer)
             return
         modes = np.arange(*np.searchsorted(plant.modes.product, [self.owner, self.owner + 1]))
         if self.axis == MODE:
@@ -78,6 +82,9 @@ class Spread:
             return self._around_variable(j)
         if (switch := self._open_switch(is_open)) is not None:
             return self._around_variable(switch)
+        for tie in plant.ties:
+            if tie.lower == tie.upper and self.shares[tie.axis, tie.product] > 0 and is_open[tie.variables].any():
+                return self._around_variable(int(tie.variables[is_open[tie.variables].argmax()]))
         if not self.is_torn.any():
             return []
         k = int(np.where(self.is_torn, self.indecision(), -1.0).argmax())

@@ -61,7 +61,7 @@ def modes_of(rules: Rules, low: np.ndarray, high: np.ndarray, private: dict[int,
             modes = range(first[k], first[k] + counts[k])
             taken = [_absorbed(table[:, m], line, rules.rows.lower[row], rules.rows.upper[row]) for m in modes]
             replaced[row] = all(taken)
-    _tidy(table, rules.problem.integer)
+    tidy(table, rules.problem.integer)
 
     rows, places, weights = map(np.concatenate, zip(*lifted, strict=True))
     columns = sparse.csr_array((weights, (rows, places)), shape=(len(rules.names), WIDTH * total))
@@ -138,7 +138,7 @@ def _absorbed(spec: np.ndarray, line: np.ndarray, lower: float, upper: float) ->
     return False
 
 
-def _tidy(table: np.ndarray, integer: bool) -> None:
+def tidy(table: np.ndarray, integer: bool) -> None:
     """Ends go onto their grids, and ranges that rounding has crossed are kept."""
     for (first, last), step in zip(ENDS[:2], (table[ROW["step"]], float(integer)), strict=True):
         unit = np.where(step > 0, step, 1.0)

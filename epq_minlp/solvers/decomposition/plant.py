@@ -15,6 +15,7 @@ from epq_minlp.model import economics
 from epq_minlp.solvers.decomposition.clock import Clock
 from epq_minlp.solvers.decomposition.modes import ENDS, modes_of
 from epq_minlp.solvers.decomposition.private import private_variables
+from epq_minlp.solvers.decomposition.ties import ties_of
 from epq_minlp.solvers.exact import kernel
 
 INF = math.inf
@@ -73,6 +74,7 @@ class Plant:
             is_variable[block.columns] = False
         self.variables = np.flatnonzero(is_variable)
         self.is_whole = rules.step[self.variables] > 0
+        self.ties = ties_of(rules, self.variables) if self.is_whole.any() else []
         self.root = Node(modes.table, low[self.variables], high[self.variables])
         self.root.table[kernel.ROW["floor"]] *= self.kernel_gap / kernel.SEARCH_GAP
         if yardstick is not None:
