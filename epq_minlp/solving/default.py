@@ -68,7 +68,8 @@ def _opening_first(entry: Entry, subject: Subject, request: Request) -> Run:
     if weigh(evidence, settings.gap).status is not Status.FEASIBLE and evidence.policy:
         return Run(evidence, time.perf_counter() - started)
 
-    seconds = request.time_limit * (1.0 if count <= _FEW_PRODUCTS else _SHARE_OF_TIME)
+    left = round(request.time_limit - (time.perf_counter() - started), 1) if count <= _FEW_PRODUCTS else 0.0
+    seconds = max(left, _SHARE_OF_TIME * request.time_limit)
     run = gather(entry, subject, replace(request, time_limit=seconds), opening)
     policy = run.evidence.policy
     if policy and evidence.policy and is_proven(evidence.policy.profit, policy.profit, 0.0, evidence.yardstick):

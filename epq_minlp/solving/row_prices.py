@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from epq_minlp.formulation.rules.builder import Builder
-from epq_minlp.formulation.rules.columns import DEMAND
+from epq_minlp.formulation.rules.columns import DEMAND, LOT
 from epq_minlp.formulation.rules.relaxing import with_any_lots, with_tangents
 from epq_minlp.formulation.rules.system import Rules
 from epq_minlp.model.solution import Solution
@@ -29,6 +29,8 @@ def row_prices(
     if rules.formulas and values is not None:
         from epq_minlp.solvers.minlp.opening import local_optimum
 
+        # A product that is not made would take its lot down to 0, where formulas such as roots have no slope.
+        relaxed.lower[rules.of(LOT)] = rules.lower[rules.of(LOT)]
         # At the relaxation's own optimum, tangents have the same prices as the formulas.
         if (values := local_optimum(relaxed, values, seconds)) is None:
             return None

@@ -163,7 +163,8 @@ def _refuse_what_has_no_profit(problem: Problem, p: Parameters, point: np.ndarra
 def _under_rules(rules: "Rules", point: np.ndarray, given: Policy, request: Request) -> Solution:
     found = _best_variables(rules, point, request) if len(rules.variables) else _without_variables(rules, point)
     if isinstance(found, str):
-        return _refused(given, f"the policy is not allowed{' by the extension' * rules.is_extended}: {found}")
+        is_extensions = rules.is_extended and not any(found == f"it breaks {name}" for name in rules.limit_rows)
+        return _refused(given, f"the policy is not allowed{' by the extension' * is_extensions}: {found}")
     return _allowed(
         replace(
             given, profit=sum(product.profit for product in given.products) - sum(found.costs.values()), extension=found

@@ -152,7 +152,9 @@ def test_max_lot_bounds_an_income_on_peak_stock():
 
 @pytest.mark.parametrize("solver", ["exact", "enumeration", "decomposition"])
 def test_methods_that_cannot_see_an_extension_say_so(solver):
-    solution = epq.solve(casting(), solver, extensions=[constrain(lambda item: pyo.sqrt(item.lot_size) * item.price <= 7000)])
+    solution = epq.solve(
+        casting(), solver, extensions=[constrain(lambda item: pyo.sqrt(item.lot_size) * item.price <= 7000)]
+    )
     assert (solution.status, solution.profit) == ("not_applicable", None)
 
 

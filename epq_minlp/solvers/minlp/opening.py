@@ -29,6 +29,8 @@ from epq_minlp.verification.projection import projected
 
 #: Under linear rules the solver is left something to do.
 _START_GAP = 1e-4
+#: A larger plant gets a further start for Ipopt only if the last one failed.
+_FEW = 10
 #: Rounding looks this far from the relaxation's decisions, relatively, and tries so often.
 _REACH, _TRIES = 0.01, 4
 
@@ -62,11 +64,23 @@ def opening_for(rules: Rules | None, settings: Settings) -> Opening:
     for held in (linear.best.values, None) if rules.step[rules.first_extra :].any() else (None,):
         relaxed = with_any_lots(rules, held)
         relaxed.lower[rules.of(LOT)] = rules.lower[rules.of(LOT)]
-        if (values := local_optimum(relaxed, linear.best.values, seconds)) is not None:
-            rounded = _better(rounded, _rounded(rules, values, gap, seconds))
+        for start in _starts(rules, linear.best.values, plan):
+            if (values := local_optimum(relaxed, start, seconds)) is not None:
+                rounded = _better(rounded, _rounded(rules, values, gap, seconds))
+            if rules.count > _FEW and rounded and rounded is _better(plan, rounded):
+                break
     if rounded and rounded is _better(plan, rounded):
         return Opening(rounded, "relaxation", linear.bound)
     return Opening(plan, bound=linear.bound)
+
+
+def _starts(rules: Rules, linear: np.ndarray, plan: Plan | None) -> list[np.ndarray]:
+    """The best plan under the linear rules; then a feasible one and a modest one, which may lead to other optima."""
+    modest = linear.copy()
+    _, B, D = rules.policy_of(modest)
+    B[:], D[:] = 0.0, 0.7 * D
+    modest = rules.evaluate(np.clip(modest, rules.lower, rules.upper)).values[:, 0]
+    return [linear, *([plan.values] if plan else []), modest]
 
 
 @using_pyomo()
