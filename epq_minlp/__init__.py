@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from epq_minlp.solvers.protocol import Candidate, Settings, Solver
     from epq_minlp.solving.solve import solve, solve_model
     from epq_minlp.studies.batch import solve_batch
+    from epq_minlp.studies.benchmarks.benchmark import benchmark
     from epq_minlp.studies.compare import compare
     from epq_minlp.studies.evaluate import evaluate
     from epq_minlp.studies.fit import fit_demand
@@ -43,6 +44,7 @@ _HOMES = {
     "solvers.protocol": ("Candidate", "Settings", "Solver"),
     "solving.solve": ("solve", "solve_model"),
     "studies.batch": ("solve_batch",),
+    "studies.benchmarks.benchmark": ("benchmark",),
     "studies.compare": ("compare",),
     "studies.evaluate": ("evaluate",),
     "studies.fit": ("fit_demand",),
@@ -54,8 +56,8 @@ _HOMES = {
 
 __all__ = [
     "Candidate", "EpqError", "EpqWarning", "InputError", "Limits", "Problem", "Product", "Settings", "Solution",
-    "Solver", "Status", "add_cost", "build_model", "compare", "evaluate", "fit_demand", "load", "plots",
-    "read_table", "report", "reproduce", "sensitivity", "solve", "solve_batch", "solve_model", "sweep",
+    "Solver", "Status", "add_cost", "benchmark", "build_model", "compare", "evaluate", "fit_demand", "load",
+    "plots", "read_table", "report", "reproduce", "sensitivity", "solve", "solve_batch", "solve_model", "sweep",
 ]  # fmt: skip
 
 

@@ -23,5 +23,5 @@ def html_view(headline: str, tables: Iterable["pd.DataFrame"], notes: Iterable[s
 
 def _table(frame: "pd.DataFrame") -> str:
     cells = frame.astype(object).where(frame.notna(), None)
-    printed = cells.assign(**{name: for_column(cells[name].tolist())[0] for name in cells})
+    printed = cells.apply(lambda column: for_column(column.tolist())[0], result_type="broadcast")
     return printed.to_html(index=False, escape=True, max_rows=_ROWS_SHOWN, border=0)

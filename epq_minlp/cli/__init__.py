@@ -11,14 +11,14 @@ from typing import Annotated, Any
 
 import typer
 
-from epq_minlp.cli import basics, fitting, solving, studying
+from epq_minlp.cli import basics, benchmarking, fitting, solving, studying
 from epq_minlp.cli.options import with_groups
 from epq_minlp.cli.output import note, show
 from epq_minlp.errors import EpqError, EpqWarning
 
 _BAD_INPUT, _INTERRUPTED, _CLOSED_PIPE = 2, 130, 141
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
 def _print_version(asked: bool) -> None:
@@ -68,7 +68,8 @@ def _guarded(command: Callable[..., int]) -> Callable[..., None]:
 
 for _command in (
     *(basics.init, solving.solve, solving.compare, solving.evaluate, basics.solvers, basics.export),
-    *(studying.reproduce, studying.sensitivity, studying.sweep, studying.batch, fitting.fit, solving.report),
+    *(studying.reproduce, studying.sensitivity, studying.sweep, studying.batch, benchmarking.benchmark),
+    *(fitting.fit, solving.report),
 ):
     app.command()(_guarded(with_groups(_command)))
 

@@ -38,10 +38,10 @@ class LongRun:
     def execute(self, pieces: Callable[[int], Any], total: Callable[[], int | None]) -> int:
         """`pieces(n)` generates the rows after the first n. Returns the exit status."""
         path = self.output.file
-        saved = ResumableTable(path, self._fingerprint(), self.resume) if path else None
+        saved = ResumableTable(path, fingerprint(self.choices, self.inputs), self.resume) if path else None
         before = saved.rows if saved else 0
         try:
-            with _progress(total, before) as advance, closing(pieces(before)) as arriving:
+            with progress(total, before) as advance, closing(pieces(before)) as arriving:
                 for piece in arriving:
                     if saved:
                         saved.add(piece)
@@ -60,13 +60,6 @@ class LongRun:
 
     def kept(self) -> pd.DataFrame:
         return pd.concat(self._kept)
-
-    def _fingerprint(self) -> str:
-        digest = hashlib.sha256(repr(self.choices).encode(errors="replace"))
-        for path in filter(Path.is_file, self.inputs):
-            with path.open("rb") as file:
-                digest.update(hashlib.file_digest(file, "sha256").digest())
-        return digest.hexdigest()
 
     def _take(self, piece: pd.DataFrame) -> None:
         seen = self.statuses.total()
@@ -92,8 +85,16 @@ class LongRun:
         note(f"Rows: {', '.join(parts)}." + (f" Wrote {self.output.file}." if self.output.file else ""))
 
 
+def fingerprint(choices: object, inputs: list[Path]) -> str:
+    digest = hashlib.sha256(repr(choices).encode(errors="replace"))
+    for path in filter(Path.is_file, inputs):
+        with path.open("rb") as file:
+            digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()
+
+
 @contextmanager
-def _progress(total: Callable[[], int | None], done: int) -> Iterator[Callable[[int], None]]:
+def progress(total: Callable[[], int | None], done: int) -> Iterator[Callable[[int], None]]:
     if not sys.stderr.isatty():
         yield lambda rows: None
         return

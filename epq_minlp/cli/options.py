@@ -1,6 +1,7 @@
 """Options that several commands share. A parameter whose type is a group stands for all its fields."""
 
 import inspect
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, is_dataclass
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from epq_minlp.errors import InputError, quote
+from epq_minlp.errors import EpqWarning, InputError, quote
 from epq_minlp.files.tables.options import TableOptions
 
 if TYPE_CHECKING:
@@ -26,6 +27,8 @@ Changes = Annotated[
     Option("--set", metavar="KEY=VALUE", help="Change an input: K=840, casting.max_lot=250, limits.space=60."),
 ]
 Jobs = Annotated[int | None, Option(metavar="N", help="Solver processes at once.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run the solves on this Dask cluster.")]
+Resume = Annotated[bool, Option("--resume", help="Complete an interrupted run that wrote to the same -o FILE.")]
 
 
 def pairs(texts: list[str] | None, option: str, example: str) -> dict[str, str]:
@@ -119,7 +122,13 @@ class Solving:
 
 @dataclass
 class OneSolver(Solving):
-    solver: Annotated[str | None, Option("--solver", metavar="NAME", help="A name from `epq solvers`.")] = None
+    names: Annotated[list[str] | None, Option("--solver", metavar="NAME", help="A name from `epq solvers`.")] = None
+
+    def __post_init__(self) -> None:
+        self.solver = self.names[-1] if self.names else None
+        if len(set(self.names or ())) > 1:
+            message = f"only the last --solver, {self.solver}, runs. `epq compare` and `epq benchmark` run several."
+            warnings.warn(message, EpqWarning, stacklevel=2)
 
 
 @dataclass
@@ -130,7 +139,7 @@ class Checked(OneSolver):
 @dataclass
 class ManySolves(OneSolver):
     jobs: Jobs = None
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run the solves on this Dask cluster.")] = None
+    scheduler: Scheduler = None
 
     @contextmanager
     def runner(self, products: int) -> Iterator["Runner"]:
@@ -143,9 +152,7 @@ class ManySolves(OneSolver):
 
 @dataclass
 class Resumable(ManySolves):
-    resume: Annotated[bool, Option("--resume", help="Complete an interrupted run that wrote to the same -o FILE.")] = (
-        False
-    )
+    resume: Resume = False
 
 
 @dataclass

@@ -56,7 +56,11 @@ class Output:
         return self.file is not None and self.file.suffix.lower() == ".json"
 
     def emit(
-        self, text: Callable[[], str], data: Callable[[], Any], tables: Callable[[], Mapping[str, "pd.DataFrame"]]
+        self,
+        text: Callable[[], str],
+        data: Callable[[], Any],
+        tables: Callable[[], Mapping[str, "pd.DataFrame"]],
+        notes: Sequence[str] = (),
     ) -> None:
         """Write the file, if one was asked for, and print the text or the JSON, even if the writing fails."""
         try:
@@ -65,7 +69,7 @@ class Output:
             elif self.file:
                 from epq_minlp.files.tables.writers import write_tables
 
-                write_tables(self.file, tables())
+                write_tables(self.file, tables(), notes)
         finally:
             show(to_json(data()) if self.as_json else text())
 

@@ -12,6 +12,7 @@ from epq_minlp.model.frames import rows_of
 from epq_minlp.model.pools import Pool, pools_of
 from epq_minlp.model.product import Product
 from epq_minlp.model.resources import AMOUNTS, Resource, read_resources
+from epq_minlp.notebook import html_view
 from epq_minlp.numerals import show, to_switch
 
 DATA = "data."
@@ -103,6 +104,18 @@ class Problem:
         if self.resources:
             model["resources"] = {name: resource.to_dict() for name, resource in self.resources.items()}
         return model
+
+    def _repr_html_(self) -> str:
+        import pandas as pd
+
+        given = [product.to_dict() for product in self.products]
+        products = pd.DataFrame([row.pop("data", {}) | row for row in given])
+        order = [key for key in fields.PRODUCT_KEYS if key in products]
+        shared = [{"name": name, "limit": limit} for name, limit in self.limits.to_dict().items()]
+        shared += [{"name": pool.name} | {key: getattr(pool, key) for key in AMOUNTS} for pool in pools_in(self)]
+        count, lots = len(self.products), "whole" if self.integer else "continuous"
+        tables = [products[[*order, *products.columns.drop(order)]], pd.DataFrame(shared).dropna(axis=1, how="all")]
+        return html_view(f"{count:,} product{'s' * (count != 1)}, with {lots} lots and backorder levels", tables)
 
     def replace(self, changes: Mapping[str, Any]) -> "Problem":
         """A copy with the changes of `--set`: K (every product), casting.max_lot, limits.space, integer,

@@ -23,6 +23,7 @@ class SolverConfig(BaseModel):
     solver: str | None = None
     executable: str | None = None
     package: str | None = None
+    module: str | None = Field(None, pattern=r"^[^\W\d]\w*(\.[^\W\d]\w*)*$")
     is_global: bool | None = Field(None, alias="global")
     formulation: Literal["direct", "lifted"] | None = None
     lacks: list[str] = []

@@ -7,7 +7,7 @@ import sys
 import tempfile
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from importlib import metadata, util
+from importlib import import_module, metadata, util
 
 from epq_minlp.errors import InputError, quote, suggest
 from epq_minlp.files.disk import PathLike
@@ -104,6 +104,8 @@ class Entry:
         name = self.config.solver or self.name
         try:
             with using_pyomo(), LoggingIntercept(module="pyomo"):
+                if self.config.module:
+                    import_module(self.config.module)
                 solver = pyo.SolverFactory(name, **({"executable": path} if path else {}))
                 if not solver.available(exception_flag=False):
                     return self._missing(f"Pyomo finds no solver {quote(name)}.")

@@ -67,11 +67,11 @@ def _check(problem: Problem, solution: Solution, other: Solution, gap: float) ->
         elif difference > 0:
             what = f"earns {money(difference)} more{where}"
         else:
-            what = f"stops{where}, {money(-difference)} lower: {_why_short(problem, solution, other)}"
+            what = f"stops{where}, {money(-difference)} lower: {why_short(problem, solution, other)}"
     return Check(other.solver, other.status, other.profit, difference, f"{who} {what}.")
 
 
-def _why_short(problem: Problem, solution: Solution, other: Solution) -> str:
+def why_short(problem: Problem, solution: Solution, other: Solution) -> str:
     if other.solver != "enumeration" or "time limit" in str(other.reason):
         return other.reason or "its policy is worse"
     cap, lot_size = lot_cap(Parameters.of(problem.products[0])), solution.products[0].lot_size

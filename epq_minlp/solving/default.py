@@ -1,11 +1,11 @@
 """A solve with no solver named: the best plan that any method finds, under that method's name."""
 
-import time
 from dataclasses import replace
 
 from epq_minlp.model.economics import yardstick_of
 from epq_minlp.model.gap import is_proven
 from epq_minlp.model.solution import Solution, Status
+from epq_minlp.solvers.decomposition.clock import working_time
 from epq_minlp.solvers.registry import Entry
 from epq_minlp.solving.adoption import adopting, better_witness, from_opening, with_warning
 from epq_minlp.solving.choice import quickest_solver
@@ -53,12 +53,12 @@ def _opening_first(entry: Entry, subject: Subject, request: Request) -> Run:
     from epq_minlp.solvers.minlp.opening import opening_for
 
     assert subject.rules
-    count, started = subject.rules.count, time.perf_counter()
+    count, started = subject.rules.count, working_time()
     settings = request.settings(entry, count)
     opening = opening_for(subject.rules, settings)
     if opening.plan is None:
         run = gather(entry, subject, request, opening)
-        return run._replace(seconds=time.perf_counter() - started)
+        return run._replace(seconds=working_time() - started)
 
     start = Witness(opening.plan.profit, "its starting point", values=opening.plan.values, method=opening.method)
     bounded = from_opening(
@@ -66,13 +66,13 @@ def _opening_first(entry: Entry, subject: Subject, request: Request) -> Run:
     )
     evidence = adopting(subject, as_far_as_known(bounded.plus(start), subject), start, settings.gap)
     if weigh(evidence, settings.gap).status is not Status.FEASIBLE and evidence.policy:
-        return Run(evidence, time.perf_counter() - started)
+        return Run(evidence, working_time() - started)
 
-    left = round(request.time_limit - (time.perf_counter() - started), 1) if count <= _FEW_PRODUCTS else 0.0
+    left = round(request.time_limit - (working_time() - started), 1) if count <= _FEW_PRODUCTS else 0.0
     seconds = max(left, _SHARE_OF_TIME * request.time_limit)
     run = gather(entry, subject, replace(request, time_limit=seconds), opening)
     policy = run.evidence.policy
     if policy and evidence.policy and is_proven(evidence.policy.profit, policy.profit, 0.0, evidence.yardstick):
         remark = f"{entry.name} did not better it or prove it in {seconds:g} s; try a longer --time-limit"
         run = Run(replace(run.evidence, solver=opening.method, policy=evidence.policy, remark=remark))
-    return run._replace(seconds=time.perf_counter() - started)
+    return run._replace(seconds=working_time() - started)

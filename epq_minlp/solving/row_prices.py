@@ -1,6 +1,7 @@
 """Shadow prices for a plant, or under the user's rules: the decomposition's own, with lots relaxed."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,10 +21,19 @@ from epq_minlp.solving.subject import Subject
 _FEW = 200
 
 
+class ShadowPrices(NamedTuple):
+    """By name."""
+
+    limits: dict[str, float]
+    constraints: dict[str, float]
+    #: Of the relaxed optimum to which they belong.
+    profit: float
+
+
 def row_prices(
     subject: Subject, solution: Solution, values: np.ndarray | None, time_limit: float, seconds: float
-) -> tuple[dict[str, float], dict[str, float]] | None:
-    """By name: those of the limits and resources, and of the user's constraints, whose whole numbers are held."""
+) -> ShadowPrices | None:
+    """The user's whole numbers are held. None if the prices cannot be found in time."""
     rules = subject.rules or Builder(subject.problem).finish()
     relaxed = _with_room_at_zero(with_any_lots(rules, values))
     if rules.formulas and values is not None:
@@ -37,11 +47,12 @@ def row_prices(
         relaxed = with_tangents(relaxed, values, reach=0.3)
     demands = np.array([product.demand for product in solution.products])
     try:
-        prices = _prices(relaxed, demands, side_clock(subject.problem, time_limit, seconds))
+        found = _prices(relaxed, demands, side_clock(subject.problem, time_limit, seconds))
     except TimeoutError:
         return None
-    if prices is None:
+    if found is None:
         return None
+    prices, profit = found
     # A constraint on held numbers alone has no rate of change.
     prices[abs(relaxed.rows.matrix) @ (relaxed.step == 0) == 0] = 0.0
     limits, constraints = (
@@ -49,7 +60,7 @@ def row_prices(
     )
     if values is not None:
         constraints = {name: price * rules.divisor_at(name, values) for name, price in constraints.items()}
-    return limits, constraints
+    return ShadowPrices(limits, constraints, profit)
 
 
 def _with_room_at_zero(rules: Rules) -> Rules:
@@ -63,7 +74,7 @@ def _with_room_at_zero(rules: Rules) -> Rules:
     return replace(rules, rows=rows._replace(lower=lower, upper=upper))
 
 
-def _prices(rules: Rules, demands: np.ndarray, clock: Clock) -> np.ndarray | None:
+def _prices(rules: Rules, demands: np.ndarray, clock: Clock) -> tuple[np.ndarray, float] | None:
     plant = Plant(rules, clock, 0.0, keep_rows=True)
     share = 1e-12 if rules.count <= _FEW else 1e-10
 
@@ -81,4 +92,4 @@ def _prices(rules: Rules, demands: np.ndarray, clock: Clock) -> np.ndarray | Non
         return None
     prices = np.zeros(len(rules.rows.names))
     prices[plant.rows] = np.where(np.abs(dual.prices) * plant.sizes > 1e-10 * plant.yardstick, dual.prices, 0.0)
-    return prices
+    return prices, dual.bound

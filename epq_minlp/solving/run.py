@@ -1,7 +1,6 @@
 """Running one named solver on one problem. Whatever goes wrong in the solver comes back as a status."""
 
 import math
-import time
 import traceback
 from dataclasses import replace
 from itertools import islice
@@ -11,6 +10,7 @@ from epq_minlp.errors import InputError
 from epq_minlp.formulation.contradictions import find_contradiction
 from epq_minlp.formulation.lock import using_pyomo
 from epq_minlp.model.solution import Solution, Status
+from epq_minlp.solvers.decomposition.clock import working_time
 from epq_minlp.solvers.minlp.workers.pool import borrow
 from epq_minlp.solvers.minlp.workers.process import WorkerFailure
 from epq_minlp.solvers.protocol import Candidate, Settings
@@ -125,7 +125,7 @@ def _diagnosed(subject: Subject, evidence: Evidence, seconds: float) -> Evidence
 
 
 def _run_plugin(entry: Entry, subject: Subject, settings: Settings) -> Run:
-    started = time.perf_counter()
+    started = working_time()
     try:
         plugin, rules = entry.plugin(), subject.rules
         solve_rules = getattr(plugin, "solve_rules", None) if rules else None
@@ -140,7 +140,7 @@ def _run_plugin(entry: Entry, subject: Subject, settings: Settings) -> Run:
     except (Exception, SystemExit) as error:
         reason = f"{entry.name} failed: {type(error).__name__}: {error}"
         evidence = without_policy(entry.name, Status.ERROR, reason, traceback.format_exc())
-    return Run(evidence, time.perf_counter() - started)
+    return Run(evidence, working_time() - started)
 
 
 def _run_minlp(entry: Entry, subject: Subject, request: Request, opening: "Opening | None") -> Run:
@@ -157,7 +157,7 @@ def _run_minlp(entry: Entry, subject: Subject, request: Request, opening: "Openi
 
             worker.wait_until_ready()
             with using_pyomo():
-                started = time.perf_counter()
+                started = working_time()
                 opening = opening or opening_for(subject.rules, settings)
                 evidence = solve_generally(
                     entry, subject.problem, subject.rules, formulation, settings, worker, opening
@@ -165,4 +165,4 @@ def _run_minlp(entry: Entry, subject: Subject, request: Request, opening: "Openi
     except (OSError, WorkerFailure) as error:
         reason = f"the process for {entry.name} could not be set up: {error}"
         return Run(without_policy(entry.name, Status.ERROR, reason))
-    return Run(from_opening(subject, evidence, opening, settings.gap), time.perf_counter() - started, formulation)
+    return Run(from_opening(subject, evidence, opening, settings.gap), working_time() - started, formulation)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -66,16 +67,13 @@ def batch_pieces(
 ) -> Iterator[pd.DataFrame]:
     """The finished rows, piece by piece. `headers` maps columns to fields; `fixed` are fields for all rows."""
     replaced = retired_by(fixed)
+    problem_at = partial(problem_in_row, frame, headers, fixed)
     fixed = {field: value for field, value in fixed.items() if value is not None}
     cells = {field: frame[header] for header, field in headers.items() if field not in replaced}
     integer = to_switch(fixed.get("integer", True), "integer")
     numbers = {field: to_number(value, field) for field, value in fixed.items() if field not in TEXT_FIELDS}
     if shown := _as_used(headers, replaced, numbers):
         frame = frame.assign(**shown)
-
-    def problem_at(position: int) -> Problem:
-        given = {field: cell for field, column in cells.items() if not _is_empty(cell := column.iat[position])}
-        return _problem(fixed | given)
 
     if runner.uses_arrays and len(frame) and "integer" not in cells:
         values: dict[str, Number] = {
@@ -97,7 +95,10 @@ def _as_used(headers: Mapping[Any, str], replaced: set[str], numbers: Mapping[st
     return changed | {field: number for field, number in numbers.items() if field not in headers.values()}
 
 
-def _problem(given: dict[str, Any]) -> Problem:
+def problem_in_row(frame: pd.DataFrame, headers: Mapping[Any, str], fixed: Mapping[str, Any], position: int) -> Problem:
+    replaced = retired_by(fixed)
+    cells = {field: frame[header].iat[position] for header, field in headers.items() if field not in replaced}
+    given = {field: value for field, value in {**cells, **fixed}.items() if not _is_empty(value)}
     integer = given.pop("integer", True)
     shared = {name: given.pop(name) for name in fields.LIMIT_KEYS if name in given}
     return Problem([Product(**given)], Limits(**shared), integer)

@@ -1,7 +1,7 @@
 """Several solvers on one problem, each held to the others' answers."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from epq_minlp.errors import InputError
@@ -13,6 +13,7 @@ from epq_minlp.notebook import html_view
 from epq_minlp.solvers.registry import Entry
 from epq_minlp.solving.request import Request, make_request
 from epq_minlp.solving.run import run_solver
+from epq_minlp.solving.shadow_prices import is_far_from_proven
 from epq_minlp.solving.subject import subject_of
 from epq_minlp.studies.parallel import check_jobs, in_order
 from epq_minlp.verification.conclusion import conclude, demoted, without_policy
@@ -26,12 +27,14 @@ class Comparison:
     solutions: list[Solution]
     #: The solver with the highest profit. Within the gap, a proof wins, and then the earlier row.
     best: str | None
+    #: All solvers within the gap of the highest profit, `best` first.
+    tied: list[str] = field(default_factory=list)
 
     def __getitem__(self, solver: str) -> Solution:
         return {solution.solver: solution for solution in self.solutions}[solver]
 
     def to_dict(self) -> dict[str, Any]:
-        return {"best": self.best, "solutions": [solution.to_dict() for solution in self.solutions]}
+        return {"best": self.best, "tied": self.tied, "solutions": [solution.to_dict() for solution in self.solutions]}
 
     def to_frame(self) -> "pd.DataFrame":
         """One row a solver. `shortfall` is its profit below the highest; the policy is shown for one product."""
@@ -49,7 +52,7 @@ class Comparison:
     def _repr_html_(self) -> str:
         frame = self.to_frame().drop(columns=["engine", "bound", "demand"])
         reason_last = sorted(frame, key=lambda name: name == "reason")
-        return html_view(f"Best: {self.best or 'none'}", [frame[reason_last]])
+        return html_view(f"Best: {', '.join(self.tied) or 'none'}", [frame[reason_last]])
 
 
 def compare(problem: Problem, solvers: Iterable[str] | None = None, *, jobs: int = 1, **settings: Any) -> Comparison:
@@ -61,10 +64,15 @@ def compare(problem: Problem, solvers: Iterable[str] | None = None, *, jobs: int
     return compare_request(problem, solvers, make_request(**settings), jobs)
 
 
-def compare_request(problem: Problem, solvers: Iterable[str] | None, request: Request, jobs: int) -> Comparison:
+def chosen_solvers(request: Request, solvers: Iterable[str] | None) -> list[Entry]:
+    """By default, all that are available."""
     registry = request.registry
     names = [solvers] if isinstance(solvers, str) else list(dict.fromkeys(solvers or ()))
-    entries = [registry[name] for name in names] or [e for e in registry.entries.values() if not e.engine.missing]
+    return [registry[name] for name in names] or [e for e in registry.entries.values() if not e.engine.missing]
+
+
+def compare_request(problem: Problem, solvers: Iterable[str] | None, request: Request, jobs: int) -> Comparison:
+    entries = chosen_solvers(request, solvers)
     gap = request.gap_for(len(problem.products))
     subject = subject_of(problem, request)
     priced: list[Solution] = []
@@ -75,7 +83,7 @@ def compare_request(problem: Problem, solvers: Iterable[str] | None, request: Re
             solution = run_solver(entry, subject, request, shadow_prices=not priced)
         except InputError as error:
             return conclude(without_policy(entry.name, Status.ERROR, str(error)), gap)
-        if solution.limits and not request.extensions:
+        if any(limit.binding is not None for limit in solution.limits) and not request.extensions:
             priced.append(solution)
         return solution
 
@@ -85,11 +93,11 @@ def compare_request(problem: Problem, solvers: Iterable[str] | None, request: Re
     top, yardstick = max(profits.values(), default=0.0), yardstick_of(Parameters.of_all(problem.products))
     leaders = [s for s in solutions if s.solver in profits and is_proven(s.profit, top, gap, yardstick)]
     leaders.sort(key=lambda solution: solution.status is not Status.OPTIMAL)
-    return Comparison(solutions, leaders[0].solver if leaders else None)
+    return Comparison(solutions, leaders[0].solver if leaders else None, [leader.solver for leader in leaders])
 
 
 def _with_prices(solution: Solution, priced: list[Solution]) -> Solution:
-    if not priced or not solution.limits:
+    if not priced or not solution.limits or is_far_from_proven(solution, priced[0].profit or 0.0):
         return solution
     pairs = zip(priced[0].limits, solution.limits, strict=True)
     return replace(solution, limits=[replace(known, used=own.used) for known, own in pairs])

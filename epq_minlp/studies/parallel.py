@@ -2,7 +2,7 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -26,7 +26,7 @@ def check_jobs(jobs: object) -> int:
 
 def in_order(
     function: Callable[[Item], Answer], items: Iterable[Item], jobs: int = 1, executor: Executor | None = None
-) -> Iterator[Answer]:
+) -> Generator[Answer, None, None]:
     """`map`, on `jobs` threads or on an executor. Each thread drives a solver process of its own."""
     if executor is not None:
         import cloudpickle

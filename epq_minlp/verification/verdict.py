@@ -49,6 +49,11 @@ def weigh(evidence: Evidence, gap: float) -> Verdict:
     return Verdict(Status.FEASIBLE, reason, bound, warning)
 
 
+def is_refuted(evidence: Evidence, gap: float) -> bool:
+    """Whether a known policy disproves any bound in the evidence."""
+    return _standing_bound(evidence, gap)[1] is not None
+
+
 def is_optimal(profit: Number, bound: Number, gap: float, yardstick: Number) -> Number:
     """The rule for one verified policy and one bound for all plans. Batches apply it to whole columns."""
     return np.logical_and(_survives(bound, profit, yardstick), is_proven(profit, bound, gap, yardstick))

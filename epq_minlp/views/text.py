@@ -134,5 +134,9 @@ def comparison_text(comparison: Comparison) -> str:
         seconds = f"{s.seconds:.3f}" if s.seconds else ""
         rows.append([s.solver, s.status, *((policy or [("",) * 3])[0] * alone), *figures, gap, seconds])
     notes = [(s.solver, ": ".join(part for part in (s.engine, s.reason) if part)) for s in solutions]
-    best = f"Best: {comparison.best}." if comparison.best else "No solver found a policy."
+    best = (
+        f"Best: {', '.join(comparison.tied)}{' (a tie)' * (len(comparison.tied) > 1)}."
+        if comparison.best
+        else "No solver found a policy."
+    )
     return "\n".join([*table(rows, "<<" + ">" * (len(rows[0]) - 2), ""), "", best, "", *table(notes, "<<", "")])

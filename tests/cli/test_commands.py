@@ -104,3 +104,12 @@ def test_the_benchmark_and_the_campaign_run_and_find_no_wrong_answer():
     assert "against `scip`" in run_python(ROOT / "scripts/benchmark.py", "--quick", "kernel", "limits")[0]
     out, _ = run_python(ROOT / "scripts/campaign.py", "--problems", 5, "--slow", 0, "--time-limit", 1)
     assert "| exact | 5 | 100.0% |" in out
+
+
+def test_the_shell_can_complete_commands_and_options():
+    def completions(*words):
+        asked = {"_EPQ_COMPLETE": "complete_bash", "COMP_WORDS": " ".join(words), "COMP_CWORD": str(len(words) - 1)}
+        return run_python("-m", "epq_minlp", env=asked)[0].split()
+
+    assert completions("epq", "b") == ["batch", "benchmark"]
+    assert completions("epq", "solve", "--time") == ["--time-limit"]

@@ -96,3 +96,10 @@ def test_a_data_frame_gives_the_same_plant_as_its_file():
     with pytest.warns(UserWarning, match="fixed_cost"):
         problem = epq.Problem(frame, factory.limits, resources=factory.resources)
     assert problem.to_dict() == factory.to_dict()
+
+
+def test_a_notebook_shows_products_data_and_resources_as_text():
+    resources = {"<i>melt": {"use": {"made": "co2"}, "at_least": 77, "for_each": "line"}}
+    page = epq.Problem(PRODUCTS, {"space": 61}, resources=resources)._repr_html_()
+    assert all(part in page for part in ("2 products", "setup_cost", "heavy", "&lt;i&gt;melt[B]", "77", "61"))
+    assert "1 product," in epq.Problem([CASTING])._repr_html_()

@@ -117,3 +117,15 @@ def test_a_fault_in_solvers_yml_says_where(text, message):
     Path("solvers.yml").write_text(text)
     with pytest.raises(epq.InputError, match=f"solvers.yml: .*{message}"):
         epq.solve(casting())
+
+
+def test_a_module_can_be_imported_so_that_pyomo_knows_a_solver(folder, monkeypatch):
+    (folder / "late_solver.py").write_text(
+        "import pyomo.environ as pyo\npyo.SolverFactory.register('late')(pyo.SolverFactory.get_class('scip_direct'))\n"
+    )
+    monkeypatch.syspath_prepend(folder)
+    entries = "  late: {interface: pyomo, module: late_solver}\n  lost: {interface: pyomo, module: lost_solver}\n"
+    (folder / "solvers.yml").write_text(f"solvers:\n{entries}")
+    assert epq.solve(casting(), "late", check=False).profit == pytest.approx(92528.92, abs=0.01)
+    lost = epq.solve(casting(), "lost")
+    assert (lost.status, "lost_solver" in lost.reason) == ("unavailable", True)

@@ -1,9 +1,14 @@
 """What surrounds a solve under resources and extensions: conflicts, prices, checks, and the choice of a plan."""
 
+import time
+from types import SimpleNamespace
+
 import pyomo.environ as pyo
 import pytest
 
 import epq_minlp as epq
+from epq_minlp.solvers.decomposition import clock, proposal
+from epq_minlp.solvers.decomposition.clock import Clock
 from epq_minlp.solving import priced_check
 from tests.reference import CASTING
 from tests.support import ROOT
@@ -144,6 +149,33 @@ def test_a_constraint_that_leaves_no_room_has_the_price_of_its_first_unit():
     solution = epq.solve(pair(), extensions=[none_sold], check=False)
     assert solution.extension.variables == {"keep": 0}
     assert 0 <= solution.extension.shadow_prices["gate"] <= 450 / 0.5
+
+
+def test_a_plan_far_from_proven_gets_no_prices_and_no_binding_limit():
+    def knot(model, problem):
+        model.knot = pyo.Constraint(expr=sum(pyo.sqrt(item.demand) for item in model.product.values()) <= 150)
+
+    solution = epq.solve(epq.load(ROOT / "models/plant.yml"), extensions=[knot], time_limit=5, check=False)
+    assert solution.gap > 0.01
+    assert {(limit.binding, limit.shadow_price) for limit in solution.limits} == {(None, None)}
+    assert any("no shadow prices" in warning for warning in solution.warnings)
+
+
+def test_the_wait_for_the_compiler_is_not_among_the_seconds(monkeypatch):
+    class Slow(Clock):
+        def __init__(self, *arguments):
+            super().__init__(*arguments)
+            self.wait_for(lambda: skipped.append(1000.0))
+
+    skipped = []
+
+    def now():
+        return time.monotonic() + sum(skipped)
+
+    monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=now, perf_counter=now))
+    monkeypatch.setattr(proposal, "Clock", Slow)
+    solution = epq.solve(pair(), check=False)
+    assert (solution.status, len(skipped), solution.seconds < 1000) == ("optimal", 1, True)
 
 
 def test_set_sweep_and_sensitivity_reach_a_resource(cli):

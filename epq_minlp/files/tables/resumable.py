@@ -10,6 +10,7 @@ import re
 import shutil
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -22,9 +23,11 @@ from epq_minlp.files.tables.writers import DELIMITERS, write_tables
 class ResumableTable:
     """`fingerprint` stands for the run's input and settings. Parts of another run are never mixed in."""
 
-    def __init__(self, path: Path, fingerprint: str, resume: bool) -> None:
+    def __init__(self, path: Path, fingerprint: str, resume: bool, as_records: bool = False) -> None:
+        """With `as_records`, the caller reads the rows back, and writes the output itself."""
         self.path, self.folder = path, path.with_name(path.name + ".partial")
-        self.suffix = path.suffix.lower() if path.suffix.lower() in (*DELIMITERS, ".parquet") else ".json"
+        is_joined = path.suffix.lower() in (*DELIMITERS, ".parquet") and not as_records
+        self.suffix = path.suffix.lower() if is_joined else ".json"
         record = self.folder / "run.txt"
         with writing(self.folder):
             try:
@@ -71,14 +74,19 @@ class ResumableTable:
     def _saved_any(self) -> bool:
         return any(self.folder.glob("rows-*"))
 
+    def records(self) -> list[dict[str, Any]]:
+        return [record for part in self._parts for record in json.loads(part.read_bytes())]
+
+    def discard(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+
     def finish(self) -> None:
         if self.suffix == ".json":
-            records = [record for part in self._parts for record in json.loads(part.read_bytes())]
-            write_tables(self.path, {"results": pd.DataFrame(records, dtype=object)})
+            write_tables(self.path, {"results": pd.DataFrame(self.records(), dtype=object)})
         else:
             with replacing(self.path) as scratch:
                 (self._join_parquet if self.suffix == ".parquet" else self._join_text)(scratch)
-        shutil.rmtree(self.folder, ignore_errors=True)
+        self.discard()
 
     def _join_text(self, target: Path) -> None:
         with target.open("wb") as joined:

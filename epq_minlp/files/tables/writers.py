@@ -1,7 +1,7 @@
 """Tables out. In every format, users' text stays text."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -38,8 +38,8 @@ def check_output(path: Path, inputs: list[Path]) -> None:
     check_target(path, inputs)
 
 
-def write_tables(path: Path, tables: Mapping[str, pd.DataFrame]) -> None:
-    """Write the tables by their titles. Formats that hold only one get the first."""
+def write_tables(path: Path, tables: Mapping[str, pd.DataFrame], notes: Sequence[str] = ()) -> None:
+    """Write the tables by their titles. Formats that hold only one get the first. Only .md and .tex get the notes."""
     suffix, first = path.suffix.lower(), next(iter(tables.values()))
     with replacing(path) as scratch:
         if suffix == ".xlsx":
@@ -55,7 +55,9 @@ def write_tables(path: Path, tables: Mapping[str, pd.DataFrame]) -> None:
         else:
             render = _markdown if suffix == ".md" else _latex
             parts = (render(title, frame) for title, frame in tables.items() if len(frame) or frame is first)
-            scratch.write_text("\n".join(parts), encoding="utf-8")
+            lines = (f"- {_as_markdown(note)}" if suffix == ".md" else f"% {' '.join(note.split())}" for note in notes)
+            footer = ["".join(f"{line}\n" for line in lines)] * bool(notes)
+            scratch.write_text("\n".join([*parts, *footer]), encoding="utf-8")
 
 
 def rows_of(frame: pd.DataFrame) -> Iterator[list[Any]]:
@@ -96,16 +98,23 @@ def to_arrow(frame: pd.DataFrame) -> Any:
 def readable_columns(frame: pd.DataFrame) -> list[tuple[str, list[str], bool]]:
     """Each column's header, its cells as a person would print them, and whether it holds numbers."""
     cells = list(zip(*rows_of(frame), strict=True)) or [()] * frame.shape[1]
-    return [(str(header), *for_column(column)) for header, column in zip(frame.columns, cells, strict=True)]
+    columns = [(str(header), *for_column(column)) for header, column in zip(frame.columns, cells, strict=True)]
+    return [(header, cells, numeric or _are_figures(cells)) for header, cells, numeric in columns]
+
+
+def _are_figures(cells: list[str]) -> bool:
+    """Whether text is numbers that are printed already."""
+    return bool(cells) and all(cell == "-" or _NUMBER.fullmatch(cell) for cell in cells)
+
+
+def _as_markdown(text: str) -> str:
+    text = re.sub(r"([\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", " ".join(text.split()))
+    return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
 def _markdown(title: str, frame: pd.DataFrame) -> str:
-    def escaped(text: str) -> str:
-        text = re.sub(r"([\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", " ".join(text.split()))
-        return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-
     columns = [
-        [escaped(header), "---:" if numeric else "---", *map(escaped, cells)]
+        [_as_markdown(header), "---:" if numeric else "---", *map(_as_markdown, cells)]
         for header, cells, numeric in readable_columns(frame)
     ]
     return f"## {title.capitalize()}\n\n" + "".join(f"| {' | '.join(row)} |\n" for row in zip(*columns, strict=True))

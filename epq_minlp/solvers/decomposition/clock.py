@@ -1,5 +1,6 @@
 """The time limit of a decomposition, and the choice of when to wait for the compiler."""
 
+import threading
 import time
 from collections.abc import Callable
 
@@ -8,6 +9,7 @@ from epq_minlp.solvers.exact import kernel
 
 #: Plain Python is used for this long before the wait for the compiled kernel is accepted.
 _SECONDS_INTERPRETED = 0.2
+_waits = threading.local()
 
 
 class Clock:
@@ -35,7 +37,19 @@ class Clock:
     def wait_for(self, compiler: Callable[[], object]) -> None:
         started = time.monotonic()
         compiler()
-        self.deadline += time.monotonic() - started
+        waited = time.monotonic() - started
+        self.deadline += waited
+        _waits.seconds = seconds_waited() + waited
+
+
+def seconds_waited() -> float:
+    """How long this thread has waited for the compiler so far."""
+    return float(getattr(_waits, "seconds", 0.0))
+
+
+def working_time() -> float:
+    """A clock for `Solution.seconds`, which stands still during that wait."""
+    return time.perf_counter() - seconds_waited()
 
 
 def side_clock(problem: Problem, time_limit: float, seconds: float) -> Clock:

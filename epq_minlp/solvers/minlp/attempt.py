@@ -101,4 +101,13 @@ class Attempts:
         options = {key: value for key, value in ours.items() if key} | dict(self.settings.options)
         solver = config.solver or (self.entry.name if config.interface == "pyomo" else None)
         vouched = gap if config.gap_option and options[config.gap_option] == gap else None
-        return Job(flat.model, options, seconds, solver, self.entry.engine.executable, config.options_file, vouched)
+        return Job(
+            flat.model,
+            options,
+            seconds,
+            solver,
+            self.entry.engine.executable,
+            config.options_file,
+            vouched,
+            config.module,
+        )

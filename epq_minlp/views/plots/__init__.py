@@ -2,6 +2,7 @@
 
 from epq_minlp.views.plots._comparison import comparison
 from epq_minlp.views.plots._demand_fit import demand_fit
+from epq_minlp.views.plots._performance_profile import performance_profile
 from epq_minlp.views.plots._profit_by_price import profit_by_price
 from epq_minlp.views.plots._profit_by_product import profit_by_product
 from epq_minlp.views.plots._profit_surface import profit_surface
@@ -12,6 +13,7 @@ from epq_minlp.views.plots._tornado import tornado
 __all__ = [
     "comparison",
     "demand_fit",
+    "performance_profile",
     "profit_by_price",
     "profit_by_product",
     "profit_surface",

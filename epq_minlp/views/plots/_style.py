@@ -42,7 +42,7 @@ class Plain(Formatter):
         return f"{x + 0.0:,.10g}".replace("-", "−")
 
 
-def legend(ax: Axes, columns: int = 3, title: str = "") -> None:
+def legend(ax: Axes, columns: int = 3, title: str = "", handle_length: float = 1.5) -> None:
     """Below the axes, where it hides nothing."""
     ax.legend(
         loc="upper center",
@@ -54,7 +54,7 @@ def legend(ax: Axes, columns: int = 3, title: str = "") -> None:
         frameon=False,
         fontsize=9,
         columnspacing=1.4,
-        handlelength=1.5,
+        handlelength=handle_length,
     )
 
 

@@ -19,6 +19,8 @@ class Job:
     options_file: str | None = None
     #: The relative gap that the solver was asked for; None if it has no option for one.
     gap: float | None = None
+    #: What to import so that Pyomo knows the solver.
+    module: str | None = None
 
 
 #: A "doubtful" run may have a point, but what it says of bounds or of infeasibility is no proof.

@@ -1,5 +1,7 @@
 """Any solver that Pyomo's SolverFactory knows."""
 
+from importlib import import_module
+
 import pyomo.environ as pyo
 from pyomo.common import tee
 from pyomo.common.enums import CaptureOutputMode
@@ -27,6 +29,8 @@ def ending_of(condition: pyo.TerminationCondition) -> Ending:
 
 
 def run(job: Job) -> Outcome:
+    if job.module:
+        import_module(job.module)
     is_maingo = job.solver == "appsi_maingo"
     if is_maingo:
         maingo.keep_double_precision()

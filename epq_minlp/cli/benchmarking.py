@@ -1,0 +1,157 @@
+"""The command that runs several solvers on many problems."""
+
+from collections.abc import Generator
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from epq_minlp.cli.options import Jobs, Model, ProductTable, Resume, Scheduler, Solving, changes_of
+from epq_minlp.cli.output import PlottedOutput, note
+from epq_minlp.errors import InputError
+
+if TYPE_CHECKING:
+    from epq_minlp.files.tables.resumable import ResumableTable
+    from epq_minlp.model.problem import Problem
+
+Formulations = Annotated[
+    list[str] | None, Option(metavar="direct|lifted", help="Of the Pyomo model; repeat it for both.")
+]
+
+
+@dataclass
+class Contest(Solving):
+    formulation: Formulations = None  # type: ignore[assignment]
+    solver: Annotated[list[str] | None, Option(metavar="NAME", help="Only these solvers; repeat it for each.")] = None
+    jobs: Jobs = None
+    scheduler: Scheduler = None
+    resume: Resume = False
+
+
+@dataclass
+class Drawing:
+    random: Annotated[str | None, Option(metavar="N", help="Draw N problems around each model.")] = None
+    spread: Annotated[str | None, Option(metavar="SHARE", help="How far inputs vary. [default: 40%]")] = None
+    seed: Annotated[str | None, Option("--seed", metavar="S", help="Of the draws. [default: 0]")] = None
+
+
+def benchmark(
+    paths: Annotated[
+        list[Path], Argument(metavar="PROBLEMS...", help="Model files, or tables with a problem in each row.")
+    ],
+    drawing: Drawing,
+    reading: ProductTable,
+    solving: Contest,
+    output: PlottedOutput,
+) -> int:
+    """Run several solvers on many problems. -o writes every run; as .md or .tex, the summary.
+
+    \b
+    Example:
+      epq benchmark models/casting.yml --random 3 --solver exact --solver enumeration
+    """
+    from epq_minlp.cli.long_run import fingerprint
+    from epq_minlp.files.tables.resumable import ResumableTable
+    from epq_minlp.studies.benchmarks.benchmark import planned
+    from epq_minlp.studies.benchmarks.runs import contenders_of, run_problems
+    from epq_minlp.studies.parallel import check_jobs, dask_executor
+
+    if drawing.random is None and (drawing.spread or drawing.seed):
+        raise InputError("--spread and --seed are for --random N. Add that, or leave them out.")
+    if solving.resume and not output.file:
+        raise InputError("--resume needs the -o FILE of the interrupted run.")
+    problems, sources = _read(paths, reading, as_models=drawing.random is not None)
+    inputs = [*sources, *solving.files]
+    output.check(inputs)
+    request = replace(solving, formulation=None).request()
+    contenders = contenders_of(request, solving.solver, solving.formulation)
+    problems, setup = planned(problems, request, drawing.random, drawing.spread or 0.4, drawing.seed or 0)
+    jobs = check_jobs(1 if solving.jobs is None else solving.jobs)
+
+    with dask_executor(solving.scheduler) as executor:
+        choices = fingerprint((drawing, reading, contenders, *request.choices()), inputs)
+        saved = ResumableTable(output.file, choices, solving.resume, as_records=True) if output.file else None
+        rows = saved.records() if saved else []
+        left = dict(list(problems.items())[len(rows) // len(contenders) :])
+        try:
+            _collect(run_problems(left, contenders, request, jobs, executor), rows, saved, len(problems), len(left))
+        except BaseException as error:
+            if saved:
+                saved.abandon()
+            if rows and isinstance(error, KeyboardInterrupt):
+                _present(rows, setup, output)
+                note(f"These are the first {len(rows) // len(contenders):,} of {len(problems):,} problems.")
+            if saved and saved.rows:
+                note(f"The finished rows are kept in {saved.folder}. --resume completes the run.")
+            raise
+    _present(rows, setup, output)
+    if saved:
+        saved.discard()
+    return 0 if any(row["right"] for row in rows) else 1
+
+
+def _read(paths: list[Path], reading: ProductTable, as_models: bool) -> tuple[dict[str, "Problem"], list[Path]]:
+    """The problems by name, and the files that they came from."""
+    from epq_minlp.files.model_file import TABLE_SUFFIXES
+    from epq_minlp.files.tables.headers import ProductColumns
+    from epq_minlp.files.tables.reader import Table
+    from epq_minlp.studies.batch import for_all_rows
+    from epq_minlp.studies.benchmarks.problems import MOST_PROBLEMS, problems_in, unused_name
+
+    problems: dict[str, Problem] = {}
+    sources = list(paths)
+    for path in paths:
+        if as_models or path.suffix.lower() not in TABLE_SUFFIXES:
+            problem, files = Model(**vars(reading), path=path).load()
+            found, sources = {path.stem: problem}, sources + files
+        else:
+            fixed = for_all_rows(changes_of(reading.changes))
+            table = Table(path, reading.table_options(), ProductColumns(given=list(fixed)), MOST_PROBLEMS)
+            frame = table.read()
+            try:
+                found = problems_in(frame, table.fields, fixed)
+            except InputError as error:
+                raise error.at(str(path)) from None
+            found = {f"{path.stem} {name}" if len(paths) > 1 else name: problem for name, problem in found.items()}
+        for name, problem in found.items():
+            problems[unused_name(name, problems)] = problem
+    return problems, sources
+
+
+def _collect(
+    pieces: Generator[list[dict[str, Any]], None, None],
+    rows: list[dict[str, Any]],
+    saved: "ResumableTable | None",
+    total: int,
+    left: int,
+) -> None:
+    """Add each problem's rows as they arrive, so that an interruption loses none."""
+    import pandas as pd
+
+    from epq_minlp.cli.long_run import progress
+
+    with progress(lambda: total, total - left) as advance, closing(pieces) as arriving:
+        for piece in arriving:
+            if saved:
+                saved.add(pd.DataFrame(piece))
+            rows += piece
+            advance(1)
+
+
+def _present(rows: list[dict[str, Any]], setup: dict[str, Any], output: PlottedOutput) -> None:
+    import pandas as pd
+
+    from epq_minlp.studies.benchmarks.benchmark import benchmark_of
+    from epq_minlp.views.benchmark_text import benchmark_text, method_notes, printed_summary
+
+    result = benchmark_of(rows, setup)
+    notes = [*method_notes(result), *(f"{name}: {engine}." for name, engine in result.setup["engines"].items())]
+    if output.file and output.file.suffix.lower() in (".md", ".tex"):
+        tables = {"summary": printed_summary(result)}
+    else:
+        tables = {"runs": result.runs, "summary": result.summary, "setup": pd.DataFrame({"note": notes})}
+    output.emit(partial(benchmark_text, result), result.to_dict, lambda: tables, notes)
+    output.draw(lambda plots: [partial(plots.performance_profile, result, proven) for proven in (False, True)])

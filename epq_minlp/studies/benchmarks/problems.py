@@ -1,0 +1,100 @@
+"""The named problems of a benchmark: as given, from a table's rows, or drawn around one model."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epq_minlp.errors import InputError, quote
+from epq_minlp.files.tables.headers import ProductColumns
+from epq_minlp.model.problem import Problem, require_problem
+from epq_minlp.model.product import Product
+from epq_minlp.numerals import show, to_number
+from epq_minlp.studies.batch import problem_in_row
+
+#: The inputs that a random problem varies, where a product has them.
+VARIED = (
+    *("demand_intercept", "demand_slope", "production_rate", "defect_rate", "setup_cost", "unit_cost"),
+    *("carrying_rate", "storage_cost", "holding_cost", "backorder_cost_fixed", "backorder_cost_linear", "setup_time"),
+)
+MOST_PROBLEMS = 100_000
+_MOST_DRAWS = 100
+
+
+def named_problems(problems: Any) -> dict[str, Problem]:
+    """From one problem, a mapping of names to problems, a list of them, or a frame with one in each row."""
+    if isinstance(problems, pd.DataFrame):
+        return problems_in(problems, ProductColumns().match([str(header) for header in problems.columns], {}), {})
+    if isinstance(problems, str) or not isinstance(problems, Iterable):
+        problems = [problems]
+    pairs = problems.items() if isinstance(problems, Mapping) else enumerate(problems, 1)
+    named = {str(name): problem for name, problem in pairs}
+    for problem in named.values():
+        require_problem(problem)
+    return named
+
+
+def problems_in(frame: pd.DataFrame, headers: Mapping[str, str], fixed: Mapping[str, Any]) -> dict[str, Problem]:
+    """A row's problem is named after its `name`, else after its position. All bad rows are reported at once."""
+    frame = frame.rename(columns=str)
+    named: dict[str, Problem] = {}
+    faults: list[str] = []
+    for position in range(len(frame)):
+        try:
+            problem = problem_in_row(frame, headers, fixed, position)
+        except InputError as error:
+            faults += error.at(f"problem {position + 1}").faults
+            continue
+        name = problem.names[0]
+        named[unused_name(str(position + 1) if name == "product_1" else name, named)] = problem
+    if faults:
+        raise InputError(*faults)
+    return named
+
+
+def unused_name(name: str, taken: Mapping[str, object]) -> str:
+    candidate, count = name, 1
+    while candidate in taken:
+        count += 1
+        candidate = f"{name} ({count})"
+    return candidate
+
+
+def read_spread(spread: float | str) -> float:
+    """A share, given as 0.4 or as 40%."""
+    is_percent = isinstance(spread, str) and spread.strip().endswith("%")
+    share = to_number(str(spread).strip().removesuffix("%"), "spread") / (100 if is_percent else 1)
+    if not 0 <= share < 1:
+        raise InputError(f"spread is {quote(spread)}, but must be from 0 to below 100%. Write it like 40% or 0.4.")
+    return share
+
+
+def read_whole(value: object, name: str, least: int, most: int) -> int:
+    number = to_number(value, name)
+    if not least <= number <= most or number % 1:
+        raise InputError(f"{name} is {show(number)}, but must be a whole number from {least} to {most:,}.")
+    return int(number)
+
+
+def random_problems(models: Mapping[str, Problem], count: int, spread: float, seed: int) -> dict[str, Problem]:
+    """Each input of each product is drawn uniformly within the spread. Problem k is the same for any count."""
+    return {
+        f"{name} {k}" if len(models) > 1 else str(k): _drawn(model, spread, np.random.default_rng([seed, k]))
+        for name, model in models.items()
+        for k in range(1, count + 1)
+    }
+
+
+def _drawn(model: Problem, spread: float, random: np.random.Generator) -> Problem:
+    def varied(product: Product) -> Product:
+        given = product.to_dict()
+        for _ in range(_MOST_DRAWS):
+            factors = dict(zip(VARIED, random.uniform(1 - spread, 1 + spread, len(VARIED)).tolist(), strict=True))
+            try:
+                return Product(**given | {key: given[key] * factors[key] for key in VARIED if key in given})
+            except InputError as error:
+                fault = error
+        raise fault.at(f"product {quote(product.name)}, varied at random")
+
+    return Problem(map(varied, model.products), model.limits, model.integer, model.resources)

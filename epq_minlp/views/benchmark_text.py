@@ -1,0 +1,77 @@
+"""A benchmark's summary in words, and as a table to print."""
+
+import pandas as pd
+
+from epq_minlp.model.solution import Status
+from epq_minlp.numerals import money, show
+from epq_minlp.studies.benchmarks.benchmark import SHIFT, Benchmark
+from epq_minlp.studies.benchmarks.runs import PROOFS
+from epq_minlp.views.terminal import table
+
+_WORST_SHOWN = 5
+
+
+def benchmark_text(result: Benchmark) -> str:
+    printed = printed_summary(result)
+    rows = [list(printed.columns), *printed.to_numpy().tolist()]
+    engines = table(list(result.setup["engines"].items()), "<<", "")
+    blocks = [table(rows, "<>>>>>>", ""), _papers_algorithm(result.runs), method_notes(result), engines]
+    return "\n\n".join("\n".join(block) for block in blocks if block)
+
+
+def printed_summary(result: Benchmark) -> pd.DataFrame:
+    summary = result.summary
+
+    def cells(name: str, form: str) -> list[str]:
+        return ["-" if pd.isna(value) else format(value, form) for value in summary[name]]
+
+    worst = ["-" if pd.isna(share) else _percent(share) for share in summary["worst_shortfall"]]
+    columns = {"solver": summary["solver"], "problems": cells("problems", ","), "right": cells("right", ".1%")}
+    columns |= {"proven": cells("proven", ".1%"), "refuted": cells("refuted", ",")}
+    return pd.DataFrame(columns | {"worst shortfall": worst, "seconds": cells("seconds", ".3f")})
+
+
+def method_notes(result: Benchmark) -> list[str]:
+    setup, runs = result.setup, result.runs
+    count = runs["problem"].nunique()
+    unproven = count - runs["problem"][runs["status"].isin(PROOFS)].nunique()
+    drawn = f", varied by up to {show(100 * setup['spread'])}% from seed {setup['seed']}" if "seed" in setup else ""
+    gap = "" if setup["gap"] is None else f" and a gap of {setup['gap']:g}"
+    return [
+        f"{count:,} problem{'s' * (count != 1)}{drawn}, with {show(setup['time_limit'])} s{gap} for each run.",
+        "Right is within the gap of the best profit found, or rightly infeasible or unbounded.",
+        *[f"No solver proved {unproven:,} of the problems, so there the best may not be the optimum."] * (unproven > 0),
+        f"Shares are of the problems to which a solver applies. Seconds are a geometric mean, shifted by {SHIFT} s.",
+        ", ".join(f"{name} {version}" for name, version in setup["versions"].items()) + ".",
+    ]
+
+
+def _percent(share: float) -> str:
+    return (
+        "0%" if share < 5e-9 else f"{100 * share:.2g}%" if 1e-6 <= share < 0.995 else f"{share:.{6 * (share < 0.5)}%}"
+    )
+
+
+def _papers_algorithm(runs: pd.DataFrame) -> list[str]:
+    own = runs[runs["solver"] == "enumeration"]
+    if own.empty or len(own) == len(runs):
+        return []
+    is_refused = own["status"] == Status.NOT_APPLICABLE
+    short = own[~own["right"] & own["shortfall"].notna()].sort_values("relative_shortfall", ascending=False)
+    counts = {
+        "is right on {}": own["right"].sum(),
+        "falls short on {}": len(short),
+        "finds no policy for {}": len(own) - own["right"].sum() - len(short) - is_refused.sum(),
+        "does not apply to {}": is_refused.sum(),
+    }
+    parts = [words.format(f"{count:,}") for words, count in counts.items() if count]
+    listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    lines = [f"The paper's algorithm {listed} of the {len(own):,} problems."]
+    if len(short):
+        lines.append(f"Its median shortfall there is {_percent(short['relative_shortfall'].median())}. The worst:")
+        worst = [
+            (f"problem {row.problem}", money(row.shortfall), _percent(row.relative_shortfall), str(row.reason))
+            for row in short.head(_WORST_SHOWN).itertuples()
+        ]
+        lines += table(worst, "<>><")
+    return lines
