@@ -72,6 +72,14 @@ def money(amount: float) -> str:
     return f"{amount:.2f}" if amount == 0 or 0.095 <= abs(amount) < 1e15 else f"{amount:.3g}"
 
 
+def decision(number: float, separator: str = "") -> str:
+    """A lot size, backorder level or price to its last digit, so that it can be typed back in."""
+    if isinstance(number, int):
+        return f"{number:{separator}d}"
+    whole, _, decimals = f"{Decimal(repr(float(number) + 0.0)):{separator}f}".partition(".")
+    return f"{whole}.{decimals:0<2}"
+
+
 def is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 

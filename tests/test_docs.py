@@ -8,11 +8,13 @@ A `sh` block holds `epq` commands, and the `text` block after it lines that they
 import doctest
 import importlib
 import re
+import runpy
 import shlex
 from pathlib import Path
 
 import pytest
 
+import epq_minlp as epq
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -51,6 +53,12 @@ def test_examples_run_and_print_what_the_page_shows(page, cli, capsys):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_is_that_of_todays_docstrings():
+    page = runpy.run_path(str(ROOT / "scripts/api_reference.py"))["page"]()
+    assert [name for name in epq.__all__ if name != "plots" and f"### {name}\n" not in page] == []
+    assert (ROOT / "docs/api.md").read_text("utf-8") == page, "run python scripts/api_reference.py"
 
 
 def test_the_readme_lists_every_page():

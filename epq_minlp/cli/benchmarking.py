@@ -149,7 +149,7 @@ def _present(rows: list[dict[str, Any]], setup: dict[str, Any], output: PlottedO
 
     result = benchmark_of(rows, setup)
     notes = [*method_notes(result), *(f"{name}: {engine}." for name, engine in result.setup["engines"].items())]
-    if output.file and output.file.suffix.lower() in (".md", ".tex"):
+    if output.is_to_read:
         tables = {"summary": printed_summary(result)}
     else:
         tables = {"runs": result.runs, "summary": result.summary, "setup": pd.DataFrame({"note": notes})}

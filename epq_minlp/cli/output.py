@@ -52,6 +52,11 @@ class Output:
 
             check_output(self.file, inputs)
 
+    @property
+    def is_to_read(self) -> bool:
+        """Whether the file is for people, and so has rounded numbers."""
+        return self.file is not None and self.file.suffix.lower() in (".md", ".tex")
+
     def _wants_json_file(self) -> bool:
         return self.file is not None and self.file.suffix.lower() == ".json"
 

@@ -1,6 +1,8 @@
 """The commands about one problem: solve, compare, evaluate, report."""
 
-from functools import partial
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,6 +16,7 @@ from epq_minlp.files.disk import check_target
 if TYPE_CHECKING:
     from epq_minlp.model.problem import Problem
     from epq_minlp.model.solution import Solution
+    from epq_minlp.studies.compare import Comparison
 
 
 def solve(model: Model, solving: Checked, output: PlottedOutput) -> int:
@@ -27,10 +30,12 @@ def solve(model: Model, solving: Checked, output: PlottedOutput) -> int:
     output.check([*sources, *solving.files])
     from epq_minlp.solving.solve import solve_subject
     from epq_minlp.solving.subject import subject_of
+    from epq_minlp.studies.printable import as_printed
 
     request = solving.request()
-    solution = solve_subject(subject_of(problem, request), solving.solver, request, not solving.no_check)
-    return _present(problem, solution, output)
+    subject = subject_of(problem, request)
+    solution = solve_subject(subject, solving.solver, request, not solving.no_check)
+    return _present(problem, solution, cache(partial(as_printed, subject, solution, request)), output)
 
 
 def compare(
@@ -49,12 +54,26 @@ def compare(
     """
     problem, sources = model.load()
     output.check([*sources, *solving.files])
-    from epq_minlp.studies.compare import compare_request
+    from epq_minlp.solving.subject import subject_of
+    from epq_minlp.studies.compare import compare_subject
+    from epq_minlp.studies.printable import as_printed
     from epq_minlp.views.text import comparison_text
 
     request = solving.request()
-    comparison = compare_request(problem, solver, request, 1 if jobs is None else jobs)
-    output.emit(partial(comparison_text, comparison), comparison.to_dict, lambda: {"comparison": comparison.to_frame()})
+    subject = subject_of(problem, request)
+    comparison = compare_subject(subject, solver, request, 1 if jobs is None else jobs)
+
+    @cache
+    def printed() -> "Comparison":
+        shown = [as_printed(subject, s, request) if len(s.products) == 1 else s for s in comparison.solutions]
+        return replace(comparison, solutions=shown)
+
+    def sheets() -> Any:
+        from epq_minlp.views.sheets import comparison_sheets
+
+        return comparison_sheets(printed() if output.is_to_read else comparison, output.is_to_read)
+
+    output.emit(lambda: comparison_text(printed()), comparison.to_dict, sheets)
     if comparison.best:
         _warn(comparison[comparison.best])
     if not solver and (missing := [e.name for e in request.registry.entries.values() if e.engine.missing]):
@@ -76,7 +95,8 @@ def evaluate(model: Model, policy: Policy, solving: OneSolver, output: PlottedOu
         raise InputError("there is no policy. Give --lot-size, --backorder-level and --price, or --policy TABLE.")
     from epq_minlp.studies.evaluate import evaluate_request
 
-    return _present(problem, evaluate_request(problem, given, solving.solver, solving.request()), output)
+    solution = evaluate_request(problem, given, solving.solver, solving.request())
+    return _present(problem, solution, lambda: solution, output)
 
 
 def report(
@@ -107,15 +127,15 @@ def _warn(solution: "Solution") -> None:
         note(f"Warning: {warning}")
 
 
-def _present(problem: "Problem", solution: "Solution", output: PlottedOutput) -> int:
+def _present(problem: "Problem", solution: "Solution", printed: Callable[[], "Solution"], output: PlottedOutput) -> int:
     from epq_minlp.views.text import solution_text
 
     def sheets() -> Any:
         from epq_minlp.views.sheets import solution_sheets
 
-        return solution_sheets(problem, solution)
+        return solution_sheets(problem, printed() if output.is_to_read else solution, output.is_to_read)
 
-    output.emit(partial(solution_text, solution), solution.to_dict, sheets)
+    output.emit(lambda: solution_text(printed()), solution.to_dict, sheets)
     _warn(solution)
     if output.plot and solution.products:
         from epq_minlp.views.pictures import save_picture, solution_panels

@@ -14,7 +14,7 @@ from epq_minlp.solvers.registry import Entry
 from epq_minlp.solving.request import Request, make_request
 from epq_minlp.solving.run import run_solver
 from epq_minlp.solving.shadow_prices import is_far_from_proven
-from epq_minlp.solving.subject import subject_of
+from epq_minlp.solving.subject import Subject, subject_of
 from epq_minlp.studies.parallel import check_jobs, in_order
 from epq_minlp.verification.conclusion import conclude, demoted, without_policy
 
@@ -61,7 +61,8 @@ def compare(problem: Problem, solvers: Iterable[str] | None = None, *, jobs: int
     One solver's failure is one row. An `optimal` that another row beats is demoted to `feasible`.
     """
     require_problem(problem)
-    return compare_request(problem, solvers, make_request(**settings), jobs)
+    request = make_request(**settings)
+    return compare_subject(subject_of(problem, request), solvers, request, jobs)
 
 
 def chosen_solvers(request: Request, solvers: Iterable[str] | None) -> list[Entry]:
@@ -71,10 +72,9 @@ def chosen_solvers(request: Request, solvers: Iterable[str] | None) -> list[Entr
     return [registry[name] for name in names] or [e for e in registry.entries.values() if not e.engine.missing]
 
 
-def compare_request(problem: Problem, solvers: Iterable[str] | None, request: Request, jobs: int) -> Comparison:
-    entries = chosen_solvers(request, solvers)
+def compare_subject(subject: Subject, solvers: Iterable[str] | None, request: Request, jobs: int) -> Comparison:
+    problem, entries = subject.problem, chosen_solvers(request, solvers)
     gap = request.gap_for(len(problem.products))
-    subject = subject_of(problem, request)
     priced: list[Solution] = []
 
     def run(entry: Entry) -> Solution:

@@ -20,10 +20,13 @@ from epq_minlp.formulation.extensions import ExtensionFile
 from epq_minlp.model.problem import Problem, require_problem
 from epq_minlp.model.shared_limits import SHARED_LIMITS
 from epq_minlp.model.solution import POLICY_KEYS, Solution, Status, engine_line, status_sentence
+from epq_minlp.numerals import decision
 from epq_minlp.solving.request import Request, make_request
 from epq_minlp.solving.solve import solve_subject
 from epq_minlp.solving.subject import subject_of
-from epq_minlp.studies.evaluate import held_to, is_as_good, price_policy
+from epq_minlp.studies.evaluate import held_to, is_as_good
+from epq_minlp.studies.given_policy import price_policy
+from epq_minlp.studies.printable import as_printed
 from epq_minlp.studies.sensitivity import sensitivity
 from epq_minlp.views import plots, words
 from epq_minlp.views.pictures import inline_svg, solution_panels
@@ -62,7 +65,7 @@ def write_report(
     solution = solve_subject(subject, solver, request, check)
     if today:
         solution = _at_least_today(held_to(problem, solution, today, request), today)
-    write_text(path, _page(problem, solution, today, request))
+    write_text(path, _page(problem, as_printed(subject, solution, request), today, request))
     return solution
 
 
@@ -82,7 +85,11 @@ def _page(problem: Problem, solution: Solution, today: Solution | None, request:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters.update(
-        amount=_amount, less=_less, quantity=partial(words.quantity, separator=","), share=words.share
+        decision=partial(decision, separator=","),
+        amount=_amount,
+        less=_less,
+        quantity=partial(words.quantity, separator=","),
+        share=words.share,
     )
     template = environment.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
     before = dict(words.statement(today)) if today else {}

@@ -6,13 +6,18 @@ import pandas as pd
 
 from epq_minlp.model.fields import PRODUCT_KEYS
 from epq_minlp.model.problem import Problem
-from epq_minlp.model.solution import Solution, limit_records, with_unmade
+from epq_minlp.model.solution import POLICY_KEYS, Solution, limit_records, with_unmade
+from epq_minlp.numerals import decision
+from epq_minlp.studies.compare import Comparison
 
 _LIMIT_COLUMNS = ["name", "limit", "used", "binding", "shadow_price"]
 
 
-def solution_sheets(problem: Problem, solution: Solution) -> dict[str, pd.DataFrame]:
+def solution_sheets(problem: Problem, solution: Solution, to_read: bool = False) -> dict[str, pd.DataFrame]:
+    """With `to_read`, the decisions are text, which no writer rounds."""
     figures = solution.to_frame()
+    if to_read:
+        figures = figures.assign(**{key: [decision(getattr(p, key)) for p in solution.products] for key in POLICY_KEYS})
     costs = [name for name in figures if name.startswith("cost_")]
     extension = [
         (kind, name, value) for kind, values in asdict(solution.extension).items() for name, value in values.items()
@@ -31,6 +36,14 @@ def solution_sheets(problem: Problem, solution: Solution) -> dict[str, pd.DataFr
         "run": pd.DataFrame([fact for fact in facts if fact[1] is not None], columns=["item", "value"], dtype=object),
     }
     return sheets | ({"extension": pd.DataFrame(extension, columns=["kind", "name", "value"])} if extension else {})
+
+
+def comparison_sheets(comparison: Comparison, to_read: bool) -> dict[str, pd.DataFrame]:
+    frame = comparison.to_frame()
+    if to_read:
+        alone = [solution.products[0] if len(solution.products) == 1 else None for solution in comparison.solutions]
+        frame = frame.assign(**{key: [decision(getattr(p, key)) if p else "-" for p in alone] for key in POLICY_KEYS})
+    return {"comparison": frame}
 
 
 def inputs_frame(problem: Problem) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """Solutions as text for a terminal."""
 
 from epq_minlp.model.solution import GIVEN, LimitResult, ProductResult, Solution, engine_line, status_sentence
-from epq_minlp.numerals import money, show
+from epq_minlp.numerals import decision, money, show
 from epq_minlp.studies.compare import Comparison
 from epq_minlp.views.terminal import table
 from epq_minlp.views.words import dearest_limits, quantity, share, statement
@@ -33,9 +33,9 @@ def _policy(product: ProductResult) -> list[str]:
     if not product.demand:
         return [f"Policy for {product.name}", "  Not made: nothing is sold."]
     rows = [
-        ("Lot size", "Q", quantity(product.lot_size)),
-        ("Backorder level", "B", quantity(product.backorder_level)),
-        ("Price", "S", money(product.price)),
+        ("Lot size", "Q", decision(product.lot_size)),
+        ("Backorder level", "B", decision(product.backorder_level)),
+        ("Price", "S", decision(product.price)),
         ("Demand", "D", quantity(product.demand)),
     ]
     return [f"Policy for {product.name}", *table(rows, "<<>")]
@@ -72,7 +72,7 @@ def _policies(products: list[ProductResult]) -> list[str]:
 def _decisions(product: ProductResult) -> tuple[str, str, str]:
     if not product.demand:
         return "not made", "-", "-"
-    return quantity(product.lot_size), quantity(product.backorder_level), money(product.price)
+    return decision(product.lot_size), decision(product.backorder_level), decision(product.price)
 
 
 def _limits(solution: Solution) -> list[str]:
