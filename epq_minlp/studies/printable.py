@@ -27,8 +27,11 @@ def as_printed(subject: Subject, solution: Solution, request: Request) -> Soluti
         return solution
     exact = np.array([[getattr(product, key) for product in solution.products] for key in POLICY_KEYS], float)
     brief, deadline = replace(request, time_limit=_PATIENCE, verbose=False), time.monotonic() + _PATIENCE
-    least = solution.profit - _MOST_LOSS * sum(abs(product.profit) for product in solution.products)
-    plain = subject_of(subject.problem, replace(request, extensions=[]))
+    loss = _MOST_LOSS * sum(abs(product.profit) for product in solution.products)
+    tests = [(subject, solution.profit - loss)]
+    if subject.rules and len(subject.rules.variables):  # These cost a solve, so the limits and resources go first.
+        plain = subject_of(subject.problem, replace(request, extensions=[]))
+        tests.insert(0, (plain, _profit_of(plain, exact, brief) - loss))
     is_made = np.array([product.demand > 0 for product in solution.products])
     for more in _MORE_DECIMALS:
         for made in _roundings(exact[:, is_made], more):
@@ -36,9 +39,7 @@ def as_printed(subject: Subject, solution: Solution, request: Request) -> Soluti
             rounded[:, is_made] = made
             if time.monotonic() > deadline and more != _MORE_DECIMALS[-1]:
                 break
-            if subject.rules and len(subject.rules.variables) and _profit_of(plain, rounded, brief) == -np.inf:
-                continue  # The user's variables cost a solve, which the limits and resources have just saved.
-            if _profit_of(subject, rounded, brief) >= least:
+            if all(_profit_of(under, rounded, brief) >= least for under, least in tests):
                 return _with_decisions(solution, rounded)
     return solution
 

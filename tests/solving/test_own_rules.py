@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 import epq_minlp as epq
-from epq_minlp.solvers.decomposition import clock, proposal
+from epq_minlp.solvers.decomposition import Decomposition, clock, proposal
 from epq_minlp.solvers.decomposition.clock import Clock
 from epq_minlp.solving import priced_check
 from tests.reference import CASTING
@@ -62,6 +62,15 @@ def test_a_priced_profit_that_scip_beats_takes_the_proof_away(monkeypatch):
     solution = epq.solve(pair(crew={"use": {"setups": 1}, "limit": 1}))
     assert (solution.status, solution.bound) == ("feasible", None)
     assert "more than it allows" in solution.reason
+
+
+def test_scip_steps_in_where_the_decomposition_leaves_a_small_plant_open(monkeypatch):
+    problem = pair(crew={"use": {"setups": 1}, "limit": 1})
+    best = epq.solve(problem, check=False).profit
+    monkeypatch.setattr(Decomposition, "solve_rules", lambda *_: epq.Candidate(reason="it gave up"))
+    solution = epq.solve(problem)
+    assert (solution.solver, solution.profit) == ("scip", pytest.approx(best, rel=1e-4))
+    assert any("did better than decomposition" in warning for warning in solution.warnings)
 
 
 def test_exact_cross_checks_one_product_under_a_linear_extension():
