@@ -20,7 +20,7 @@ _LEAST_SECONDS = 0.25
 #: Points that the enumeration walks in a second, on the low side. A longer grid is not started.
 _POINTS_PER_SECOND = 5e6
 #: Where the decomposition leaves a small plant open, SCIP may do better.
-_UNSETTLED, _FEW_PRODUCTS, _SECONDS_TO_HELP = (Status.FEASIBLE, Status.NO_SOLUTION), 4, 5.0
+_FEW_PRODUCTS, _SECONDS_TO_HELP = 4, 5.0
 
 
 def second_opinions(subject: Subject, solution: Solution, request: Request) -> list[Run]:
@@ -30,11 +30,11 @@ def second_opinions(subject: Subject, solution: Solution, request: Request) -> l
     seconds = min(max(solution.seconds, _LEAST_SECONDS if subject.rules is None else 1.0), request.time_limit)
     checkers: dict[str, dict[str, Any]] = {"enumeration": {"max_points": seconds * _POINTS_PER_SECOND}}
     checkers |= {"exact": {}} if len(subject.problem.products) == 1 else {"decomposition": {"compile": False}}
+    is_left_open = solution.solver == "decomposition" and solution.status in (Status.FEASIBLE, Status.NO_SOLUTION)
     if solution.status is Status.INFEASIBLE:  # The limits and resources have had their check in `diagnose`.
         checkers = checkers | {"scip": {}} if subject.rules and subject.rules.is_extended else {}
-    elif subject.rules and solution.solver == "decomposition" and solution.status in _UNSETTLED:
-        if len(subject.problem.products) <= _FEW_PRODUCTS:
-            checkers["scip"], seconds = {}, min(seconds, _SECONDS_TO_HELP)
+    elif subject.rules and is_left_open and len(subject.problem.products) <= _FEW_PRODUCTS:
+        checkers["scip"], seconds = {}, min(seconds, _SECONDS_TO_HELP)
     brief = replace(request, time_limit=seconds, formulation=None, verbose=False)
     return [
         gather(request.registry[name], subject, replace(brief, options=options))

@@ -30,8 +30,10 @@ Values = float | Iterable[float] | Mapping[str, float]
 TYPED = 1e-6
 
 
-def price_policy(subject: Subject, policy: Mapping[str, Values], request: Request) -> Solution:
-    """The policy's own figures."""
+def price_policy(
+    subject: Subject, policy: Mapping[str, Values], request: Request, tolerance: float = TYPED
+) -> Solution:
+    """The policy's own figures. `tolerance` is for resources and the user's constraints."""
     problem = subject.problem
     Q, B, S = (_for_each_product(problem, name, policy[name]) for name in POLICY_KEYS)
     p = Parameters.of_all(problem.products)
@@ -45,7 +47,7 @@ def price_policy(subject: Subject, policy: Mapping[str, Values], request: Reques
     off_grid = (step > 0) & (np.abs(Q - np.round(Q / np.where(step > 0, step, 1)) * step) > 1e-9 * Q)
     if breach := first_breach(problem, p, point) or ("it breaks lot_multiple" if off_grid.any() else None):
         return _refused(given, f"the policy is not allowed: {breach}")
-    return _under_rules(subject.rules, point, given, request) if subject.rules else _allowed(given)
+    return _under_rules(subject.rules, point, given, request, tolerance) if subject.rules else _allowed(given)
 
 
 def _allowed(given: Policy) -> Solution:
@@ -92,8 +94,10 @@ def _refuse_what_has_no_profit(problem: Problem, p: Parameters, point: np.ndarra
         raise InputError(*faults)
 
 
-def _under_rules(rules: "Rules", point: np.ndarray, given: Policy, request: Request) -> Solution:
-    found = _best_variables(rules, point, request) if len(rules.variables) else _without_variables(rules, point)
+def _under_rules(rules: "Rules", point: np.ndarray, given: Policy, request: Request, tolerance: float) -> Solution:
+    found = (
+        _best_variables(rules, point, request) if len(rules.variables) else _without_variables(rules, point, tolerance)
+    )
     if isinstance(found, str):
         is_extensions = rules.is_extended and not any(found == f"it breaks {name}" for name in rules.limit_rows)
         return _refused(given, f"the policy is not allowed{' by the extension' * is_extensions}: {found}")
@@ -104,12 +108,12 @@ def _under_rules(rules: "Rules", point: np.ndarray, given: Policy, request: Requ
     )
 
 
-def _without_variables(rules: "Rules", point: np.ndarray) -> ExtensionResult | str:
+def _without_variables(rules: "Rules", point: np.ndarray, tolerance: float) -> ExtensionResult | str:
     """The slacks and costs, or else what the policy breaks."""
     values = rules.lower.copy()
     values[: point.size] = point.ravel()
     at = rules.evaluate(values)
-    breach = rules.first_breach(at, TYPED)
+    breach = rules.first_breach(at, tolerance)
     return f"it breaks {breach}" if breach else rules.result(at.values[:, 0])
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from epq_minlp.errors import InputError
+from epq_minlp.model import limits
 from epq_minlp.model.solution import GIVEN, POLICY_KEYS, Solution
 from epq_minlp.solving.request import Request
 from epq_minlp.solving.subject import Subject, subject_of
@@ -62,7 +63,7 @@ def _roundings(exact: np.ndarray, more: int) -> Iterator[np.ndarray]:
 def _profit_of(subject: Subject, policy: np.ndarray, request: Request) -> float:
     """-inf where `evaluate` would refuse the policy."""
     try:
-        priced = price_policy(subject, dict(zip(POLICY_KEYS, policy.tolist(), strict=True)), request)
+        priced = price_policy(subject, dict(zip(POLICY_KEYS, policy.tolist(), strict=True)), request, limits.TOLERANCE)
     except InputError:
         return -np.inf
     return priced.profit if priced.has_policy and priced.profit is not None else -np.inf
