@@ -8,7 +8,8 @@ from epq_minlp.model.economics import Parameters
 from epq_minlp.model.fields import LARGEST_LOT
 from epq_minlp.model.problem import Problem
 
-_LEVELS = np.arange(-6, 7)
+#: Along a limit that binds, whole numbers fit well or badly by turns, so every level within some reach is tried.
+_REACH_ALONE, _REACH_IN_A_PLANT = 40, 6
 _STRIDES = np.concatenate([sign * 0.5 ** np.arange(1, 14) for sign in (1, -1)])
 
 
@@ -34,6 +35,8 @@ def nearby_policies(problem: Problem, p: Parameters, point: np.ndarray, steps: i
     level_step = 1.0 if problem.integer else 1e-9 * Q
     lot_step = limits.lot_step(p, problem.integer)
     lot_step = np.where(lot_step > 0, lot_step, level_step)
+    reach = _REACH_ALONE if len(Q) == 1 else _REACH_IN_A_PLANT
+    walk = np.arange(-reach, reach + 1) * level_step
     near = np.mgrid[-steps : steps + 1, -steps : steps + 1].reshape(2, -1)
     lots, levels = [Q + near[0] * lot_step], [B + near[1] * level_step]
     # The top is a long ridge. B follows Q along it at the best rate, at a fixed fill rate, or at a fixed peak stock.
@@ -43,10 +46,7 @@ def nearby_policies(problem: Problem, p: Parameters, point: np.ndarray, steps: i
     levels += [B + np.round(Q * _STRIDES / level_step) * level_step, B + 0 * stride]
     for rate in (cycle.y * p.H / ((1 - p.R) * (p.H + p.W)), B, economics.peak_stock(p, cycle) + B):
         for rounded in (np.floor, np.ceil):
-            lots += [
-                Q + stride,
-                Q + rounded(_LEVELS * level_step * Q / np.where(rate > 0, rate, Q) / lot_step) * lot_step,
-            ]
-            levels += [B + rounded(stride * rate / Q / level_step) * level_step, B + _LEVELS * level_step]
+            lots += [Q + stride, Q + rounded(walk * Q / np.where(rate > 0, rate, Q) / lot_step) * lot_step]
+            levels += [B + rounded(stride * rate / Q / level_step) * level_step, B + walk]
     all_lots, all_levels = np.hstack(lots), np.maximum(np.hstack(levels), 0.0)
     return np.where((all_lots > 0) & (all_lots <= LARGEST_LOT), all_lots, Q), all_levels

@@ -50,7 +50,7 @@ def test_a_workbook_has_its_sheets_no_formula_and_inputs_that_load(write):
 
 
 def test_markdown_and_latex_are_escaped(write):
-    assert r"| =1+1 &lt;b&gt;&amp;\_%\|\\x | 246 | 108 | 467.63 |" in write("out.md").read_text()
+    assert r"| =1+1 &lt;b&gt;&amp;\_%\|\\x | 246 | 108 | 467.62 |" in write("out.md").read_text()
     assert (
         r"=1+1 \textless{}b\textgreater{}\&\_\%\textbar{}\textbackslash{}x & 246 & 108" in write("out.tex").read_text()
     )

@@ -1,10 +1,14 @@
 import math
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
+from extended_problems import extended_problem
 
 import epq_minlp as epq
 from epq_minlp.formulation.additions import read_rules
+from epq_minlp.solving.request import make_request
+from epq_minlp.solving.subject import subject_of
 from epq_minlp.verification.conclusion import demoted
 from tests.reference import CASTING, casting
 from tests.support import policy, verify
@@ -103,3 +107,12 @@ def test_the_cross_check_says_how_the_papers_algorithm_fares():
     assert "its cap on backorders" in line(space=1, W=70)
     assert "does not apply: Step 1" in line(P=900)
     assert "does not apply: its grid has" in line(K=700_000)
+
+
+def test_a_better_fit_ten_lots_along_a_binding_limit_refutes_a_bound():
+    # Couenne has called this policy optimal. Q=395, B=272 earns 1e-6 more, and none of the lots between does.
+    case = extended_problem(20174)
+    rules = subject_of(case.problem, make_request(extensions=[case.extension])).rules
+    candidate = epq.Candidate([405], [281], [1214.54975459], bound=62462.725259)
+    solution = verify(case.problem, candidate, "x", True, 1e-8, rules=rules, values=np.zeros(len(rules.names)))
+    assert (solution.status, solution.bound, "Q=395, B=272" in solution.reason) == ("feasible", None, True)
