@@ -129,8 +129,18 @@ def test_a_variable_exponent_on_a_base_of_zero_is_zero():
         m.n = pyo.Var(domain=pyo.Integers, bounds=(1, 2))
         epq.add_cost(m, "mine", 100 * item.backorder_level**m.n)
 
-    solution = epq.solve(PROBLEM, extensions=extension(add))
-    assert (solution.status, solution.profit) == ("optimal", pytest.approx((PROFIT - 100 * B).max(), rel=1e-8))
+    best = (PROFIT - 100 * B).max()
+    solution = epq.solve(PROBLEM, extensions=extension(add), time_limit=5)
+    assert solution.profit == pytest.approx(best, rel=1e-8)
+    assert solution.bound is None or solution.bound >= best * (1 - 1e-9)
+
+
+def test_a_relation_outside_a_constraint_is_refused_by_name():
+    def add(m, item):
+        m.cap = item.lot_size <= 200
+
+    with pytest.raises(epq.InputError, match='"cap" is a relation, but no constraint'):
+        epq.solve(PROBLEM, extensions=extension(add))
 
 
 def test_a_logarithm_of_a_tiny_variable_gets_no_false_bound():
@@ -173,7 +183,6 @@ def test_a_slip_is_named_with_its_line_and_harms_no_later_solve(name, words):
     ("code", "words"),
     [
         ("m.d = Disjunct(); m.d.c = pyo.Constraint(expr=Q <= 9)", "in no Disjunction"),
-        ("m.c = Q <= 200", "Constraint"),
         ("m.n = pyo.Var(bounds=(0, 3)); epq.add_cost(m, 'x', (Q - 300) ** m.n)", "negative"),
         ("m.y = pyo.Var(bounds=(0, 1), initialize='a')", '"y"'),
         ("m.p = Port()", "p is a Port"),

@@ -1,6 +1,7 @@
 """What passes between the caller and an adapter."""
 
-from dataclasses import dataclass
+import sys
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
@@ -21,6 +22,8 @@ class Job:
     gap: float | None = None
     #: What to import so that Pyomo knows the solver.
     module: str | None = None
+    #: The caller's `sys.path`, which may have grown since the worker started.
+    search_path: tuple[str, ...] = field(default_factory=lambda: tuple(sys.path))
 
 
 #: A "doubtful" run may have a point, but what it says of bounds or of infeasibility is no proof.

@@ -1,5 +1,6 @@
 """Any solver that Pyomo's SolverFactory knows."""
 
+import sys
 from importlib import import_module
 
 import pyomo.environ as pyo
@@ -30,6 +31,7 @@ def ending_of(condition: pyo.TerminationCondition) -> Ending:
 
 def run(job: Job) -> Outcome:
     if job.module:
+        sys.path += [folder for folder in job.search_path if folder not in sys.path]
         import_module(job.module)
     is_maingo = job.solver == "appsi_maingo"
     if is_maingo:
