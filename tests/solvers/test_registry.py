@@ -126,6 +126,7 @@ def test_a_module_can_be_imported_so_that_pyomo_knows_a_solver(folder, monkeypat
     monkeypatch.syspath_prepend(folder)
     entries = "  late: {interface: pyomo, module: late_solver}\n  lost: {interface: pyomo, module: lost_solver}\n"
     (folder / "solvers.yml").write_text(f"solvers:\n{entries}")
-    assert epq.solve(casting(), "late", options={"limits/gap": 5e-9}, check=False).profit == pytest.approx(92528.92, abs=0.01)
+    late = epq.solve(casting(), "late", formulation="lifted", options={"limits/gap": 5e-9}, check=False)
+    assert late.profit == pytest.approx(92528.92, abs=0.01)
     lost = epq.solve(casting(), "lost")
     assert (lost.status, "lost_solver" in lost.reason) == ("unavailable", True)
