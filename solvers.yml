@@ -58,6 +58,7 @@ solvers:
       optimality_bt: "no"        # these two kinds of bound tightening cut off optima
       redcost_bt: "no"
       bound_relax_factor: 0      # else it prunes with a point just outside the bounds, and ends with none
+      lp_log_level: 0
     install: >-
       Take it from AMPL's open-source COIN-OR bundle, or build it from the COIN-OR sources. Then put it
       on PATH, or give its path as solvers.couenne.executable in ./solvers.yml.

@@ -93,7 +93,7 @@ def flatten(
     flat.rows = pyo.Constraint(pyo.Any)
     for k, (constraint, lower, body, upper) in enumerate(rows):
         unit = _power_of_two(units.get(id(constraint), _ROW_SIZE) / _ROW_SIZE)
-        row = replace_expressions(body, substitutes) * (1 / unit)
+        row = _multiplied_out(replace_expressions(body, substitutes) * (1 / unit))
         sides = [None if side is None else side / unit for side in (lower, upper)]
         if lower is None and upper is not None and id(constraint) in units:
             sides[1] = upper / unit + _ROUNDING
@@ -102,12 +102,18 @@ def flatten(
     money = _power_of_two(
         max(blueprint.yardstick, abs(blueprint.start.profit if profit is None else profit)) / _OBJECTIVE_SIZE
     )
-    objective = replace_expressions(model.objective.expr, substitutes) * (1 / money)
+    objective = _multiplied_out(replace_expressions(model.objective.expr, substitutes) * (1 / money))
     if not variables:  # Solvers refuse a model without variables.
         flat.x[0].bounds, flat.x[0].value = (0, 1), 0
         objective += flat.x[0]
     flat.objective = pyo.Objective(expr=objective)
     return Flat(flat, variables, money)
+
+
+def _multiplied_out(expression: NumericValue) -> NumericValue:
+    """One coefficient a term. Couenne takes a small outer factor for 0, though the terms within are large."""
+    terms = generate_standard_repn(expression, quadratic=True)
+    return terms.to_expression() if terms.is_quadratic() or terms.is_linear() else expression
 
 
 def _sides(lower: float | None, upper: float | None) -> tuple[float, float]:

@@ -104,10 +104,9 @@ def _add_product(item: ProductBlock, p: Parameters, integer: bool, formulation: 
         item.setups_meet_demand = pyo.Constraint(expr=n * Q == D)
         item.build_up_of_lot = pyo.Constraint(expr=y == Q * E)
         item.shortage_of_backorders = pyo.Constraint(expr=z * y >= B * B)
-        if not integer:
-            # Implied by the line above, but linear: near y = 0 a solver's tolerance buys no fraction of a backorder.
-            ratio = p.H / ((1 - p.R) * (p.H + p.W))
-            item.shortage_tangent = pyo.Constraint(expr=2 * ratio * B - ratio * ratio * y <= z)
+        # Implied by the line above, but linear: near y = 0 a solver's tolerance buys no backorders for free.
+        ratio = p.H / ((1 - p.R) * (p.H + p.W))
+        item.shortage_tangent = pyo.Constraint(expr=2 * ratio * B - ratio * ratio * y <= z)
     else:
         n, y, z = D / Q, Q * E, B**2 / (Q * (E + _NEVER_ZERO))
     cycle = Cycle(Q, B, D, n, y, z)

@@ -2,8 +2,10 @@
 
 import pytest
 from problems import campaign_problem
+from pyomo.core.expr import SumExpression
 
 import epq_minlp as epq
+from epq_minlp.formulation.flat import flatten
 from epq_minlp.model.economics import Parameters, yardstick_of
 from tests.reference import casting
 from tests.support import verify
@@ -52,3 +54,22 @@ def test_a_recorded_wrong_optimal_is_refuted(seed, claim):
 
 def test_an_endless_lot_is_unbounded_even_where_the_largest_lot_still_has_setups_to_save():
     assert epq.solve(casting(R=0, P=200, K=1e12), "exact").status == "unbounded"
+
+
+@pytest.mark.parametrize("seed", [6003, 6006, 6037, 6055, 6075])
+def test_mindtpy_reaches_the_optimum_on_a_wide_flat_top(seed):
+    best, found = (epq.solve(campaign_problem(seed), solver, check=False) for solver in ("exact", "mindtpy"))
+    assert found.profit == pytest.approx(best.profit, rel=1e-8)
+
+
+def test_a_large_lot_leaves_no_small_outer_factor_in_a_row():
+    flat = flatten(epq.build_model(campaign_problem(6003))).model
+    for part in (flat.objective.expr, *(row.body for row in flat.rows.values())):
+        assert isinstance(part, SumExpression)
+
+
+def test_a_solver_that_ends_short_on_the_lifted_form_gets_the_direct_one_and_no_proof_from_it():
+    problem = campaign_problem(6140)
+    lifted, default = (epq.solve(problem, "maingo", formulation=form, check=False) for form in ("lifted", None))
+    assert default.profit > lifted.profit and "on the direct form" in default.warnings[0]
+    assert default.bound == pytest.approx(lifted.bound, rel=1e-12)

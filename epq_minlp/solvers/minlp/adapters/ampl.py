@@ -9,7 +9,7 @@ from pathlib import Path
 import pyomo.environ as pyo
 
 from epq_minlp.solvers.minlp.adapters.ampl_output import coin_bound, read_sol
-from epq_minlp.solvers.minlp.adapters.job import Job, Outcome
+from epq_minlp.solvers.minlp.adapters.job import LOST, Job, Outcome
 from epq_minlp.solvers.minlp.adapters.nl import NL_FILE, load_values, values_of, write_nl
 
 _LOG_KEPT = 1 << 18
@@ -39,7 +39,7 @@ def run(job: Job) -> Outcome:
     if ending == "finished" and time.monotonic() - started >= job.time_limit:
         ending, values = "limit", values if values and any(values) else None
     if ending == "infeasible" and "new cutoff value" in log:
-        return Outcome("failed", "it reports no policy, although its log shows that it found one")
+        return Outcome("failed", LOST)
     bound = coin_bound(log) if ending in ("finished", "limit") else None
     if values is None:
         return Outcome(ending, message, None, bound)

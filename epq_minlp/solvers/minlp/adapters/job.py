@@ -26,6 +26,7 @@ class Job:
     search_path: tuple[str, ...] = field(default_factory=lambda: tuple(sys.path))
 
 
+LOST = "it reports no policy, although its log shows that it found one"
 #: A "doubtful" run may have a point, but what it says of bounds or of infeasibility is no proof.
 Ending = Literal["finished", "doubtful", "limit", "infeasible", "failed"]
 
@@ -38,3 +39,5 @@ class Outcome:
     values: list[float] | None = None
     #: A lower bound on the objective.
     bound: float | None = None
+    #: The next best points, in case the best holds its limits only to the solver's tolerance.
+    spares: tuple[list[float], ...] = ()

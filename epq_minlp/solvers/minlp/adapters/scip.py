@@ -7,6 +7,7 @@ import pyscipopt
 from epq_minlp.solvers.minlp.adapters.job import Ending, Job, Outcome
 from epq_minlp.solvers.minlp.adapters.nl import NL_FILE, load_values, values_of, write_nl
 
+_MOST_POINTS = 5
 _ENDINGS: dict[str, Ending] = {"optimal": "finished", "gaplimit": "finished", "infeasible": "infeasible"}
 
 
@@ -23,13 +24,18 @@ def run(job: Job) -> Outcome:
                 return Outcome("failed", f"SCIP has no option {key}, or none that takes {value!r}")
         scip.readProblem(NL_FILE)
         scip.optimize()
-        status, values = scip.getStatus(), None
-        if scip.getNSols():
-            best, by_name = scip.getBestSol(), {v.name: v for v in scip.getVars()}
-            load_values(written.variables, (best[by_name[name]] for name in names))
-            values = values_of(job.model)
+        status, by_name, points = scip.getStatus(), {v.name: v for v in scip.getVars()}, []
+        for point in scip.getSols()[:_MOST_POINTS]:
+            load_values(written.variables, (point[by_name[name]] for name in names))
+            points.append(values_of(job.model))
         bound = scip.getDualbound()
-        ending = _ENDINGS.get(status, "limit" if status.endswith("limit") else "failed")
-        return Outcome(ending, status, values, None if scip.isInfinity(abs(bound)) else bound)
+        ending = _ENDINGS.get(status, "limit" if status.endswith(("limit", "interrupt")) else "failed")
+        return Outcome(
+            ending,
+            status,
+            points[0] if points else None,
+            None if scip.isInfinity(abs(bound)) else bound,
+            tuple(points[1:]),
+        )
     finally:
         scip.freeProb()
