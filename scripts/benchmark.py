@@ -7,6 +7,7 @@ import argparse
 import math
 import os
 import platform
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -20,6 +21,7 @@ import numpy as np
 import pandas as pd
 import psutil
 import pyomo.environ as pyo
+from campaign import markdown
 from problems import binding_plant, limited_plant, problem_of, varied_castings
 from ruled_plants import machine_shop, small_plant
 
@@ -30,6 +32,8 @@ from epq_minlp.model.fields import SYMBOLS
 from epq_minlp.solvers.exact import kernel
 from epq_minlp.solvers.exact.terms import Task
 from epq_minlp.solvers.registry import Registry
+from epq_minlp.studies.benchmarks.benchmark import benchmark_of
+from epq_minlp.views.benchmark_text import printed_summary
 
 ROOT = Path(__file__).parents[1]
 RANGE = ROOT / "models" / "product_range.py"
@@ -79,43 +83,34 @@ class Benchmark:
             print(f"WRONG: {what}")
             self.failed = True
 
-    def _runs(self, solver: str, limited: bool = False) -> list[tuple[float, epq.Solution]]:
-        """Each seeded problem, solved once by a warm solver."""
-        rows = varied_castings(self.count, 1, **(LIMITED if limited else {})).to_dict("records")
-        calls = [partial(epq.solve, problem_of(row), solver, check=False) for row in rows]
-        calls[0]()
-        return [timed(call) for call in calls]
+    def _runs(self, solver: str, limited: bool = False) -> pd.DataFrame:
+        """`epq benchmark`'s rows for one solver, each held to the answer of `exact`."""
+        result = epq.benchmark(varied_castings(self.count, 1, **(LIMITED if limited else {})), [solver, "exact"])
+        self.require(not result.runs["refuted"][result.runs["solver"] == "exact"].any(), f"exact against {solver}")
+        return result.runs[result.runs["solver"] == solver]
 
     def seconds(self, solver: str, limited: bool = False) -> float:
         """The mean time over the problems to which the solver applies."""
-        times = [t for t, solution in self.runs(solver, limited) if solution.status != "not_applicable"]
-        return float(np.mean(times)) if times else math.nan
+        runs = self.runs(solver, limited)
+        return float(runs["seconds"][runs["status"] != "not_applicable"].mean())
 
     def solvers(self) -> None:
-        print("| solver | ms a problem | speed against scip | applies | at the optimum | proven |")
-        print("|---|--:|--:|--:|--:|--:|")
-        best = np.array([solution.profit for _, solution in self.runs("exact")], float)
-        for name, entry in Registry().entries.items():
-            if entry.engine.missing:
-                continue
-            solutions = [solution for _, solution in self.runs(name)]
-            short = (best - np.array([solution.profit for solution in solutions], float)) / best
-            proven = np.array([solution.status == "optimal" for solution in solutions])
-            self.require(not np.any(short < -1e-10) and not np.any(short[proven] > 1e-8), f"{name} against exact")
-            applies = np.mean([solution.status != "not_applicable" for solution in solutions])
-            print(
-                f"| {name} | {1e3 * self.seconds(name):.1f} | {self.seconds('scip') / self.seconds(name):.1f}x "
-                f"| {applies:.0%} | {np.mean(short <= 1e-8):.0%} | {proven.mean():.0%} |"
-            )
-        print()
+        names = [name for name, entry in Registry().entries.items() if not entry.engine.missing]
+        runs = pd.concat([self.runs(name) for name in names])
+        summary = printed_summary(benchmark_of(runs.to_dict("records"), {})).drop(
+            columns=["worst shortfall", "seconds"]
+        )
+        summary["ms a problem"] = [f"{1e3 * self.seconds(name):.1f}" for name in names]
+        summary["speed against scip"] = [f"{self.seconds('scip') / self.seconds(name):.1f}x" for name in names]
+        print(markdown(summary), end="\n\n")
 
     def batch(self) -> None:
         frame = varied_castings(self.rows)
         epq.solve_batch(frame.head(10_000))
         seconds, results = timed(partial(epq.solve_batch, frame), 3)
-        scip = [solution.profit for _, solution in self.runs("scip")]
+        scip = self.runs("scip")["profit"]
         self.require(bool((results["status"] == "optimal").all()), "every row of the batch is optimal")
-        self.require(np.allclose(results["profit"][: self.count], np.array(scip, float), 1e-8, 0), "batch against scip")
+        self.require(np.allclose(results["profit"][: self.count], scip, 1e-8, 0), "batch against scip")
         each = seconds / self.rows
         for solver, target in (("scip", 100_000), ("enumeration", 200)):
             ratio = self.seconds(solver) / each
@@ -150,16 +145,19 @@ class Benchmark:
 
     def overhead(self) -> None:
         options = Registry()["scip"].config.options | {"limits/gap": 5e-9, "limits/time": 60, "display/verblevel": 0}
-        models = [epq.build_model(problem_of(row)) for row in varied_castings(self.count).to_dict("records")]
+        problems = [problem_of(row) for row in varied_castings(self.count).to_dict("records")]
+        models = [epq.build_model(problem) for problem in problems]
+        epq.solve(problems[0], "scip", check=False)
+        ours = statistics.fmean(timed(partial(epq.solve, problem, "scip", check=False))[0] for problem in problems)
         solve = partial(pyo.SolverFactory("scip_direct").solve, options=options)
         solve(models[0].clone())
-        ratio = self.seconds("scip") / np.mean([timed(partial(solve, model))[0] for model in models])
+        ratio = ours / statistics.fmean(timed(partial(solve, model))[0] for model in models)
         self.report("`solve` with `scip`, against Pyomo on the built model", f"{ratio:.2f}x", "under 1.3x", ratio < 1.3)
 
     def limits(self) -> None:
         frame = varied_castings(self.rows // 50, 1, **LIMITED)
         seconds, results = timed(partial(epq.solve_batch, frame), 2)
-        scip = np.array([solution.profit for _, solution in self.runs("scip", True)], float)
+        scip = self.runs("scip", True)["profit"]
         self.require(np.allclose(results["profit"][: self.count], scip, 1e-8, 0), "exact against scip, with limits")
         ratio = self.seconds("scip", True) * len(frame) / seconds
         self.report("`solve_batch` under all three limits, against `scip`", f"{ratio:,.0f}x", "100x", ratio >= 100)

@@ -1,28 +1,28 @@
-"""Every solver against every other, on seeded problems from the whole domain. It exits with 1 on any fault.
+"""`epq benchmark` on seeded problems from the whole domain, with a search for faults. It exits with 1 on any.
 
     python scripts/campaign.py [--extended | --resources] [--problems 2000] [--slow 200] [--solver NAME ...]
 
-Solvers run without the cross-check, so each claim stands as its solver and the verification made it.
+A fault is a claim that passed verification, and that another solver or the known answer then disproved.
 """
 
 import argparse
-import statistics
 import sys
 import time
-from collections import Counter, defaultdict
-from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from typing import Any
 
+import pandas as pd
 from extended_problems import extended_problem, known_answer
 from problems import campaign_problem
 from ruled_plants import ruled_plant
 
 import epq_minlp as epq
-from epq_minlp.model.economics import Parameters, yardstick_of
-from epq_minlp.model.gap import allowance
 from epq_minlp.solvers.exact.kernel import load_compiled
 from epq_minlp.solvers.minlp.attempt import hard_limit
-from epq_minlp.solvers.registry import Registry
+from epq_minlp.solving.request import make_request
+from epq_minlp.studies.benchmarks.benchmark import benchmark_of
+from epq_minlp.studies.benchmarks.runs import Answer, Contender, answer_of, contenders_of, judged
+from epq_minlp.studies.parallel import in_order
+from epq_minlp.views.benchmark_text import printed_summary
 
 QUICK = ("exact", "decomposition", "enumeration", "scip")
 PROVERS = ("exact", "decomposition", "scip", "couenne", "maingo")
@@ -30,66 +30,69 @@ KINDS = {
     "extended": "problems with an extension, whose answer is that of a few plain ones",
     "resources": "one to three products under random resources and linear rules",
 }
+Row = dict[str, Any]
 
 
-class Run(NamedTuple):
-    solution: epq.Solution
-    #: Below the best profit of any solver, relative to it; None without a policy.
-    shortfall: float | None
-    at_optimum: bool
-    faults: list[str]
-
-
-def run_problem(seed: int, solvers: list[str], time_limit: float, kind: str) -> list[Run]:
-    case = extended_problem(seed) if kind == "extended" else None
-    if case:
-        problem, extensions = case.problem, [case.extension]
+def run_problem(seed: int, contenders: list[Contender], time_limit: float, kind: str) -> list[Row]:
+    """The benchmark's rows, each with its `faults`."""
+    known = []
+    if kind == "extended":
+        case = extended_problem(seed)
+        problem, extensions, (status, profit) = case.problem, [case.extension], known_answer(case)
+        figures = {"bound": profit} if status == "unbounded" else {"profit": profit, "bound": profit}
+        known = [Answer(epq.Solution("the known answer", epq.Status(status), **figures))]  # type: ignore[arg-type]
     else:
         problem, extensions = ruled_plant(seed) if kind == "resources" else (campaign_problem(seed), [])
-    gap, yardstick = 1e-8 if len(problem.products) == 1 else 1e-6, yardstick_of(Parameters.of_all(problem.products))
-    solutions, seconds = [], []
-    for solver in solvers:
+    request = make_request(time_limit=time_limit, extensions=extensions)
+    answers, hangs = [], []
+    for contender in contenders:
         started = time.monotonic()
-        solutions.append(epq.solve(problem, solver, time_limit=time_limit, extensions=extensions, check=False))
-        seconds.append(time.monotonic() - started)
-    best = max((s.profit for s in solutions if s.profit is not None), default=None)
-    verdicts = {s.status.value for s in solutions}
-    if case:
-        status, best = known_answer(case)
-        verdicts = {status}
-    runs = []
-    for s, taken in zip(solutions, seconds, strict=True):
-        room = 0.0 if best is None else float(allowance(gap, best, yardstick))
-        behind = None if best is None or s.profit is None else best - s.profit
+        answers.append(answer_of(request, (problem, contender)))
+        hangs.append(time.monotonic() - started > hard_limit(time_limit) + 15)
+    rows = judged(problem, answers + known, request.gap_for(len(problem.products)))
+    claims = {answer.solution.status for answer in known or answers}
+
+    def faults(claim: epq.Solution, row: Row, hangs: bool) -> list[str]:
         tests = {
-            "wrong optimal": s.status == "optimal" and ((behind or 0) > room or "unbounded" in verdicts),
-            "wrong infeasible": s.status == "infeasible" and (best is not None or "unbounded" in verdicts),
-            "wrong unbounded": s.status == "unbounded" and bool({"optimal", "infeasible"} & verdicts),
-            "bound below a feasible profit": s.bound is not None and best is not None and s.bound < best - room,
-            "profit above the optimum": bool(case) and s.profit is not None and (behind is None or behind < -room),
-            "traceback": "Traceback" in (s.log or "") and s.solver in QUICK[:3],
-            "hang": taken > hard_limit(time_limit) + 15,
+            f"wrong {claim.status}": row["status"] != claim.status
+            or (claim.status in ("optimal", "infeasible") and "unbounded" in claims)
+            or (claim.status == "unbounded" and bool({"optimal", "infeasible"} & claims)),
+            "bound below a feasible profit": claim.bound is not None and row["bound"] is None,
+            "profit above the known answer": bool(known)
+            and rows[-1]["refuted"]
+            and not row["shortfall"]
+            and claim.has_policy,
+            "traceback": "Traceback" in (claim.log or "") and claim.solver in QUICK[:3],
+            "hang": hangs,
         }
-        faults = [f"seed {seed}, {s.solver}: {fault}" for fault, found in tests.items() if found]
-        has_optimum = "unbounded" not in verdicts
-        shortfall = behind / max(abs(best or 0.0), 0.01 * yardstick) if has_optimum and behind is not None else None
-        right = s.status in ("infeasible", "unbounded") or (has_optimum and behind is not None and behind <= room)
-        runs.append(Run(s, shortfall, right and not faults, faults))
-    return runs
+        return [fault for fault, found in tests.items() if found]
 
-
-def summary(solver: str, runs: list[Run]) -> str:
-    tried = [run for run in runs if run.solution.status != "not_applicable"] or runs
-    statuses = Counter(run.solution.status.value for run in tried)
-    shares = [
-        sum(run.at_optimum for run in tried),
-        statuses["optimal"] + statuses["infeasible"] + statuses["unbounded"],
-        statuses["no_solution"] + statuses["error"],
+    group = "one product" if len(problem.products) == 1 else "several products"
+    return [
+        row | {"problem": seed, "group": group, "faults": faults(answer.solution, row, hang)}
+        for answer, row, hang in zip(answers, rows, hangs, strict=False)
     ]
-    worst = max((run.shortfall for run in tried if run.shortfall is not None), default=0.0)
-    median = statistics.median(run.solution.seconds for run in tried)
-    cells = [solver, f"{len(tried):,}", *(f"{count / len(tried):.1%}" for count in shares), f"{worst:.0e}"]
-    return f"| {' | '.join(cells)} | {1e3 * median:,.0f} | {sum(len(run.faults) for run in runs)} |"
+
+
+def summary(rows: list[Row]) -> str:
+    result = benchmark_of(rows, {})
+    faults = result.runs["faults"].map(len).groupby(result.runs["solver"], sort=False).sum()
+    table = printed_summary(result).assign(faults=faults.to_numpy())
+    return markdown(table[table["problems"] != "0"])
+
+
+def markdown(table: pd.DataFrame) -> str:
+    lines = [table.columns, ["---", *["--:"] * (table.shape[1] - 1)], *table.to_numpy()]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def announce(row: Row, details: bool) -> None:
+    is_unproven = row["solver"] in PROVERS and row["status"] == "feasible"
+    where = f"seed {row['problem']}, {row['solver']}"
+    if details and (is_unproven or not row["right"]) and row["status"] != "not_applicable":
+        print(f"{where}: {row['status']}, {row['relative_shortfall']}, {row['reason']}", flush=True)
+    for fault in row["faults"]:
+        print(f"FAULT {where}: {fault}", flush=True)
 
 
 def main() -> int:
@@ -106,32 +109,21 @@ def main() -> int:
         "--details", action="store_true", help="list each run that did not reach the optimum, or could have proven it"
     )
     arguments = parser.parse_args()
-    solvers = arguments.solver or [name for name, entry in Registry().entries.items() if not entry.engine.missing]
+    contenders = contenders_of(make_request(), arguments.solver, None)
     load_compiled()
 
-    def run(k: int) -> list[Run]:
-        chosen = [solver for solver in solvers if solver in QUICK or k < arguments.slow]
-        runs = run_problem(arguments.first_seed + k, chosen, arguments.time_limit, arguments.kind)
-        for each in runs:
-            s = each.solution
-            is_unproven = s.solver in PROVERS and s.status == "feasible"
-            if arguments.details and (is_unproven or not each.at_optimum) and s.status != "not_applicable":
-                print(
-                    f"seed {arguments.first_seed + k}, {s.solver}: {s.status}, {each.shortfall}, {s.reason}", flush=True
-                )
-            for fault in each.faults:
-                print(f"FAULT {fault}", flush=True)
-        return runs
+    def run(k: int) -> list[Row]:
+        chosen = [contender for contender in contenders if contender.solver in QUICK or k < arguments.slow]
+        return run_problem(arguments.first_seed + k, chosen, arguments.time_limit, arguments.kind)
 
-    by_solver = defaultdict(list)
-    with ThreadPoolExecutor(arguments.jobs) as pool:
-        for runs in pool.map(run, range(arguments.problems)):
-            for each in runs:
-                by_solver[each.solution.solver].append(each)
-    print("| solver | problems | right | proven | no answer | worst shortfall | median ms | faults |")
-    print("|---|--:|--:|--:|--:|--:|--:|--:|")
-    print("\n".join(summary(solver, runs) for solver, runs in by_solver.items()))
-    return int(any(each.faults for runs in by_solver.values() for each in runs))
+    rows = []
+    for found in in_order(run, range(arguments.problems), arguments.jobs):
+        for row in found:
+            announce(row, arguments.details)
+        rows += found
+    for group in sorted({row["group"] for row in rows}):
+        print(f"\n{group.capitalize()}\n\n{summary([row for row in rows if row['group'] == group])}")
+    return int(any(row["faults"] for row in rows))
 
 
 if __name__ == "__main__":

@@ -10,13 +10,20 @@ from pathlib import Path
 
 import psutil
 
+import epq_minlp as epq
 from epq_minlp.verification.conclusion import conclude
 from epq_minlp.verification.examination import examine
+from tests.reference import CASTING
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 with (DATA / "paper_tables.csv").open() as file:
     PAPER_ROWS = list(csv.DictReader(file))
+
+#: No general solver proves this plant soon.
+HARD = epq.Problem(
+    [CASTING | {"K": 300 + 37 * k, "unit_space": 1 + k / 7} for k in range(40)], {"space": 3000, "budget": 2e5}
+)
 
 
 def values_of(row):

@@ -5,6 +5,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,13 @@ from epq_minlp.errors import InputError
 from epq_minlp.files.json_text import to_json
 from epq_minlp.files.tables.resumable import ResumableTable
 from epq_minlp.files.tables.writers import records_of, to_csv
+from epq_minlp.model.problem import Problem
 from epq_minlp.model.solution import Status
+from epq_minlp.studies.printable import rows_as_printed
 from epq_minlp.studies.runner import Runner
 from epq_minlp.views.study_text import frame_text
+from epq_minlp.watch.display import COMPILING
+from epq_minlp.watch.state import watching
 
 _ROWS_ON_A_TERMINAL = 200
 
@@ -30,13 +35,22 @@ class LongRun:
     ) -> None:
         if resume and not output.file:
             raise InputError("--resume needs the -o FILE of the interrupted run.")
-        self.output, self.resume, self.keep = output, resume, keep
+        self.output, self.resume, self.keep, self.request = output, resume, keep, runner.request
         self.inputs, self.choices = inputs, (choices, runner.solver, *runner.request.choices())
         self.statuses: Counter[str] = Counter()
         self._kept: list[pd.DataFrame] = []
 
-    def execute(self, pieces: Callable[[int], Any], total: Callable[[], int | None]) -> int:
-        """`pieces(n)` generates the rows after the first n. Returns the exit status."""
+    def execute(
+        self,
+        pieces: Callable[[int], Any],
+        total: Callable[[], int | None],
+        problem_in: Callable[[pd.DataFrame, int], Problem],
+    ) -> int:
+        """`pieces(n)` generates the rows after the first n, `problem_in` a row's problem. Returns the exit status."""
+
+        def to_read(rows: pd.DataFrame) -> pd.DataFrame:
+            return rows_as_printed(rows, partial(problem_in, rows), self.request)
+
         path = self.output.file
         saved = ResumableTable(path, fingerprint(self.choices, self.inputs), self.resume) if path else None
         before = saved.rows if saved else 0
@@ -44,7 +58,7 @@ class LongRun:
             with progress(total, before) as advance, closing(pieces(before)) as arriving:
                 for piece in arriving:
                     if saved:
-                        saved.add(piece)
+                        saved.add(to_read(piece) if self.output.is_to_read else piece)
                     self._take(piece)
                     advance(len(piece))
             if saved:
@@ -55,7 +69,7 @@ class LongRun:
                 if saved.rows:
                     note(f"{saved.rows:,} finished rows are kept in {saved.folder}. --resume completes the run.")
             raise
-        self._conclude(before)
+        self._conclude(before, to_read)
         return 0 if before or self.statuses[Status.OPTIMAL] or self.statuses[Status.FEASIBLE] else 1
 
     def kept(self) -> pd.DataFrame:
@@ -72,12 +86,12 @@ class LongRun:
         elif not self.output.file and not on_terminal:
             show_raw(to_csv(piece, header=not seen, line_end="\n"))
 
-    def _conclude(self, before: int) -> None:
+    def _conclude(self, before: int, to_read: Callable[[pd.DataFrame], pd.DataFrame]) -> None:
         count = self.statuses.total()
         if self.output.as_json:
             show("\n]" if count else "[]")
         elif not self.output.file and sys.stdout.isatty():
-            show(frame_text(self.kept().head(_ROWS_ON_A_TERMINAL)))
+            show(frame_text(to_read(self.kept().head(_ROWS_ON_A_TERMINAL))))
             if count > _ROWS_ON_A_TERMINAL:
                 show(f"... and {count - _ROWS_ON_A_TERMINAL:,} more. -o FILE writes them all.")
         parts = [f"{number:,} {status}" for status, number in self.statuses.most_common()]
@@ -104,4 +118,6 @@ def progress(total: Callable[[], int | None], done: int) -> Iterator[Callable[[i
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("Solving", total=total(), completed=done)
-        yield lambda rows: bar.advance(task, rows)
+        waiting = COMPILING.capitalize()
+        with watching(lambda progress: bar.update(task, description=waiting if progress.is_compiling else "Solving")):
+            yield lambda rows: bar.advance(task, rows)

@@ -12,10 +12,13 @@ from epq_minlp.cli.options import Checked, Jobs, Model, OneSolver, Policy, Solvi
 from epq_minlp.cli.output import PlottedOutput, note, show
 from epq_minlp.errors import InputError
 from epq_minlp.files.disk import check_target
+from epq_minlp.watch.stopping import Result, interruptible
 
 if TYPE_CHECKING:
     from epq_minlp.model.problem import Problem
     from epq_minlp.model.solution import Solution
+    from epq_minlp.solving.request import Request
+    from epq_minlp.solving.subject import Subject
     from epq_minlp.studies.compare import Comparison
 
 
@@ -33,9 +36,19 @@ def solve(model: Model, solving: Checked, output: PlottedOutput) -> int:
     from epq_minlp.studies.printable import as_printed
 
     request = solving.request()
-    subject = subject_of(problem, request)
-    solution = solve_subject(subject, solving.solver, request, not solving.no_check)
-    return _present(problem, solution, cache(partial(as_printed, subject, solution, request)), output)
+    subject = cache(partial(subject_of, problem, request))
+
+    def present(solution: "Solution") -> int:
+        printed = cache(partial(as_printed, subject(), solution, request))
+        _present(problem, solution, printed, output)
+        if output.plot:
+            _draw(problem, printed(), None, request, output)
+        return 0 if solution.has_policy else 1
+
+    def work() -> "Solution":
+        return solve_subject(subject(), solving.solver, request, not solving.no_check)
+
+    return _even_if_stopped(partial(interruptible, work, request.verbose), present)
 
 
 def compare(
@@ -56,30 +69,19 @@ def compare(
     output.check([*sources, *solving.files])
     from epq_minlp.solving.subject import subject_of
     from epq_minlp.studies.compare import compare_subject
-    from epq_minlp.studies.printable import as_printed
-    from epq_minlp.views.text import comparison_text
 
     request = solving.request()
-    subject = subject_of(problem, request)
-    comparison = compare_subject(subject, solver, request, 1 if jobs is None else jobs)
+    subject = cache(partial(subject_of, problem, request))
 
-    @cache
-    def printed() -> "Comparison":
-        shown = [as_printed(subject, s, request) if len(s.products) == 1 else s for s in comparison.solutions]
-        return replace(comparison, solutions=shown)
+    def present(comparison: "Comparison") -> int:
+        if not solver and (missing := [e.name for e in request.registry.entries.values() if e.engine.missing]):
+            note(f"Not installed: {', '.join(missing)}. `epq solvers` says how to get them.")
+        return _present_rows(subject(), comparison, request, output) if comparison.solutions else 1
 
-    def sheets() -> Any:
-        from epq_minlp.views.sheets import comparison_sheets
+    def work() -> "Comparison":
+        return compare_subject(subject(), solver, request, 1 if jobs is None else jobs)
 
-        return comparison_sheets(printed() if output.is_to_read else comparison, output.is_to_read)
-
-    output.emit(lambda: comparison_text(printed()), comparison.to_dict, sheets)
-    if comparison.best:
-        _warn(comparison[comparison.best])
-    if not solver and (missing := [e.name for e in request.registry.entries.values() if e.engine.missing]):
-        note(f"Not installed: {', '.join(missing)}. `epq solvers` says how to get them.")
-    output.draw(lambda plots: [partial(plots.comparison, comparison)])
-    return 0 if comparison.best else 1
+    return _even_if_stopped(partial(interruptible, work, request.verbose), present)
 
 
 def evaluate(model: Model, policy: Policy, solving: OneSolver, output: PlottedOutput) -> int:
@@ -95,8 +97,16 @@ def evaluate(model: Model, policy: Policy, solving: OneSolver, output: PlottedOu
         raise InputError("there is no policy. Give --lot-size, --backorder-level and --price, or --policy TABLE.")
     from epq_minlp.studies.evaluate import evaluate_request
 
-    solution = evaluate_request(problem, given, solving.solver, solving.request())
-    return _present(problem, solution, lambda: solution, output)
+    request = solving.request()
+
+    def present(both: tuple["Solution", "Solution"]) -> int:
+        current, best = both
+        _present(problem, current, lambda: current, output)
+        _draw(problem, current, best, request, output)
+        return 0 if current.has_policy else 1
+
+    work = partial(evaluate_request, problem, given, solving.solver, request)
+    return _even_if_stopped(partial(interruptible, work, request.verbose), present)
 
 
 def report(
@@ -104,6 +114,8 @@ def report(
     file: Annotated[Path, Option("--output", "-o", metavar="FILE.html", help="The page to write.")],
     policy: Policy,
     solving: Checked,
+    time_unit: Annotated[str, Option(metavar="UNIT", help="The model's unit of time.")] = "year",
+    currency: Annotated[str, Option(metavar="NAME", help="The model's unit of money, such as EUR.")] = "",
 ) -> int:
     """Write one HTML page for a manager, with the gain over today's policy if that is given.
 
@@ -115,11 +127,26 @@ def report(
     check_target(file, [*sources, *solving.files, *policy.files])
     from epq_minlp.model.solution import status_sentence
     from epq_minlp.views.report import write_report
+    from epq_minlp.views.units import Units
 
-    solution = write_report(problem, file, solving.solver, solving.request(), policy.read(model), not solving.no_check)
-    show(f"Wrote {file}. {status_sentence(solution)}")
-    _warn(solution)
-    return 0 if solution.has_policy else 1
+    def present(solution: "Solution") -> int:
+        show(f"Wrote {file}. {status_sentence(solution)}")
+        _warn(solution)
+        return 0 if solution.has_policy else 1
+
+    choices = (solving.solver, solving.request(), policy.read(model), not solving.no_check, Units(time_unit, currency))
+    return _even_if_stopped(partial(write_report, problem, file, *choices), present)
+
+
+def _even_if_stopped(work: Callable[[], Result], present: Callable[[Result], int]) -> int:
+    """Present the result, or after Ctrl-C the best so far."""
+    try:
+        result = work()
+    except KeyboardInterrupt as interrupt:
+        if (so_far := getattr(interrupt, "result", None)) is not None:
+            present(so_far)
+        raise
+    return present(result)
 
 
 def _warn(solution: "Solution") -> None:
@@ -127,7 +154,30 @@ def _warn(solution: "Solution") -> None:
         note(f"Warning: {warning}")
 
 
-def _present(problem: "Problem", solution: "Solution", printed: Callable[[], "Solution"], output: PlottedOutput) -> int:
+def _present_rows(subject: "Subject", comparison: "Comparison", request: "Request", output: PlottedOutput) -> int:
+    from epq_minlp.studies.printable import as_printed
+    from epq_minlp.views.text import comparison_text
+
+    @cache
+    def printed() -> "Comparison":
+        shown = [as_printed(subject, s, request) if len(s.products) == 1 else s for s in comparison.solutions]
+        return replace(comparison, solutions=shown)
+
+    def sheets() -> Any:
+        from epq_minlp.views.sheets import comparison_sheets
+
+        return comparison_sheets(printed() if output.is_to_read else comparison, output.is_to_read)
+
+    output.emit(lambda: comparison_text(printed()), comparison.to_dict, sheets)
+    if comparison.best:
+        _warn(comparison[comparison.best])
+    output.draw(lambda plots: [partial(plots.comparison, comparison)])
+    return 0 if comparison.best else 1
+
+
+def _present(
+    problem: "Problem", solution: "Solution", printed: Callable[[], "Solution"], output: PlottedOutput
+) -> None:
     from epq_minlp.views.text import solution_text
 
     def sheets() -> Any:
@@ -137,10 +187,14 @@ def _present(problem: "Problem", solution: "Solution", printed: Callable[[], "So
 
     output.emit(lambda: solution_text(printed()), solution.to_dict, sheets)
     _warn(solution)
+
+
+def _draw(
+    problem: "Problem", solution: "Solution", other: "Solution | None", request: "Request", output: PlottedOutput
+) -> None:
     if output.plot and solution.products:
         from epq_minlp.views.pictures import save_picture, solution_panels
 
-        save_picture(output.plot, solution_panels(problem, solution))
+        save_picture(output.plot, solution_panels(problem, solution, request.extensions, other))
     elif output.plot:
         note(f"There is no policy to plot, so {output.plot} was not written.")
-    return 0 if solution.has_policy else 1

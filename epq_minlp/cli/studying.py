@@ -1,7 +1,7 @@
 """The commands that solve many problems: reproduce, sensitivity, sweep, batch."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,6 +13,8 @@ from epq_minlp.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from epq_minlp.model.problem import Problem
 
 
 def reproduce(
@@ -52,8 +54,10 @@ def sensitivity(
     """
     problem, sources = model.load()
     output.check([*sources, *solving.files])
+    from epq_minlp.files.tables.writers import records_of
     from epq_minlp.studies.parallel import dask_executor
-    from epq_minlp.studies.sensitivity import sensitivity
+    from epq_minlp.studies.printable import rows_as_printed
+    from epq_minlp.studies.sensitivity import scaled, sensitivity
     from epq_minlp.views.study_text import sensitivity_text
 
     with dask_executor(solving.scheduler) as executor:
@@ -63,7 +67,16 @@ def sensitivity(
             "jobs": solving.jobs,
         }
         frame = sensitivity(problem, steps, solving.solver, executor=executor, **own, **solving.keywords())
-    output.emit_frame(frame, "sensitivity", partial(sensitivity_text, frame, problem, fixed_holding_cost))
+
+    def problem_at(k: int) -> "Problem":
+        return scaled(problem, frame["parameter"][k], 1 + frame["change"][k] / 100, fixed_holding_cost)
+
+    printed = cache(partial(rows_as_printed, frame, problem_at, solving.request()))
+    output.emit(
+        lambda: sensitivity_text(printed(), problem, fixed_holding_cost),
+        partial(records_of, frame),
+        lambda: {"sensitivity": printed() if output.is_to_read else frame},
+    )
     output.draw(lambda plots: [partial(plots.tornado, frame)])
     return 0 if frame["profit"].notna().any() else 1
 
@@ -98,7 +111,7 @@ def sweep(
         run = LongRun(
             output, solving.resume, grid.runner, [*sources, *solving.files], (varied, model), keep=bool(output.plot)
         )
-        status = run.execute(grid.pieces, lambda: grid.size)
+        status = run.execute(grid.pieces, lambda: grid.size, lambda rows, k: grid.problem_at(rows.index[k]))
     output.draw(lambda plots: [partial(plots.sweep, run.kept())])
     return status
 
@@ -120,7 +133,7 @@ def batch(
     from epq_minlp.cli.long_run import LongRun
     from epq_minlp.files.tables.headers import ProductColumns
     from epq_minlp.files.tables.reader import Table
-    from epq_minlp.studies.batch import batch_pieces, for_all_rows
+    from epq_minlp.studies.batch import batch_pieces, for_all_rows, problem_in_row
 
     fixed = for_all_rows(changes_of(reading.changes))
     table = Table(path, reading.table_options(), ProductColumns(given=list(fixed)))
@@ -132,6 +145,5 @@ def batch(
                     yield from batch_pieces(chunk.iloc[done:], table.fields, fixed, runner)
                 done = max(done - len(chunk), 0)
 
-        return LongRun(output, solving.resume, runner, [path, *solving.files], reading).execute(
-            pieces, table.source.rows
-        )
+        run = LongRun(output, solving.resume, runner, [path, *solving.files], reading)
+        return run.execute(pieces, table.source.rows, lambda rows, k: problem_in_row(rows, table.fields, fixed, k))

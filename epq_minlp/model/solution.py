@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from epq_minlp.errors import InputError
 from epq_minlp.notebook import html_view
-from epq_minlp.numerals import money
+from epq_minlp.numerals import decision, money
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -171,7 +171,12 @@ class Solution:
         import pandas as pd
 
         profit = "" if self.profit is None else f"Profit {money(self.profit)}. "
-        tables = [with_unmade(self.to_frame().loc[:, :"utilisation"]), pd.DataFrame(limit_records(self))]
+        policies = self.to_frame().loc[:, :"utilisation"]
+        if self.limits or self.extension.slacks:  # Rounded, a decision might break one of them.
+            policies = policies.assign(
+                **{key: [decision(getattr(p, key)) for p in self.products] for key in POLICY_KEYS}
+            )
+        tables = [with_unmade(policies), pd.DataFrame(limit_records(self))]
         notes = [f"Solver: {engine_line(self)}.", *(check.summary for check in self.checks), *self.warnings]
         return html_view(profit + status_sentence(self), tables, notes)
 

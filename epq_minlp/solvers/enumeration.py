@@ -15,6 +15,8 @@ from epq_minlp.model.economics import Parameters
 from epq_minlp.model.problem import Problem
 from epq_minlp.numerals import show, to_number, to_switch
 from epq_minlp.solvers.protocol import Candidate, Settings, not_applicable, refuse_unknown_options
+from epq_minlp.watch.state import note_figures
+from epq_minlp.watch.stopping import STOPPED, is_stopped
 
 #: Points evaluated at once: enough to hide Python's overhead, few enough to stay in the cache.
 _BLOCK = 1 << 14
@@ -97,8 +99,9 @@ def _walk(problem: Problem, p: Parameters, lots: range, cap: int, deadline: floa
         k = profit.argmax()
         if profit[k] > best[0]:
             best = (profit[k], Q[k], B[k], D[k])
-        if time.monotonic() > deadline:
-            reason = f"stopped at the time limit, at Q = {Q[-1]:.0f} of {cap}"
+            note_figures(best[0], None)
+        if time.monotonic() > deadline or is_stopped():
+            reason = f"{STOPPED if is_stopped() else 'stopped at the time limit'}, at Q = {Q[-1]:.0f} of {cap}"
             break
     if best[0] == -math.inf:
         return Candidate(reason=f"no policy that it tried meets the limits: {reason}")

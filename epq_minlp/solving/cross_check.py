@@ -14,6 +14,7 @@ from epq_minlp.solving.request import Request
 from epq_minlp.solving.run import Run, gather
 from epq_minlp.solving.subject import Subject
 from epq_minlp.verification.conclusion import demoted
+from epq_minlp.watch.stopping import is_stopped
 
 #: A check gets as long as the solve took, but at least this long.
 _LEAST_SECONDS = 0.25
@@ -39,7 +40,7 @@ def second_opinions(subject: Subject, solution: Solution, request: Request) -> l
     return [
         gather(request.registry[name], subject, replace(brief, options=options))
         for name, options in checkers.items()
-        if name != solution.solver
+        if name != solution.solver and not is_stopped()
     ]
 
 
@@ -77,7 +78,7 @@ def _check(problem: Problem, solution: Solution, other: Solution, gap: float) ->
 
 
 def why_short(problem: Problem, solution: Solution, other: Solution) -> str:
-    if other.solver != "enumeration" or "time limit" in str(other.reason):
+    if other.solver != "enumeration" or str(other.reason).startswith("stopped"):
         return other.reason or "its policy is worse"
     cap, lot_size = lot_cap(Parameters.of(problem.products[0])), solution.products[0].lot_size
     if cap is not None and lot_size > cap:

@@ -2,6 +2,7 @@
 
 import math
 import traceback
+from contextlib import nullcontext
 from dataclasses import replace
 from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from epq_minlp.errors import InputError
 from epq_minlp.formulation.contradictions import find_contradiction
 from epq_minlp.formulation.lock import using_pyomo
+from epq_minlp.model.economics import Parameters, yardstick_of
 from epq_minlp.model.solution import Solution, Status
 from epq_minlp.solvers.decomposition.clock import working_time
 from epq_minlp.solvers.minlp.workers.pool import borrow
@@ -25,6 +27,8 @@ from epq_minlp.verification.conclusion import conclude, without_policy
 from epq_minlp.verification.evidence import Bound, Evidence, inside, outside
 from epq_minlp.verification.examination import examine
 from epq_minlp.verification.verdict import weigh
+from epq_minlp.watch.state import at_work
+from epq_minlp.watch.stopping import STOPPED, Stopped, breakable, is_stopped
 
 if TYPE_CHECKING:
     from epq_minlp.solvers.minlp.opening import Opening
@@ -50,9 +54,9 @@ def run_solver(entry: Entry, subject: Subject, request: Request, shadow_prices: 
 def solution_of(run: Run, engine: str | None, subject: Subject, request: Request, shadow_prices: bool) -> Solution:
     policy = run.evidence.policy
     solution = conclude(run.evidence, request.gap_for(len(subject.problem.products)))
-    if shadow_prices and policy and (solution.limits or solution.extension.slacks):
+    if shadow_prices and policy and not is_stopped() and (solution.limits or solution.extension.slacks):
         solution = with_shadow_prices(subject, solution, policy.values, request.time_limit)
-    if solution.status in (Status.NO_SOLUTION, Status.ERROR):
+    if solution.status in (Status.NO_SOLUTION, Status.ERROR) and not is_stopped():
         solution = replace(
             solution, reason=f"{str(solution.reason).rstrip('.')}; {_next_step(solution, subject, request)}"
         )
@@ -71,9 +75,10 @@ def gather(entry: Entry, subject: Subject, request: Request, opening: "Opening |
         proof = Bound(-math.inf, "the product's own limits", reason=contradiction)
         return Run(without_policy(entry.name, Status.NO_SOLUTION, None).plus(proof))
 
-    run = _run_plugin(entry, subject, settings) if entry.is_plugin else _run_minlp(entry, subject, request, opening)
+    with at_work(entry.name):
+        run = _run_plugin(entry, subject, settings) if entry.is_plugin else _run_minlp(entry, subject, request, opening)
     evidence = as_far_as_known(run.evidence, subject)
-    if weigh(evidence, settings.gap).status in (Status.INFEASIBLE, Status.NO_SOLUTION):
+    if weigh(evidence, settings.gap).status in (Status.INFEASIBLE, Status.NO_SOLUTION) and not is_stopped():
         evidence = _diagnosed(subject, evidence, settings.time_limit)
     return run._replace(evidence=evidence)
 
@@ -124,17 +129,24 @@ def _diagnosed(subject: Subject, evidence: Evidence, seconds: float) -> Evidence
     return replace(evidence, bounds=tuple(blamed))
 
 
+def _stopped(entry: Entry, subject: Subject) -> Evidence:
+    return Evidence(entry.name, yardstick_of(Parameters.of_all(subject.problem.products)), remark=STOPPED)
+
+
 def _run_plugin(entry: Entry, subject: Subject, settings: Settings) -> Run:
     started = working_time()
     try:
         plugin, rules = entry.plugin(), subject.rules
         solve_rules = getattr(plugin, "solve_rules", None) if rules else None
-        candidate = solve_rules(rules, settings) if solve_rules else plugin.solve(subject.problem, settings)
+        with nullcontext() if type(plugin).__module__.startswith("epq_minlp.") else breakable():
+            candidate = solve_rules(rules, settings) if solve_rules else plugin.solve(subject.problem, settings)
         if not isinstance(candidate, Candidate):
             raise TypeError(f"solve returned {type(candidate).__name__}, not a Candidate")
         values, prices = (candidate.values, candidate.prices) if isinstance(candidate, RuledCandidate) else (None, None)
         evidence = examine(subject.problem, candidate, entry.name, entry.is_global, rules=rules, values=values)
         evidence = replace(evidence, prices=prices)
+    except Stopped:
+        evidence = _stopped(entry, subject)
     except InputError as error:
         raise error.at(entry.name) from None
     except (Exception, SystemExit) as error:
@@ -160,9 +172,18 @@ def _run_minlp(entry: Entry, subject: Subject, request: Request, opening: "Openi
                 started = working_time()
                 opening = opening or opening_for(subject.rules, settings)
                 evidence = solve_generally(
-                    entry, subject.problem, subject.rules, formulation, settings, worker, opening
+                    entry,
+                    subject.problem,
+                    subject.rules,
+                    formulation,
+                    settings,
+                    worker,
+                    opening,
+                    bool(subject.model or request.formulation),
                 )
     except (OSError, WorkerFailure) as error:
+        if is_stopped():
+            return Run(_stopped(entry, subject).plus(*(opening.witnesses if opening else ())))
         reason = f"the process for {entry.name} could not be set up: {error}"
         return Run(without_policy(entry.name, Status.ERROR, reason))
     return Run(from_opening(subject, evidence, opening, settings.gap), working_time() - started, formulation)

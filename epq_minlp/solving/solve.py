@@ -14,12 +14,14 @@ from epq_minlp.model.solution import Solution, Status
 from epq_minlp.solving.adoption import noting_shortfall
 from epq_minlp.solving.choice import default_solver
 from epq_minlp.solving.cross_check import cross_checked, second_opinions
-from epq_minlp.solving.default import best_run
+from epq_minlp.solving.default import best_run, with_best_plan
 from epq_minlp.solving.request import Request, make_request
 from epq_minlp.solving.run import Run, gather, solution_of
 from epq_minlp.solving.subject import Subject, subject_of
 from epq_minlp.verification.conclusion import conclude
 from epq_minlp.verification.verdict import weigh
+from epq_minlp.watch.state import note_figures
+from epq_minlp.watch.stopping import interruptible, is_stopped
 
 if TYPE_CHECKING:
     from epq_minlp.formulation.blueprint import PlantModel
@@ -50,6 +52,8 @@ def solve(
     solvers_file: merged over the defaults, in place of ./solvers.yml
     verbose:      write the solver's log to standard error
     check:        compare with the paper's algorithm and the exact method
+
+    Ctrl-C raises KeyboardInterrupt. Its `result` is the Solution with the best verified plan so far.
     """
     require_problem(problem)
     request = make_request(
@@ -61,7 +65,7 @@ def solve(
         solvers_file=solvers_file,
         verbose=verbose,
     )
-    return solve_subject(subject_of(problem, request), solver, request, check)
+    return interruptible(lambda: solve_subject(subject_of(problem, request), solver, request, check), verbose)
 
 
 def solve_model(model: "PlantModel", solver: str | None = None, *, check: bool = True, **settings: Any) -> Solution:
@@ -77,11 +81,14 @@ def solve_model(model: "PlantModel", solver: str | None = None, *, check: bool =
         raise InputError("the model is already built. Give the formulation to build_model, and call extensions on it.")
     from epq_minlp.formulation.extended import load_solution
 
-    solution = solve_subject(subject_of(blueprint.problem, request, model), solver, request, check)
-    if solution.has_policy:
-        with using_pyomo():
-            load_solution(model, solution)
-    return solution
+    def solve_and_load() -> Solution:
+        solution = solve_subject(subject_of(blueprint.problem, request, model), solver, request, check)
+        if solution.has_policy:
+            with using_pyomo():
+                load_solution(model, solution)
+        return solution
+
+    return interruptible(solve_and_load, request.verbose)
 
 
 def solve_subject(subject: Subject, solver: str | None, request: Request, check: bool) -> Solution:
@@ -94,8 +101,11 @@ def solve_subject(subject: Subject, solver: str | None, request: Request, check:
     else:
         entry = registry[solver]
         run, engine = gather(entry, subject, request), entry.engine.description
+        if is_stopped():
+            run, engine = with_best_plan(run, entry, subject, gap)
         run = run._replace(evidence=noting_shortfall(run.evidence, gap))
-    if not check:
+    note_figures(run.evidence.policy.profit if run.evidence.policy else None, weigh(run.evidence, gap).bound)
+    if not check or is_stopped():
         return _noting(solution_of(run, engine, subject, request, shadow_prices=True), notes)
 
     priced = None
@@ -131,4 +141,5 @@ def _better_opinion(run: Run, others: list[Run], gap: float, subject: Subject) -
 
 
 def _noting(solution: Solution, notes: list[str]) -> Solution:
-    return replace(solution, warnings=[*solution.warnings, *notes])
+    cut_short = ["Ctrl-C ended the solve, so cross-checks and shadow prices may be missing."] * is_stopped()
+    return replace(solution, warnings=[*solution.warnings, *notes, *cut_short])

@@ -7,6 +7,7 @@ from epq_minlp.formulation.contradictions import find_contradiction
 from epq_minlp.formulation.lock import using_pyomo
 from epq_minlp.model.problem import Problem
 from epq_minlp.solving.request import Request
+from epq_minlp.watch.stopping import breakable
 
 if TYPE_CHECKING:
     from epq_minlp.formulation.blueprint import PlantModel
@@ -29,7 +30,7 @@ def subject_of(problem: Problem, request: Request, model: "PlantModel | None" = 
         from epq_minlp.formulation.additions import read_rules
         from epq_minlp.formulation.extended import rules_of
 
-        with using_pyomo():
+        with using_pyomo(), breakable():
             started = time.perf_counter()
             rules = (
                 rules_of(problem, request.formulation or "lifted", request.extensions)

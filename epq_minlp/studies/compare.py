@@ -17,6 +17,8 @@ from epq_minlp.solving.shadow_prices import is_far_from_proven
 from epq_minlp.solving.subject import Subject, subject_of
 from epq_minlp.studies.parallel import check_jobs, in_order
 from epq_minlp.verification.conclusion import conclude, demoted, without_policy
+from epq_minlp.watch.state import note_figures
+from epq_minlp.watch.stopping import interruptible, is_stopped
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,10 +61,11 @@ def compare(problem: Problem, solvers: Iterable[str] | None = None, *, jobs: int
     """Solve with each of `solvers`, by default every available one. Other keywords are those of `solve`.
 
     One solver's failure is one row. An `optimal` that another row beats is demoted to `feasible`.
+    Ctrl-C raises KeyboardInterrupt. Its `result` is the Comparison of the rows so far.
     """
     require_problem(problem)
     request = make_request(**settings)
-    return compare_subject(subject_of(problem, request), solvers, request, jobs)
+    return interruptible(lambda: compare_subject(subject_of(problem, request), solvers, request, jobs), request.verbose)
 
 
 def chosen_solvers(request: Request, solvers: Iterable[str] | None) -> list[Entry]:
@@ -77,17 +80,22 @@ def compare_subject(subject: Subject, solvers: Iterable[str] | None, request: Re
     gap = request.gap_for(len(problem.products))
     priced: list[Solution] = []
 
-    def run(entry: Entry) -> Solution:
+    def run(entry: Entry) -> Solution | None:
+        if is_stopped():
+            return None
         try:
             # Shadow prices belong to the problem, so one row finds them for all.
             solution = run_solver(entry, subject, request, shadow_prices=not priced)
         except InputError as error:
             return conclude(without_policy(entry.name, Status.ERROR, str(error)), gap)
+        if is_stopped() and solution.status in (Status.NO_SOLUTION, Status.ERROR):
+            return None
+        note_figures(solution.profit if solution.has_policy else None, solution.bound)
         if any(limit.binding is not None for limit in solution.limits) and not request.extensions:
             priced.append(solution)
         return solution
 
-    found = [_with_prices(solution, priced) for solution in in_order(run, entries, check_jobs(jobs))]
+    found = [_with_prices(solution, priced) for solution in in_order(run, entries, check_jobs(jobs)) if solution]
     solutions = [demoted(problem, solution, found, gap) for solution in found]
     profits = {s.solver: s.profit for s in solutions if s.has_policy and s.profit is not None}
     top, yardstick = max(profits.values(), default=0.0), yardstick_of(Parameters.of_all(problem.products))

@@ -14,6 +14,7 @@ from epq_minlp.solving.subject import subject_of
 from epq_minlp.studies.given_policy import TYPED, Values, price_policy
 from epq_minlp.studies.printable import as_printed
 from epq_minlp.verification.conclusion import demoted
+from epq_minlp.watch.stopping import interruptible, raise_if_stopped
 
 
 def evaluate(
@@ -31,18 +32,24 @@ def evaluate(
     """
     require_problem(problem)
     policy = dict(zip(POLICY_KEYS, (lot_size, backorder_level, price), strict=True))
-    return evaluate_request(problem, policy, solver, make_request(**settings))
+    request = make_request(**settings)
+    return interruptible(lambda: evaluate_request(problem, policy, solver, request)[0], request.verbose)
 
 
-def evaluate_request(problem: Problem, policy: Mapping[str, Values], solver: str | None, request: Request) -> Solution:
+def evaluate_request(
+    problem: Problem, policy: Mapping[str, Values], solver: str | None, request: Request
+) -> tuple[Solution, Solution]:
+    """The given policy, and the best one."""
     subject = subject_of(problem, request)
     current = price_policy(subject, policy, request)
+    raise_if_stopped()
     if solver is None:
         best = quickest_solution(subject, request)
     else:
         best = run_solver(request.registry[solver], subject, request, shadow_prices=False)
     best = held_to(problem, best, current, request)
-    return _against(current, as_printed(subject, best, request) if len(best.products) == 1 else best)
+    best = as_printed(subject, best, request) if len(best.products) == 1 else best
+    return _against(current, best), best
 
 
 def held_to(problem: Problem, best: Solution, given: Solution, request: Request) -> Solution:

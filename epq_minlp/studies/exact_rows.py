@@ -18,6 +18,7 @@ from epq_minlp.studies.parallel import in_order
 from epq_minlp.studies.results import Row
 from epq_minlp.verification.figures import price_of
 from epq_minlp.verification.verdict import is_optimal
+from epq_minlp.watch.state import compiling
 
 #: Rows whose arrays fit into a core's cache together.
 _BLOCK = 16_384
@@ -34,7 +35,8 @@ def solve_rows(values: Mapping[str, Number], integer: bool, gap: float, threads:
     """
     count = len(out.status)
     if count * (_COST_OF_LIMITS if any(name in values for name in _COUPLING) else 1) >= kernel.WORTH_COMPILING:
-        kernel.load_compiled()
+        with compiling():
+            kernel.load_compiled()
 
     def solve_block(first: int) -> np.ndarray:
         rows = slice(first, min(first + _BLOCK, count))

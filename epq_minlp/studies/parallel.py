@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from contextvars import copy_context
 from typing import Any, TypeVar
 
 from epq_minlp.errors import InputError, quote
@@ -42,7 +43,7 @@ def in_order(
         unfinished: set[Future[Answer]] = set()
 
         def submit(item: Item) -> Future[Answer]:
-            future = own.submit(function, item)
+            future = own.submit(copy_context().run, function, item)
             unfinished.add(future)
             future.add_done_callback(unfinished.discard)
             return future

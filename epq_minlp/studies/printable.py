@@ -1,17 +1,24 @@
 """A policy in few digits that still holds its limits. Plain rounding may step over one that binds."""
 
 import time
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from epq_minlp.errors import InputError
+from epq_minlp.errors import EpqWarning, InputError
 from epq_minlp.model import limits
+from epq_minlp.model.problem import Problem
 from epq_minlp.model.solution import GIVEN, POLICY_KEYS, Solution
+from epq_minlp.numerals import decision
 from epq_minlp.solving.request import Request
 from epq_minlp.solving.subject import Subject, subject_of
 from epq_minlp.studies.given_policy import price_policy
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 #: The share of the profit that rounding may cost.
 _MOST_LOSS = 2e-6
@@ -27,13 +34,37 @@ def as_printed(subject: Subject, solution: Solution, request: Request) -> Soluti
     if not solution.has_policy or solution.profit is None or solution.solver == GIVEN:
         return solution
     exact = np.array([[getattr(product, key) for product in solution.products] for key in POLICY_KEYS], float)
-    brief, deadline = replace(request, time_limit=_PATIENCE, verbose=False), time.monotonic() + _PATIENCE
+    is_made = np.array([product.demand > 0 for product in solution.products])
     loss = _MOST_LOSS * sum(abs(product.profit) for product in solution.products)
-    tests = [(subject, solution.profit - loss)]
+    return _with_decisions(solution, _shortest(subject, exact, is_made, solution.profit, loss, request))
+
+
+def rows_as_printed(rows: "pd.DataFrame", problem_at: Callable[[int], Problem], request: Request) -> "pd.DataFrame":
+    """A table of results whose decisions are text, which no writer rounds. `problem_at` takes a position in it."""
+    exact = rows[list(POLICY_KEYS)].to_numpy(float, na_value=np.nan)
+    texts = np.full(exact.shape, None, object)
+    for k in np.flatnonzero(~np.isnan(exact[:, 0])).tolist():
+        with warnings.catch_warnings(action="ignore", category=EpqWarning):  # They were given when it was solved.
+            problem = problem_at(k)
+        subject, is_made, profit = (
+            subject_of(problem, request),
+            np.array([rows["demand"].iat[k] > 0]),
+            rows["profit"].iat[k],
+        )
+        Q, B, S = _shortest(subject, exact[k, :, None], is_made, profit, _MOST_LOSS * abs(profit), request)[:, 0]
+        texts[k] = [decision(x) for x in ((int(Q), int(B), S) if problem.integer else (Q, B, S))]
+    return rows.assign(**dict(zip(POLICY_KEYS, texts.T, strict=True)))
+
+
+def _shortest(
+    subject: Subject, exact: np.ndarray, is_made: np.ndarray, profit: float, loss: float, request: Request
+) -> np.ndarray:
+    """The rows Q, B and S, rounded as far as is allowed and costs no more than `loss`."""
+    brief, deadline = replace(request, time_limit=_PATIENCE, verbose=False), time.monotonic() + _PATIENCE
+    tests = [(subject, profit - loss)]
     if subject.rules and len(subject.rules.variables):  # These cost a solve, so the limits and resources go first.
         plain = subject_of(subject.problem, replace(request, extensions=[]))
         tests.insert(0, (plain, _profit_of(plain, exact, brief) - loss))
-    is_made = np.array([product.demand > 0 for product in solution.products])
     for more in _MORE_DECIMALS:
         for made in _roundings(exact[:, is_made], more):
             rounded = exact.copy()
@@ -41,8 +72,8 @@ def as_printed(subject: Subject, solution: Solution, request: Request) -> Soluti
             if time.monotonic() > deadline and more != _MORE_DECIMALS[-1]:
                 break
             if all(_profit_of(under, rounded, brief) >= least for under, least in tests):
-                return _with_decisions(solution, rounded)
-    return solution
+                return rounded
+    return exact
 
 
 def _roundings(exact: np.ndarray, more: int) -> Iterator[np.ndarray]:

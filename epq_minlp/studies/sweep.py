@@ -94,7 +94,7 @@ class Grid:
         columns = {key: axis[at] for (key, axis), at in zip(self.axes.items(), positions, strict=True)}
         return pd.DataFrame(columns, pd.RangeIndex(first, last))
 
-    def _problem_at(self, position: int) -> Problem:
+    def problem_at(self, position: int) -> Problem:
         at = np.unravel_index(position, self.shape)
         return self.problem.replace({key: axis[k] for (key, axis), k in zip(self.axes.items(), at, strict=True)})
 
@@ -102,7 +102,7 @@ class Grid:
         """The finished rows from `first` on."""
         problem = self.problem
         if not self.on_arrays:
-            for results in self.runner.one_by_one(self._problem_at, range(first, self.size), problem.integer):
+            for results in self.runner.one_by_one(self.problem_at, range(first, self.size), problem.integer):
                 yield beside(self._scenarios(first, first + len(results)), results)
                 first += len(results)
             return
@@ -114,7 +114,7 @@ class Grid:
             values = fixed | {self.places[key][1]: column.to_numpy() for key, column in scenarios.items()}
 
             def problem_at(position: int, start: int = start) -> Problem:
-                return self._problem_at(start + position)
+                return self.problem_at(start + position)
 
             yield beside(scenarios, self.runner.on_arrays(values, problem.integer, len(scenarios), problem_at))
 

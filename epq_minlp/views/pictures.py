@@ -15,6 +15,7 @@ from epq_minlp.files.disk import check_target, replacing
 from epq_minlp.model.problem import Problem
 from epq_minlp.model.solution import Solution
 from epq_minlp.views import plots
+from epq_minlp.views.plots._extended import Extensions
 from epq_minlp.views.plots._style import SIZE
 
 #: A plot with its data bound. It takes `ax`.
@@ -22,13 +23,18 @@ Panel = Callable[..., object]
 _SUFFIXES = (".png", ".svg", ".pdf")
 
 
-def solution_panels(problem: Problem, solution: Solution) -> list[Panel]:
-    if not any(product.demand for product in solution.products) and len(problem.products) == 1:
-        return [partial(plots.profit_by_price, problem, solution)]
+def solution_panels(
+    problem: Problem, solution: Solution, extensions: Extensions = None, other: Solution | None = None
+) -> list[Panel]:
+    """`other` is marked too: today's policy beside the best one, or the best one beside today's."""
     cycle = partial(plots.stock_cycle, problem, solution)
     if len(problem.products) > 1:
         return [partial(plots.profit_by_product, solution), cycle]
-    return [cycle, partial(plots.profit_surface, problem, solution), partial(plots.profit_by_price, problem, solution)]
+    surface, by_price = (
+        partial(plot, problem, solution, current=other, extensions=extensions)
+        for plot in (plots.profit_surface, plots.profit_by_price)
+    )
+    return [cycle, surface, by_price] if solution.products[0].demand else [by_price]
 
 
 def check_picture(path: Path, inputs: list[Path]) -> None:

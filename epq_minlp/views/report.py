@@ -5,7 +5,7 @@ import platform
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
-from functools import partial
+from functools import cache, partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -30,6 +30,9 @@ from epq_minlp.studies.printable import as_printed
 from epq_minlp.studies.sensitivity import sensitivity
 from epq_minlp.views import plots, words
 from epq_minlp.views.pictures import inline_svg, solution_panels
+from epq_minlp.views.service import service_of
+from epq_minlp.views.units import Units
+from epq_minlp.watch.stopping import interruptible, raise_if_stopped
 
 _ROWS_SHOWN = 40
 _PACKAGES = ("epq-minlp", "pyomo", "pyscipopt", "casadi", "numpy", "scipy")
@@ -42,31 +45,58 @@ def report(
     *,
     current: Mapping[str, Any] | None = None,
     check: bool = True,
+    time_unit: str = "year",
+    currency: str = "",
     **settings: Any,
 ) -> Solution:
     """Solve, write the page, and return the solution. Other keywords are those of `solve`.
 
     `current` is today's policy, as the keywords lot_size, backorder_level and price of `evaluate`.
+    `time_unit` and `currency` name the model's units. They change no number.
     """
     require_problem(problem)
-    return write_report(problem, Path(path), solver, make_request(**settings), current, check)
+    return write_report(
+        problem, Path(path), solver, make_request(**settings), current, check, Units(time_unit, currency)
+    )
 
 
 def write_report(
-    problem: Problem, path: Path, solver: str | None, request: Request, current: Mapping[str, Any] | None, check: bool
+    problem: Problem,
+    path: Path,
+    solver: str | None,
+    request: Request,
+    current: Mapping[str, Any] | None,
+    check: bool,
+    units: Units,
 ) -> Solution:
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: a report's name must end in .html.")
     check_target(path)
     if current is not None and set(current) != set(POLICY_KEYS):
         raise InputError(f"the current policy needs exactly {', '.join(POLICY_KEYS)}.")
-    subject = subject_of(problem, request)
-    today = None if current is None else price_policy(subject, current, request)
-    solution = solve_subject(subject, solver, request, check)
-    if today:
-        solution = _at_least_today(held_to(problem, solution, today, request), today)
-    write_text(path, _page(problem, as_printed(subject, solution, request), today, request))
-    return solution
+    subject = cache(partial(subject_of, problem, request))
+
+    @cache
+    def today() -> Solution | None:
+        priced = None if current is None else price_policy(subject(), current, request)
+        raise_if_stopped()
+        return priced
+
+    def work() -> Solution:
+        given, solution = today(), solve_subject(subject(), solver, request, check)
+        return _at_least_today(held_to(problem, solution, given, request), given) if given else solution
+
+    def write(solution: Solution) -> Solution:
+        write_text(path, _page(problem, as_printed(subject(), solution, request), today(), request, units))
+        return solution
+
+    try:
+        solution = interruptible(work, request.verbose)
+    except KeyboardInterrupt as interrupt:
+        if so_far := getattr(interrupt, "result", None):
+            write(so_far)
+        raise
+    return write(solution)
 
 
 def _at_least_today(solution: Solution, today: Solution) -> Solution:
@@ -77,8 +107,8 @@ def _at_least_today(solution: Solution, today: Solution) -> Solution:
     return replace(today, reason=solution.reason, warnings=[*today.warnings, note], checks=solution.checks)
 
 
-def _page(problem: Problem, solution: Solution, today: Solution | None, request: Request) -> str:
-    panels = solution_panels(problem, solution) if solution.products else []
+def _page(problem: Problem, solution: Solution, today: Solution | None, request: Request, units: Units) -> str:
+    panels = solution_panels(problem, solution, request.extensions, today) if solution.products else []
     if len(solution.products) == 1 and solution.products[0].demand and not request.extensions:
         panels.append(partial(plots.tornado, sensitivity(problem, (-20, 20), time_limit=1)))
     environment = jinja2.Environment(
@@ -90,6 +120,7 @@ def _page(problem: Problem, solution: Solution, today: Solution | None, request:
         less=_less,
         quantity=partial(words.quantity, separator=","),
         share=words.share,
+        duration=units.duration,
     )
     template = environment.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
     before = dict(words.statement(today)) if today else {}
@@ -98,6 +129,10 @@ def _page(problem: Problem, solution: Solution, today: Solution | None, request:
         date=date.today().isoformat(),
         solution=solution,
         today=today,
+        units=units,
+        service=service_of(solution.products),
+        service_today=service_of(today.products if today else []),
+        products_today={product.name: product for product in today.products} if today else {},
         status=status_sentence(solution),
         products=sorted(solution.products, key=lambda product: -product.profit)[:_ROWS_SHOWN],
         statement=[(label, amount, before.get(label)) for label, amount in words.statement(solution)],

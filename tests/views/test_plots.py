@@ -1,5 +1,7 @@
 from pathlib import Path
 
+import numpy as np
+import pyomo.environ as pyo
 import pytest
 from matplotlib.figure import Figure
 
@@ -42,9 +44,49 @@ def test_profit_by_price_peaks_at_the_solution_and_shades_what_is_barred(ax):
     assert "Not allowed" in labels(ax)
 
 
+def hatched(ax, x, y):
+    """Whether the point lies in the shade of the surface."""
+    shades = [shade for shade in ax.collections if shade.get_hatch()]
+    return any(path.contains_point((x, y)) for shade in shades for path in shade.get_paths())
+
+
+def warehouse(model, problem):
+    model.warehouse = pyo.Constraint(expr=model.product["casting"].peak_stock <= 60)
+
+
+@pytest.mark.parametrize(("changes", "extensions"), [({"space": 60}, []), ({}, [warehouse])])
+def test_the_surface_names_both_policies_and_what_is_forbidden(ax, changes, extensions):
+    problem = casting(**changes)
+    today = epq.evaluate(problem, 100, 30, 500, extensions=extensions)
+    best = epq.solve(problem, "exact", extensions=extensions)
+    alone = epq.plots.profit_surface(problem, today, ax=Figure().add_subplot(), extensions=extensions)
+    assert {"Optimum (246, 108)", "Today (100, 30)", "Not allowed at the price 500.00"} <= set(labels(alone))
+    epq.plots.profit_surface(problem, best, ax=ax, current=today, extensions=extensions)
+    assert {"Optimum (246, 108)", "Today (100, 30)", "Not allowed at the price 467.63"} <= set(labels(ax))
+    # The peak stock is 0.683 Q - B.
+    assert [hatched(ax, 300, B) for B in (20, 135, 155, 195)] == [True, True, False, False]
+
+
+def test_profit_by_price_follows_an_extensions_costs_and_limits(ax):
+    def rules(model, problem):
+        model.cap = pyo.Constraint(expr=model.product["casting"].price <= 400)
+        epq.add_cost(model, "rent", 1000)
+
+    best, today = (epq.solve(casting(), extensions=[rules]), epq.evaluate(casting(), 200, 0, 350, extensions=[rules]))
+    epq.plots.profit_by_price(casting(), best, ax=ax, current=today, extensions=[rules])
+    prices, profits = ax.lines[0].get_data()
+    assert (np.nanmax(prices), np.nanmax(profits)) == pytest.approx((400, 89254.6922), rel=1e-6)
+    assert [label.split(", ")[0] for label in labels(ax)] == [
+        "Not allowed",
+        "Optimum: price 400.00",
+        "Today: price 350.00",
+    ]
+
+
 def test_the_tornado_puts_the_largest_swing_on_top(ax):
     epq.plots.tornado(epq.sensitivity(casting()), ax=ax)
     assert [label.get_text() for label in ax.get_yticklabels()][-2:] == ["demand slope", "demand intercept"]
+    assert "re-optimising" in ax.get_xlabel()
 
 
 @pytest.mark.parametrize(

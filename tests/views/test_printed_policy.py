@@ -3,7 +3,10 @@
 import re
 from pathlib import Path
 
+import pandas as pd
 import pytest
+
+import epq_minlp as epq
 
 ONE_PRODUCT = {
     "space": ["models/valve.yml"],
@@ -40,3 +43,28 @@ def test_a_plant_in_markdown(cli):
     Path("typed.csv").write_text("\n".join(",".join(row.split("|")[1:5]) for row in (header, *rows)))
     given = cli("evaluate", "models/factory.yml", "--policy", "typed.csv", "--json").json
     assert given["profit"] == pytest.approx(given["checks"][0]["profit"], rel=4e-6)
+
+
+def rows_in(path):
+    header, _, *rows = (line.split("|")[1:-1] for line in Path(path).read_text("utf-8").splitlines() if "|" in line)
+    return [{key.strip(): cell.strip() for key, cell in zip(header, row, strict=True)} for row in rows]
+
+
+@pytest.mark.parametrize("command", ["sweep", "batch", "sensitivity"])
+def test_every_row_of_a_study_in_markdown(cli, command):
+    valve, spaces = epq.load("models/valve.yml"), range(150, 330, 30)
+    if command == "batch":
+        pd.DataFrame([valve.products[0].to_dict() | {"space": x} for x in spaces]).to_csv("rows.csv", index=False)
+    arguments = {
+        "sweep": ["models/valve.yml", "--vary", "space=150:300:6"],
+        "batch": ["rows.csv"],
+        "sensitivity": ["models/valve.yml", "--parameter", "space", "--steps", "-50,-40,-30,-20,-10"],
+    }
+    printed = cli(command, *arguments[command], "-o", "rows.md").stdout
+    rows = rows_in("rows.md")
+    for row in rows:
+        problem = valve.replace({"space": row.get("space") or row["value"] or 300})
+        again = epq.evaluate(problem, row["lot_size"], row["backorder_level"], row["price"])
+        assert again.has_policy and again.profit == pytest.approx(float(row["profit"]), rel=3e-6)
+        assert command != "sensitivity" or f" {row['price']} " in printed
+    assert len(rows) == 6

@@ -22,7 +22,7 @@ def test_the_page_gives_the_recommendation_the_gain_the_limits_and_the_check():
     epq.report(casting(budget=6000), "r.html", current=TODAY)
     text = text_of("r.html")
     assert (
-        "Sell casting at 468.18, make it in lots of 200 and allow up to 59 backorders, for a profit of 92,468.39."
+        "Sell casting at 468.18, make it in lots of 200 and allow up to 59 backorders, for a profit of 92,468.39 per"
         in text
     )
     assert "824.39 more than the current policy's 91,644.00" in text
@@ -34,6 +34,22 @@ def test_the_inputs_on_the_page_are_the_model_file(problem):
     epq.report(problem, "r.html")
     Path("m.yml").write_text(html.unescape(re.search("<pre>(.*?)</pre>", Path("r.html").read_text("utf-8"), re.S)[1]))
     assert epq.load("m.yml") == problem
+
+
+def test_the_page_gives_service_and_cycle_times_in_its_units_and_folds_the_inputs(cli):
+    today = ("--lot-size", "200", "--backorder-level", "0", "--price", "500")
+    cli("report", "models/casting.yml", *today, "--currency", "<b>EUR", "-o", "r.html")
+    text = text_of("r.html")
+    assert "92,528.92 <b>EUR per year" in text and "Lot size units" in text
+    # 200 of 200 a year, and 286 of 216.2.
+    assert "stock goes from 100.0% to 49.1%. The time between lots goes from 365 days to 483 days." in text
+    assert "<details>" in Path("r.html").read_text("utf-8") and "<details open" not in Path("r.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(("unit", "cycle"), [("week", "9.26 days"), ("shift", "1.32 shifts")])
+def test_cycle_times_follow_the_unit_of_time(unit, cycle):
+    epq.report(casting(), "r.html", "exact", time_unit=unit)
+    assert f"Time between lots {cycle}" in text_of("r.html")
 
 
 def test_a_problem_without_a_plan_still_gets_a_page(cli):

@@ -104,7 +104,7 @@ def readable_columns(frame: pd.DataFrame) -> list[tuple[str, list[str], bool]]:
 
 def _are_figures(cells: list[str]) -> bool:
     """Whether text is numbers that are printed already."""
-    return bool(cells) and all(cell == "-" or _NUMBER.fullmatch(cell) for cell in cells)
+    return any(cells) and all(cell in ("-", "") or _NUMBER.fullmatch(cell) for cell in cells)
 
 
 def _as_markdown(text: str) -> str:

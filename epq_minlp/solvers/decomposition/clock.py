@@ -6,6 +6,8 @@ from collections.abc import Callable
 
 from epq_minlp.model.problem import Problem
 from epq_minlp.solvers.exact import kernel
+from epq_minlp.watch.state import compiling
+from epq_minlp.watch.stopping import Stopped, breakable, is_stopped
 
 #: Plain Python is used for this long before the wait for the compiled kernel is accepted.
 _SECONDS_INTERPRETED = 0.2
@@ -25,9 +27,9 @@ class Clock:
         return time.monotonic() > self.deadline - 0.25 * self.seconds
 
     def tick(self, products: int) -> float:
-        """Compile if it is time to, and return the deadline. Past it, raise TimeoutError."""
+        """Compile if it is time to, and return the deadline. Past it, or after Ctrl-C, raise TimeoutError."""
         now = time.monotonic()
-        if now > self.deadline:
+        if now > self.deadline or is_stopped():
             raise TimeoutError
         worth_it = now - self.started > _SECONDS_INTERPRETED or products > 8
         if self.may_compile and worth_it and not kernel.is_compiled():
@@ -36,7 +38,11 @@ class Clock:
 
     def wait_for(self, compiler: Callable[[], object]) -> None:
         started = time.monotonic()
-        compiler()
+        try:
+            with compiling(), breakable():
+                compiler()
+        except Stopped:
+            raise TimeoutError from None
         waited = time.monotonic() - started
         self.deadline += waited
         _waits.seconds = seconds_waited() + waited

@@ -15,16 +15,20 @@ from epq_minlp.solvers.decomposition.plant import Plant
 from epq_minlp.solvers.decomposition.tree import Tree
 from epq_minlp.solvers.protocol import Candidate, Settings
 from epq_minlp.verification.candidate import Prices, RuledCandidate
+from epq_minlp.watch.state import reporting
+from epq_minlp.watch.stopping import why_stopped
 
 
 def propose(rules: Rules, settings: Settings, may_compile: bool) -> Candidate:
     plant = Plant(rules, Clock(settings.time_limit, may_compile), settings.gap)
-    tree = Tree(plant).search()
-    tree.polish()
+    tree = Tree(plant)
+    with reporting(tree.figures):
+        tree.search()
+        tree.polish()
     if tree.bound == -math.inf:
         reason = why_empty(rules) if plant.is_empty else "no plan meets all constraints"
         return Candidate(status=Status.INFEASIBLE, reason=reason)
-    stopped = f"stopped at the time limit of {settings.time_limit:g} s" if tree.timed_out else None
+    stopped = why_stopped(settings.time_limit) if tree.timed_out else None
     if tree.bound == math.inf and not stopped:
         stopped = "it finds no limit to the profit; check each negative cost and each floor, above all on average_stock"
     if tree.best is None:

@@ -52,6 +52,9 @@ class Tree:
         still_open = -self._open[0][0] if self._open else -INF
         return max(self._closed, self._working, still_open, self.best.profit if self.best else -INF)
 
+    def figures(self) -> tuple[float, float]:
+        return self.best.profit if self.best else -INF, self.bound
+
     def search(self, first_plan_only: bool = False) -> "Tree":
         if self.plant.is_empty:
             return self

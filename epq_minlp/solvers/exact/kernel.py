@@ -16,6 +16,7 @@ from epq_minlp.model.economics import Number, Parameters
 from epq_minlp.model.fields import LARGEST_LOT
 from epq_minlp.solvers.exact.search import search
 from epq_minlp.solvers.exact.terms import Answer, Spec, Task, Worth
+from epq_minlp.watch.stopping import is_stopped
 
 #: The gap that the exact method proves. It searches to a quarter of it, which leaves room for rounding.
 GAP = 1e-10
@@ -85,7 +86,7 @@ def search_table(
     if not is_compiled():
         priced = np.broadcast_to(worths, (len(worths), count)).T.tolist()
         for k, row in enumerate(table.T.tolist()):
-            if time.monotonic() > deadline:
+            if time.monotonic() > deadline or (deadline < math.inf and is_stopped()):
                 raise TimeoutError
             out[:, k] = search(row, task, Worth(*priced[k]))
         return Answers(*out)
@@ -109,6 +110,6 @@ def search_one(table: np.ndarray, task: Task, seconds: float) -> Answer:
         found = Answer(*(float(column[0]) for column in search_table(table, task)))
         allowed = max(task.gap * abs(found.value), table[ROW["floor"], 0])
         closed = found.bound == -math.inf or found.bound - found.value <= 2 * allowed < math.inf
-        if closed or task.most_nodes > 1e7 or started + 5 * (time.monotonic() - started) > deadline:
+        if closed or is_stopped() or task.most_nodes > 1e7 or started + 5 * (time.monotonic() - started) > deadline:
             return found
         task = task._replace(most_nodes=4 * task.most_nodes)

@@ -1,7 +1,9 @@
 """One call of a general solver, on the model with the bounds that it has now."""
 
+import math
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import partial
 
 import numpy as np
 
@@ -12,9 +14,12 @@ from epq_minlp.model.economics import Parameters, price_at
 from epq_minlp.model.gap import GAP_FLOOR
 from epq_minlp.model.solution import Status
 from epq_minlp.solvers.minlp.adapters.job import Job, Outcome
+from epq_minlp.solvers.minlp.log_figures import figures_in
 from epq_minlp.solvers.minlp.workers.process import Worker, WorkerFailure
 from epq_minlp.solvers.protocol import Candidate, Settings
 from epq_minlp.solvers.registry import Entry
+from epq_minlp.watch.state import Figures, reporting
+from epq_minlp.watch.stopping import STOPPED, is_stopped, why_stopped
 
 #: The solver gets this share of the gap. The rest is for its tolerances.
 _GAP_SHARE = 0.5
@@ -34,24 +39,33 @@ class Attempts:
         self.entry, self.model, self.settings, self.worker = entry, model, settings, worker
         self.blueprint = model.blueprint
         self.deadline = time.monotonic() + settings.time_limit
+        #: What plans outside the model's present bounds may earn, for the display of the gap.
+        self.elsewhere = -math.inf
+        #: The last call's next best points. Each is left in the model as it is taken.
+        self.spares: Iterator[Candidate] = iter(())
 
     def time_left(self) -> float:
-        return self.deadline - time.monotonic()
+        return 0.0 if is_stopped() else self.deadline - time.monotonic()
 
     @property
     def out_of_time(self) -> str:
-        return f"stopped at the time limit of {self.settings.time_limit:g} s"
+        return why_stopped(self.settings.time_limit)
 
     def run(self, units: Mapping[int, float] | None = None, profit: float | None = None) -> Candidate | None:
         """The solver's point is left in the model. None if the bounds alone leave no point. See `flatten`."""
+        self.spares = iter(())
         flat = None if self.blueprint.box.empty else flatten(self.model, units, profit)
         if flat is None:
             return None
+        if is_stopped():
+            return Candidate(reason=STOPPED)
         job = self._job(flat)
         try:
-            with waiting():
+            with waiting(), reporting(partial(self._figures, flat)):
                 outcome: Outcome = self.worker.run(job, *self._stops(job), self.settings.verbose)
         except WorkerFailure as failure:
+            if is_stopped():
+                return Candidate(reason=STOPPED)
             status = Status.NO_SOLUTION if failure.timed_out else Status.ERROR
             lead = "passed its time limit" if failure.timed_out else "failed"
             return Candidate(status=status, reason=f"{self.entry.name} {lead}: {failure}", log=self.worker.log_tail())
@@ -64,12 +78,22 @@ class Attempts:
             status = {"infeasible": Status.INFEASIBLE, "limit": Status.NO_SOLUTION}.get(outcome.ending, Status.ERROR)
             return Candidate(status=status, bound=bound, reason=reason or "it reported success, but no point", log=log)
 
-        flat.load(outcome.values)
+        self.spares = (self._candidate(flat, values, bound, reason, log) for values in outcome.spares)
+        return self._candidate(flat, outcome.values, bound, reason, log)
+
+    def _candidate(
+        self, flat: Flat, values: list[float], bound: float | None, reason: str | None, log: str | None
+    ) -> Candidate:
+        flat.load(values)
         items = list(self.model.product.values())
         Q, B, D = ([item.component(name).value for item in items] for name in ("lot_size", "backorder_level", "demand"))
         # The limits were met by the solver's demand; its price agrees with that only to a tolerance.
         prices = price_at(Parameters.of_all(self.blueprint.problem.products), np.array(D, float))
         return Candidate(Q, B, prices, bound, reason=reason, log=log)
+
+    def _figures(self, flat: Flat) -> Figures:
+        best, bound = figures_in(self.worker.log_tail() or "")
+        return -best * flat.money, max(-bound * flat.money, self.elsewhere) if self.entry.is_global else math.inf
 
     def _stops(self, job: Job) -> tuple[float, float | None]:
         """After how long the solver is killed, and after how long it is asked to stop with what it has."""

@@ -1,6 +1,7 @@
 """A general solver on one problem: in one box around a known plan where that is enough, else piece by piece."""
 
 import math
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +10,11 @@ from epq_minlp.formulation.box import flat_out_profit
 from epq_minlp.formulation.model import build_model
 from epq_minlp.formulation.rules.builder import Builder
 from epq_minlp.formulation.rules.system import Rules
+from epq_minlp.model.economics import Parameters, yardstick_of
+from epq_minlp.model.gap import is_proven
 from epq_minlp.model.problem import Problem, without_resources
 from epq_minlp.model.solution import Status
+from epq_minlp.solvers.minlp.adapters.job import LOST
 from epq_minlp.solvers.minlp.attempt import Attempts
 from epq_minlp.solvers.minlp.opening import Opening
 from epq_minlp.solvers.minlp.pieces import PieceByPiece
@@ -19,7 +23,11 @@ from epq_minlp.solvers.protocol import Candidate, Settings
 from epq_minlp.solvers.registry import Entry
 from epq_minlp.verification.evidence import ENDLESS, EVERYWHERE, Bound, Endless, Evidence, Witness, inside, outside
 from epq_minlp.verification.examination import examine
+from epq_minlp.verification.verdict import weigh
+from epq_minlp.watch.state import note_figures
+from epq_minlp.watch.stopping import STOPPED, Stopped, breakable
 
+_SECONDS_FOR_DIRECT_FORM = 2.0
 _FREE_LOTS = "no finite range of lot sizes is provably enough, because lots can grow freely; set max_lot"
 
 
@@ -31,11 +39,39 @@ def solve_generally(
     settings: Settings,
     worker: Worker,
     opening: Opening,
+    is_form_chosen: bool,
 ) -> Evidence:
-    attempts = Attempts(entry, build_model(without_resources(problem), formulation), settings, worker)
+    if opening.plan:
+        note_figures(opening.plan.profit, opening.bound)
+    try:
+        with breakable():
+            model = build_model(without_resources(problem), formulation)
+    except Stopped:
+        stopped = Evidence(entry.name, yardstick_of(Parameters.of_all(problem.products)), remark=STOPPED)
+        return stopped.plus(*opening.witnesses)
+    attempts = Attempts(entry, model, settings, worker)
     if rules is None and attempts.blueprint.start.feasible:
-        return _around_start(attempts)
+        first = _around_start(attempts)
+        return _with_direct_form(attempts, first) if formulation == "lifted" and not is_form_chosen else first
     return PieceByPiece(attempts, rules or Builder(problem).finish()).solve(opening.plan, opening.method)
+
+
+def _with_direct_form(attempts: Attempts, first: Evidence) -> Evidence:
+    """Where a global solver ends early with no proof, it may find a better policy on the direct form.
+
+    It errs on other problems there. Its bound on that form is not believed.
+    """
+    entry, settings, problem = attempts.entry, attempts.settings, attempts.blueprint.problem
+    is_open = weigh(first, settings.gap).status is Status.FEASIBLE or LOST in str(first.remark)
+    if not (entry.is_global and is_open and attempts.time_left() > 0.1 * settings.time_limit):
+        return first
+    again = Attempts(entry, build_model(problem, "direct"), settings, attempts.worker)
+    again.deadline = min(attempts.deadline, time.monotonic() + _SECONDS_FOR_DIRECT_FORM)
+    policy = examine(problem, again.run() or Candidate(), entry.name, is_global=False).policy
+    if policy is None or (first.policy and is_proven(first.policy.profit, policy.profit, 0.0, first.yardstick)):
+        return first
+    warning = f"This is the policy that {entry.name} finds on the direct form. It did worse on the lifted one."
+    return replace(first, policy=replace(policy, warnings=[*policy.warnings, warning]))
 
 
 def _around_start(attempts: Attempts) -> Evidence:
@@ -45,11 +81,15 @@ def _around_start(attempts: Attempts) -> Evidence:
     flat_out = flat_out_profit(problem)
     is_endless = flat_out is not None and flat_out > known and problem.products[0].setup_cost > 0
 
+    note_figures(known, None)
     proposal = attempts.run()
     candidate = proposal or Candidate(status=Status.INFEASIBLE)
     # Unless the floor is an endless lot's, the box holds the starting point, which refutes an "infeasible".
     region = EVERYWHERE if candidate.status == Status.INFEASIBLE and not is_endless else inside("box")
     evidence = examine(problem, candidate, entry.name, entry.is_global or proposal is None, region)
+    if evidence.ending is Status.ERROR:
+        others = (examine(problem, spare, entry.name, entry.is_global, region) for spare in attempts.spares)
+        evidence = next((other for other in others if other.policy), evidence)
     if evidence.bounds:
         evidence = evidence.plus(Bound(beyond, entry.name, outside("box"), _FREE_LOTS if beyond == math.inf else None))
     if flat_out is not None and is_endless:

@@ -25,7 +25,9 @@ from epq_minlp.solvers.minlp.adapters.job import Job
 from epq_minlp.solvers.minlp.workers.pool import borrow
 from epq_minlp.solvers.minlp.workers.process import WorkerFailure
 from epq_minlp.solvers.protocol import Settings
+from epq_minlp.verification.evidence import Witness
 from epq_minlp.verification.projection import projected
+from epq_minlp.watch.stopping import is_stopped
 
 #: Under linear rules the solver is left something to do.
 _START_GAP = 1e-4
@@ -40,6 +42,12 @@ class Opening(NamedTuple):
     method: str = "decomposition"
     #: From the rules without their formulas. Infinite where there are none to leave out.
     bound: float = math.inf
+
+    @property
+    def witnesses(self) -> list[Witness]:
+        """The plan as evidence, if there is one."""
+        plan = self.plan
+        return [Witness(plan.profit, "its starting point", values=plan.values, method=self.method)] if plan else []
 
 
 def opening_for(rules: Rules | None, settings: Settings) -> Opening:
@@ -88,7 +96,7 @@ def local_optimum(relaxed: Rules, start: np.ndarray, seconds: float) -> np.ndarr
     """Ipopt's point under rules that leave no whole number open; None if it finds none."""
     propagator = Propagator(relaxed)
     box: Cells = propagator.narrowed(propagator.whole_range())
-    if not box.size:
+    if not box.size or is_stopped():
         return None
     model = build_model(relaxed.problem, "direct")
     lowering = Lowering(model, relaxed, box, relaxed.evaluate(start, formulas_only=True).values[:, 0])

@@ -26,6 +26,7 @@ from epq_minlp.solvers.minlp.attempt import Attempts
 from epq_minlp.verification.endless import endless_under
 from epq_minlp.verification.evidence import EVERYWHERE, Bound, Endless, Evidence, Region, Witness, inside, outside
 from epq_minlp.verification.examination import examine
+from epq_minlp.watch.state import note_figures
 
 INF = math.inf
 #: A box is far wider than a plan if its lots reach this multiple of the plan's: for one product, and for several.
@@ -78,6 +79,7 @@ class PieceByPiece:
     def _note(self, plan: Plan) -> None:
         if self.known is None or plan.profit > self.known.profit:
             self.known = plan
+            note_figures(plan.profit, None)
             if endless := endless_under(self.rules, plan):
                 self.evidence = replace(self.evidence, endless=endless)
 
@@ -171,6 +173,9 @@ class PieceByPiece:
         if floor > -INF:
             lowering.require_profit(floor)
         self._calls += 1
+        self.attempts.elsewhere = max(
+            [*(-piece[0] for piece in self._open), *(b.value for b in self.evidence.bounds), -INF]
+        )
         typical = self.known.profit if self.known else found.ceiling if math.isfinite(found.ceiling) else None
         candidate = self.attempts.run(lowering.units, typical)
         if candidate is None:

@@ -1,36 +1,69 @@
 """Profit against price."""
 
+from itertools import pairwise
+
 import numpy as np
 from matplotlib.axes import Axes
 
 from epq_minlp.model import economics, limits
 from epq_minlp.model.economics import Number
 from epq_minlp.model.problem import Problem
-from epq_minlp.model.solution import ProductResult, Solution
+from epq_minlp.model.solution import GIVEN, ProductResult, Solution
 from epq_minlp.numerals import money
 from epq_minlp.solvers.exact import kernel
 from epq_minlp.solvers.exact.terms import Task
+from epq_minlp.views.plots._extended import Extended, Extensions, extended_by
+from epq_minlp.views.plots._marks import BARRED, Mark, marks_of
 from epq_minlp.views.plots._slice import Slice, highest, policy_of, slice_of, where_allowed
-from epq_minlp.views.plots._style import BLUE, GREY, INK, chosen, framed, legend, short
+from epq_minlp.views.plots._style import BLUE, GREY, chosen, framed, legend, short
 
 _POINTS = 61
+#: Under an extension, each of so many stretches of prices costs a search.
+_STRETCHES = 40
 #: Lots are sought up to this many times larger or smaller than the solution's.
 _REACH = 1e4
 
 
-def profit_by_price(problem: Problem, solution: Solution, product: str | None = None, ax: Axes | None = None) -> Axes:
-    """Profit against price, with the best lot size and backorder level for each price, after the cost of resources.
+def profit_by_price(
+    problem: Problem,
+    solution: Solution,
+    product: str | None = None,
+    ax: Axes | None = None,
+    *,
+    current: Solution | None = None,
+    extensions: Extensions = None,
+) -> Axes:
+    """Profit against price, with the best lot size and backorder level for each price, after added costs.
 
-    Prices that the limits and resources rule out are shaded. Any other products are held at the solution.
-    Extensions are left out.
+    It marks the solution and `current`, a result of `evaluate`. Prices that the limits, resources and `extensions`
+    rule out are hatched. Any other products are held at the solution.
     """
     p, result = chosen(problem, solution, product)
     ax = framed(ax, "Profit by price", "Price S", "Profit per unit of time")
-    ceiling = p.a / p.b
-    prices = np.linspace(max(0.0, result.price - 0.3 * ceiling), min(ceiling, result.price + 0.3 * ceiling), _POINTS)
+    marks, ceiling = marks_of(problem, solution, current, extensions, result.name), p.a / p.b
+    marked = [mark.result.price for mark in marks]
+    lowest = max(0.0, min(result.price - 0.3 * ceiling, min(marked) - 0.05 * ceiling))
+    dearest = min(ceiling, max(result.price + 0.3 * ceiling, max(marked) + 0.05 * ceiling))
+    part = slice_of(problem, solution, result)
+    if extended := extended_by(extensions, problem, solution, result):
+        _draw_extended(ax, extended, np.linspace(lowest, dearest, _STRETCHES + 1), marks[0])
+    else:
+        _draw_plain(ax, problem, part, result, np.linspace(lowest, dearest, _POINTS))
+    for mark in marks:
+        own = float(part.profit(economics.cycle_of(p, *policy_of(mark.result))))
+        earned = mark.solution.profit or 0.0 if extended else own
+        figures = f"price {money(mark.result.price)}, profit {short(earned)}" if mark.result.demand else "not made"
+        mark.draw(ax, mark.result.price, earned, f": {figures}")
+    ax.set_xlim(lowest, dearest)
+    ax.margins(y=0.08)
+    legend(ax, 1 + (len(marks) == 1))
+    return ax
+
+
+def _draw_plain(ax: Axes, problem: Problem, part: Slice, result: ProductResult, prices: np.ndarray) -> None:
+    p = part.p
     edges = economics.price_at(p, np.array(limits.demand_range(p)))
     prices = np.unique([*prices, result.price, *edges[(edges > prices[0]) & (edges < prices[-1])]])
-    part = slice_of(problem, solution, result)
     if len(problem.products) == 1 and not problem.resources:
         fixed = p._replace(min_price=prices, max_price=prices)
         table = kernel.table_of(fixed, problem.limits.to_dict(), problem.integer, len(prices))
@@ -39,32 +72,33 @@ def profit_by_price(problem: Problem, solution: Solution, product: str | None = 
         demands = np.where(prices == result.price, result.demand, np.maximum(economics.demand_at(p, prices), 0.0))
         with np.errstate(all="ignore"):
             profit = _best_profits(part, demands, result, problem.integer)
-    in_range = (prices >= p.min_price - 1e-12 * ceiling) & (prices <= p.max_price + 1e-12 * ceiling)
-    allowed = np.isfinite(profit) & in_range
+    room = 1e-12 * prices[-1]
+    allowed = np.isfinite(profit) & (prices >= p.min_price - room) & (prices <= p.max_price + room)
     if (np.isfinite(profit) & ~allowed).any():
         ax.plot(prices, np.where(np.isfinite(profit), profit, np.nan), color=GREY, linewidth=1.2, linestyle=":")
     ax.plot(prices, np.where(allowed, profit, np.nan), color=BLUE, linewidth=2)
-    if not allowed.all():
-        # Each shaded stretch reaches to the nearest price that is allowed.
-        barred = np.convolve(~allowed, [1, 1, 1], "same") > 0
+    # Each shaded stretch reaches to the nearest price that is allowed.
+    _shade(ax, prices, np.convolve(~allowed, [1, 1, 1], "same") > 0)
+
+
+def _draw_extended(ax: Axes, extended: Extended, edges: np.ndarray, mark: Mark) -> None:
+    """A good plan in each stretch of prices. A price that is allowed on its own shows as a dot."""
+    best = (mark.result.price, mark.solution.profit)
+    found = [
+        best if low <= best[0] <= high and mark.solution.solver != GIVEN else extended.best_between(low, high)
+        for low, high in pairwise(edges.tolist())
+    ]
+    prices, profits = np.array([point or (np.nan, np.nan) for point in found], float).T
+    is_alone = np.convolve(np.isfinite(profits), [1, 0, 1], "same") == 0
+    ax.plot(prices, profits, color=BLUE, linewidth=2, marker="o", ms=5, markevery=is_alone.tolist())
+    _shade(ax, np.repeat(edges, 2)[1:-1], np.repeat([point is None for point in found], 2))
+
+
+def _shade(ax: Axes, prices: np.ndarray, barred: np.ndarray) -> None:
+    if barred.any():
         ax.fill_between(
-            prices,
-            0,
-            1,
-            barred.tolist(),
-            color=GREY,
-            alpha=0.15,
-            lw=0,
-            transform=ax.get_xaxis_transform(),
-            label="Not allowed",
+            prices, 0, 1, barred.tolist(), **BARRED, transform=ax.get_xaxis_transform(), label="Not allowed"
         )
-    earned = float(part.profit(economics.cycle_of(p, *policy_of(result))))
-    label = f"Price {money(result.price)}, profit {short(earned)}" if result.demand else "Not made"
-    ax.plot(result.price, earned, "o", color=INK, ms=6, clip_on=False, label=label)
-    ax.set_xlim(prices[0], prices[-1])
-    ax.margins(y=0.08)
-    legend(ax)
-    return ax
 
 
 def _best_profits(part: Slice, D: np.ndarray, result: ProductResult, integer: bool) -> np.ndarray:

@@ -1,18 +1,23 @@
 """The profit surface."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
+from scipy.ndimage import distance_transform_edt, gaussian_filter
 
 from epq_minlp.model import economics, limits
 from epq_minlp.model.best_price import allowed_demands
-from epq_minlp.model.economics import Cycle
+from epq_minlp.model.economics import Cycle, Number
 from epq_minlp.model.limits import Rule
 from epq_minlp.model.problem import Problem
-from epq_minlp.model.solution import Solution, Status
+from epq_minlp.model.solution import Solution
 from epq_minlp.numerals import money
 from epq_minlp.solvers.enumeration import Enumeration
 from epq_minlp.solvers.protocol import Settings
+from epq_minlp.views.plots._extended import Extended, Extensions, extended_by
+from epq_minlp.views.plots._marks import BARRED, marks_of
 from epq_minlp.views.plots._slice import Slice, highest, slice_of, where_allowed
 from epq_minlp.views.plots._style import (
     BLUE,
@@ -32,55 +37,74 @@ from epq_minlp.views.plots._style import (
 _POINTS = 100
 _DRAWN = ("min_lot", "max_lot", "max_backorders", "min_fill_rate")
 #: Limits that bind often lie on one line, so the later ones let the earlier show through.
-_LINES = ((RED, "-"), (PURPLE, "-"), (GREEN, "--"), (INK, ":"), (BLUE, "-."), (ORANGE, "--"))
-_BARRED = "#E4E7EB"
+_LINES = ((PURPLE, "-"), (RED, "-"), (GREEN, "--"), (INK, ":"), (BLUE, "-."), (ORANGE, "--"))
 _SHADES = LinearSegmentedColormap.from_list("profit", ["#F4F8FB", "#6FAED6"])
 
 
-def profit_surface(problem: Problem, solution: Solution, product: str | None = None, ax: Axes | None = None) -> Axes:
-    """Profit over lot size and backorder level, each point at its best price and after the cost of resources.
+def profit_surface(
+    problem: Problem,
+    solution: Solution,
+    product: str | None = None,
+    ax: Axes | None = None,
+    *,
+    current: Solution | None = None,
+    extensions: Extensions = None,
+) -> Axes:
+    """Profit over lot size and backorder level, each point at its best price and after added costs.
 
-    It shows the solution and the paper's answer, and shades what the limits and resources forbid at the
-    solution's price. Any other products are held at the solution. Extensions are not drawn.
+    It marks the solution, the paper's answer and `current`, a result of `evaluate`. What the limits, resources and
+    `extensions` forbid at the solution's price is hatched. Any other products are held at the solution.
     """
     _, result = chosen(problem, solution, product)
-    ax = framed(ax, "Profit by lot size and backorder level", "Lot size Q", "Backorder level B", grid=None)
+    ax = framed(ax, "Profit by lot size and backorder level", "Lot size Q, units", "Backorder level B, units", None)
     if result.demand == 0:
         return say(ax, "Not made, so there is no lot size.")
-    is_covered = len(problem.products) == 1 and not problem.resources
+    extended, marks = (
+        extended_by(extensions, problem, solution, result),
+        marks_of(problem, solution, current, extensions, result.name),
+    )
+    is_covered = len(problem.products) == 1 and not problem.resources and not extended
     paper = Enumeration().solve(problem, Settings(2.0, 0.0, {"max_points": 5e6})) if is_covered else None
-    marks = [(result.lot_size, result.backorder_level)]
+    points = [(mark.result.lot_size, mark.result.backorder_level) for mark in marks]
     if paper and paper.lot_size and paper.backorder_level:
-        marks.append((paper.lot_size[0], paper.backorder_level[0]))
-    lots, levels = zip(*marks, strict=True)
+        points.append((paper.lot_size[0], paper.backorder_level[0]))
+    lots, levels = zip(*points, strict=True)
     Q, B = np.meshgrid(
         np.linspace(0.45 * min(lots), 1.7 * max(lots), _POINTS),
         np.linspace(0, max(2 * max(levels), 0.25 * result.peak_stock) or 1.0, _POINTS),
     )
     part = slice_of(problem, solution, result)
     with np.errstate(all="ignore"):
-        rules = _drawn_rules(part, economics.cycle_of(part.p, Q, B, result.demand + 0 * Q))
+        cycle = economics.cycle_of(part.p, Q, B, result.demand + 0 * Q)
+        rules = _drawn_rules(part, cycle)
         profit = np.ma.masked_invalid(_best_profits(part, Q, B, result.demand, rules))
+        impossible, barred = np.ma.getmaskarray(profit), np.zeros(Q.shape, bool)
+        if extended:
+            barred = ~extended.allows(Q, B, result.demand)
+            profit = profit + _added(extended, part, cycle, result.demand, problem.integer)
     if profit.count() and profit.max() > profit.min():
         _contours(ax, Q, B, profit)
-    is_shaded = _shade(ax, Q, B, rules, np.ma.getmaskarray(profit))
-    if len(marks) > 1:
-        ax.plot(
-            *marks[1], "o", mfc="none", mec=ORANGE, mew=2, ms=13, clip_on=False, zorder=5, label="Paper's algorithm"
-        )
-    label = "Optimum" if solution.status is Status.OPTIMAL else "This policy"
-    ax.plot(
-        *marks[0],
-        "o",
-        color=INK,
-        ms=6,
-        clip_on=False,
-        zorder=5,
-        label=f"{label} ({short(lots[0])}, {short(levels[0])})",
-    )
-    note = f"Shaded: not allowed at the price {money(result.price)}"
-    legend(ax, 2 if len(ax.get_legend_handles_labels()[0]) > 2 else 3, note * is_shaded)
+    is_shaded = _shade(ax, Q, B, rules, impossible, barred)
+    if len(points) > len(marks):
+        look: dict[str, Any] = {"mfc": "none", "mec": ORANGE, "mew": 2, "ms": 13, "clip_on": False, "zorder": 5}
+        ax.plot(*points[-1], "o", **look, label="Paper's algorithm")
+    for mark, (lot, level) in zip(marks, points, strict=False):
+        mark.draw(ax, lot, level, f" ({short(lot)}, {short(level)})")
+    if is_shaded:
+        ax.fill([], [], **BARRED, label=f"Not allowed at the price {money(result.price)}")
+    legend(ax, 2 if len(ax.get_legend_handles_labels()[0]) > 2 else 3)
     return ax
+
+
+def _added(extended: Extended, part: Slice, cycle: Cycle, demand: float, integer: bool) -> np.ndarray:
+    """What extensions add to each point's profit. A point that they forbid takes the value of the nearest other."""
+    step = limits.lot_step(part.p, integer)
+    Q: np.ndarray = np.round(cycle.Q / step) * step if step else cycle.Q
+    B: Number = np.round(cycle.B) if integer else cycle.B
+    added = extended.profits(Q, B, demand) - part.profit(economics.cycle_of(part.p, Q, B, cycle.D))
+    if not np.isfinite(added).any():
+        return np.zeros(added.shape)
+    return added[tuple(distance_transform_edt(~np.isfinite(added), return_distances=False, return_indices=True))]
 
 
 def _drawn_rules(part: Slice, cycle: Cycle) -> list[Rule]:
@@ -106,23 +130,33 @@ def _excess(rule: Rule) -> np.ndarray:
     return np.fmax(rule.used - rule.limit, 0.0)
 
 
-def _shade(ax: Axes, Q: np.ndarray, B: np.ndarray, rules: list[Rule], impossible: np.ndarray) -> bool:
+def _shade(
+    ax: Axes, Q: np.ndarray, B: np.ndarray, rules: list[Rule], impossible: np.ndarray, barred: np.ndarray
+) -> bool:
     """One shade over all that is forbidden, if anything is, and a line for each limit that crosses the picture."""
     broken = []
     for rule in rules:
         excess = np.ma.masked_invalid(np.where(impossible, np.nan, rule.used - rule.limit))
         if (rule.broken() & ~np.ma.getmaskarray(excess)).any():
             broken.append((_label(rule), excess / abs(excess).max()))
-    if broken:
-        worst = np.ma.stack([excess for _, excess in broken]).max(axis=0)
-        ax.contourf(Q, B, worst, [0, 2], colors=[_BARRED], alpha=0.7, zorder=2.5)
+    regions = [np.ma.stack([excess for _, excess in broken]).max(axis=0).filled(1.0)] if broken else []
+    if (barred & ~impossible & (regions[0] <= 0 if regions else True)).any():
+        regions.append(_smoothed(barred))
+    regions += [_smoothed(impossible)] * bool(impossible.any())
+    for region in regions:
+        ax.contourf(Q, B, region, [0, 2], colors=[BARRED["facecolor"]], zorder=4.2).set(**BARRED)
     for (label, excess), (colour, style) in zip(broken, _LINES, strict=False):
         if excess.min() > 0:
-            ax.plot([], [], color=_BARRED, linewidth=8, label=f"{label}, everywhere")
+            ax.fill([], [], **BARRED, label=f"{label}, everywhere")
         else:
-            ax.contour(Q, B, excess, [0], colors=[colour], linewidths=1.8, linestyles=[style], zorder=2.6)
+            ax.contour(Q, B, excess, [0], colors=[colour], linewidths=1.8, linestyles=[style], zorder=4.3)
             ax.plot([], [], color=colour, linestyle=style, label=label)
-    return bool(broken)
+    return bool(regions)
+
+
+def _smoothed(region: np.ndarray) -> np.ndarray:
+    """Above 0 in the region and below 0 outside, with an outline that is no staircase."""
+    return np.where(region, 1.0, -1.0) * np.abs(gaussian_filter(region - 0.5, 1.5)).clip(0.02)
 
 
 def _label(rule: Rule) -> str:

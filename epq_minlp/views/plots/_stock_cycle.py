@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from epq_minlp.model.economics import cycle_of
 from epq_minlp.model.problem import Problem
-from epq_minlp.model.solution import Solution
+from epq_minlp.model.solution import GIVEN, Solution
 from epq_minlp.model.stock_path import stock_path
 from epq_minlp.views.plots._style import BLUE, GREY, INK, ORANGE, RED, chosen, framed, legend, literal, say, short
 
@@ -13,7 +13,8 @@ from epq_minlp.views.plots._style import BLUE, GREY, INK, ORANGE, RED, chosen, f
 def stock_cycle(problem: Problem, solution: Solution, product: str | None = None, ax: Axes | None = None) -> Axes:
     """Stock over two cycles, with the production, rework and shortage phases."""
     p, result = chosen(problem, solution, product)
-    ax = framed(ax, f"Stock of {literal(result.name)} over two cycles", "Time", "Units in stock")
+    whose = ", today" * (solution.solver == GIVEN)
+    ax = framed(ax, f"Stock of {literal(result.name)} over two cycles{whose}", "Time", "Units in stock")
     if result.cycle_time is None:
         return say(ax, "Not made, so there is no cycle.")
     path = stock_path(p, cycle_of(p, *np.array([result.lot_size, result.backorder_level, result.demand], float)))
@@ -31,7 +32,8 @@ def stock_cycle(problem: Problem, solution: Solution, product: str | None = None
     marks = [(2, f"peak {short(round(result.peak_stock, 1))}", 5)]
     marks += [(3, f"{short(result.backorder_level)} backordered", -13)] * (result.backorder_level > 0)
     for k, text, lift in marks:
-        ax.annotate(text, (times[k], levels[k]), (0, lift), textcoords="offset points", ha="center", fontsize=9)
+        side = "center" if k == 3 else "left"
+        ax.annotate(text, (times[k], levels[k]), (0, lift), textcoords="offset points", ha=side, fontsize=9)
     ax.margins(x=0, y=0.13)
     if ax.get_legend_handles_labels()[0]:
         legend(ax)

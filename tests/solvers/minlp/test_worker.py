@@ -10,8 +10,8 @@ import psutil
 import pytest
 
 import epq_minlp as epq
-from tests.reference import CASTING, casting
-from tests.support import ROOT, is_running, policy, press_ctrl_c, run_python, start_python, wait_until
+from tests.reference import casting
+from tests.support import HARD, ROOT, is_running, policy, press_ctrl_c, run_python, start_python, wait_until
 
 MODEL = ROOT / "models/casting.yml"
 
@@ -67,7 +67,8 @@ def test_stopping_the_caller_leaves_no_process_and_no_file(ampl_solver, folder, 
         assert any(temporary.iterdir())
         press_ctrl_c(caller) if stop is press_ctrl_c else caller.kill()
         errors = caller.communicate(timeout=60)[1]
-    assert stop is not press_ctrl_c or (caller.returncode, errors) == (130, "Interrupted.\n")
+    remarks = [line for line in errors.splitlines() if not line.startswith("Warning: ")]
+    assert stop is not press_ctrl_c or (caller.returncode, remarks) == (130, ["Interrupted."])
     wait_until(lambda: not any(map(is_running, family)) and not any(temporary.iterdir()), 20)
 
 
@@ -119,11 +120,6 @@ def test_no_room_for_a_workers_folder_is_a_status(monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", "absent")
     solution = epq.solve(casting())
     assert (solution.status, "could not be set up" in solution.reason) == ("error", True)
-
-
-HARD = epq.Problem(
-    [CASTING | {"K": 300 + 37 * k, "unit_space": 1 + k / 7} for k in range(40)], {"space": 3000, "budget": 2e5}
-)
 
 
 @pytest.mark.parametrize("solver", ["scip", "bonmin", "mindtpy", "maingo"])

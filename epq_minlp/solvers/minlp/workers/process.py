@@ -13,10 +13,13 @@ from pathlib import Path
 from typing import Any
 
 from epq_minlp.solvers.minlp.workers import keeper
+from epq_minlp.watch.stopping import is_stopped
 
 _STARTUP_SECONDS = 120.0
 _LOG_TAIL_BYTES = 4000
 _POLL_SECONDS = 0.1
+#: After the user's Ctrl-C, a solver has this long to hand in its best point.
+_SECONDS_TO_STOP = 2.0
 
 
 class WorkerFailure(Exception):
@@ -80,7 +83,7 @@ class Worker:
     def run(self, job: object, hard_limit: float, soft_limit: float | None, verbose: bool) -> Any:
         """The adapter's answer. With `verbose`, its log goes to standard error as it is written.
 
-        At the soft limit the solver gets a Ctrl-C, on which many stop with their best point.
+        At the soft limit, and after the user's Ctrl-C, the solver gets a SIGINT. Many then stop with their best point.
         """
         self.wait_until_ready()
         os.truncate(self._log, 0)
@@ -104,7 +107,10 @@ class Worker:
         thread.start()
         started = time.monotonic()
         while thread.is_alive() and (waited := time.monotonic() - started) < seconds:
-            if soft_limit is not None and waited > soft_limit and not self.was_interrupted:
+            if is_stopped():
+                seconds = min(seconds, waited + _SECONDS_TO_STOP * (request is not None))
+            is_due = is_stopped() or (soft_limit is not None and waited > soft_limit)
+            if is_due and request is not None and not self.was_interrupted:
                 self._interrupt()
             thread.join(_POLL_SECONDS)
             if verbose:

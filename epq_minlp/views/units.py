@@ -1,0 +1,32 @@
+"""The names of a model's units. A model has numbers alone, so a report is told what they mean."""
+
+from dataclasses import dataclass
+
+from epq_minlp.errors import InputError
+from epq_minlp.views.words import quantity
+
+_DAYS = {"year": 365.0, "quarter": 365 / 4, "month": 365 / 12, "week": 7.0, "day": 1.0}
+
+
+@dataclass(frozen=True)
+class Units:
+    time: str = "year"
+    currency: str = ""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.time, str) or not self.time.strip() or not isinstance(self.currency, str):
+            raise InputError('time_unit and currency must be names, such as "month" and "EUR".')
+
+    @property
+    def money(self) -> str:
+        return self.currency.strip() or "money"
+
+    def duration(self, time: float | None) -> str:
+        """In days or hours, where the unit's length is known."""
+        if time is None:
+            return "-"
+        if (days := _DAYS.get(self.time.strip().lower().removesuffix("s"))) is None:
+            return f"{quantity(time, ',')} {self.time}{'s' * (not self.time.endswith('s'))}"
+        length, name = (time * days, "day") if abs(time * days) >= 1 or time == 0 else (24 * time * days, "hour")
+        digits = f"{length:,.0f}" if abs(length) >= 99.95 else f"{length:.3g}"
+        return f"{digits} {name}{'s' * (digits != '1')}"
