@@ -12,10 +12,11 @@ from typing import Any
 
 import pandas as pd
 from extended_problems import extended_problem, known_answer
-from problems import campaign_problem
+from problems import campaign_problem, on_curve
 from ruled_plants import ruled_plant
 
 import epq_minlp as epq
+from epq_minlp.model.fields import CURVES
 from epq_minlp.solvers.exact.kernel import load_compiled
 from epq_minlp.solvers.minlp.attempt import hard_limit
 from epq_minlp.solving.request import make_request
@@ -33,7 +34,7 @@ KINDS = {
 Row = dict[str, Any]
 
 
-def run_problem(seed: int, contenders: list[Contender], time_limit: float, kind: str) -> list[Row]:
+def run_problem(seed: int, contenders: list[Contender], time_limit: float, kind: str, curve: str) -> list[Row]:
     """The benchmark's rows, each with its `faults`."""
     known = []
     if kind == "extended":
@@ -43,6 +44,7 @@ def run_problem(seed: int, contenders: list[Contender], time_limit: float, kind:
         known = [Answer(epq.Solution("the known answer", epq.Status(status), **figures))]  # type: ignore[arg-type]
     else:
         problem, extensions = ruled_plant(seed) if kind == "resources" else (campaign_problem(seed), [])
+        problem = on_curve(problem, curve, seed)
     request = make_request(time_limit=time_limit, extensions=extensions)
     answers, hangs = [], []
     for contender in contenders:
@@ -67,7 +69,7 @@ def run_problem(seed: int, contenders: list[Contender], time_limit: float, kind:
         }
         return [fault for fault, found in tests.items() if found]
 
-    group = "one product" if len(problem.products) == 1 else "several products"
+    group = f"one product, {problem.products[0].demand_curve}" if len(problem.products) == 1 else "several products"
     return [
         row | {"problem": seed, "group": group, "faults": faults(answer.solution, row, hang)}
         for answer, row, hang in zip(answers, rows, hangs, strict=False)
@@ -103,6 +105,7 @@ def main() -> int:
     parser.add_argument("--time-limit", type=float, default=2)
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--solver", action="append", help="by default every available one")
+    parser.add_argument("--curve", action="append", choices=CURVES, help="by default all in turn; not with --extended")
     for kind, text in KINDS.items():
         parser.add_argument(f"--{kind}", dest="kind", action="store_const", const=kind, default="plain", help=text)
     parser.add_argument(
@@ -114,7 +117,8 @@ def main() -> int:
 
     def run(k: int) -> list[Row]:
         chosen = [contender for contender in contenders if contender.solver in QUICK or k < arguments.slow]
-        return run_problem(arguments.first_seed + k, chosen, arguments.time_limit, arguments.kind)
+        seed, curves = arguments.first_seed + k, arguments.curve or CURVES
+        return run_problem(seed, chosen, arguments.time_limit, arguments.kind, curves[seed // 10 % len(curves)])
 
     rows = []
     for found in in_order(run, range(arguments.problems), arguments.jobs):

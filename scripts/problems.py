@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 import epq_minlp as epq
+from epq_minlp.model.fields import CURVES
 
 CASTING = {"a": 450, "b": 0.5, "P": 750, "R": 0.1, "K": 700, "C": 30, "H": 15, "F": 5, "W": 7}
 SHARED = ("space", "budget", "capacity")
@@ -106,3 +107,31 @@ def campaign_problem(seed: int) -> epq.Problem:
     if kind in (3, 4, 5, 8):
         values = with_limits(values, lot, random)
     return problem_of(values, integer)
+
+
+def bent(product: epq.Product, curve: str, random: np.random.Generator) -> dict[str, float | str | None]:
+    """The changes that put a product on another curve, through the point at which its line has the best margin."""
+    a, b, cost = product.demand_intercept, product.demand_slope or 0.0, product.unit_cost * (1 + product.defect_rate)
+    price = min(max(min((a / b + cost) / 2, 0.9 * a / b), product.min_price or 0.0), product.max_price or math.inf)
+    demand = max(a - b * price, 0.01 * a)
+    if curve == "fixed":
+        return {"demand_curve": curve, "a": demand, "min_price": None, "max_price": price * random.integers(2)}
+    elasticity = b * price / demand * 10 ** random.uniform(-0.3, 0.3)
+    if curve == "exponential":
+        elasticity = min(elasticity, 30)
+        return {"demand_curve": curve, "a": demand * math.exp(elasticity), "b": elasticity / price}
+    elasticity = min(elasticity, 4)
+    # One in four that needs a highest price is left without.
+    needs_cap = elasticity <= 1 and product.max_price is None and random.random() < 0.75
+    least = {"min_price": product.min_price or price / 10} if product.unit_cost == 0 else {}
+    changes = {"demand_curve": curve, "a": demand * price**elasticity, "b": elasticity}
+    return changes | least | ({"max_price": 2 * price} if needs_cap else {})  # type: ignore[return-value]
+
+
+def on_curve(problem: epq.Problem, curve: str, seed: int) -> epq.Problem:
+    """The problem with its first product on this curve, and each other on this or any."""
+    random, products = np.random.default_rng([seed, 1]), []
+    for k, product in enumerate(problem.products):
+        own = curve if k == 0 or curve == "linear" or random.random() < 0.5 else str(random.choice(CURVES))
+        products.append(product if own == "linear" else product.replace(**bent(product, own, random)))
+    return epq.Problem(products, problem.limits, problem.integer, problem.resources)

@@ -19,13 +19,42 @@ def problem_of(values, integer=True):
     return epq.Problem([epq.Product(**{"name": "casting"} | product)], epq.Limits(**limits), integer)
 
 
+def demand_of(v, S):
+    a, b = v["a"], v.get("b")
+    with np.errstate(divide="ignore"):
+        curves = {
+            "linear": lambda: a - b * S,
+            "exponential": lambda: a * np.exp(-b * S),
+            "constant_elasticity": lambda: a * np.float64(S) ** -b,
+            "fixed": lambda: a,
+        }
+        return curves[v.get("demand_curve", "linear")]()
+
+
+def price_of(v, D):
+    a, b = v["a"], v.get("b")
+    with np.errstate(all="ignore"):
+        curves = {
+            "linear": lambda: (a - D) / b,
+            "exponential": lambda: np.log(a / D) / b,
+            "constant_elasticity": lambda: (a / D) ** (1 / b),
+            "fixed": lambda: v.get("max_price", 0) + 0 * D,
+        }
+        return curves[v.get("demand_curve", "linear")]()
+
+
+def revenue_of(v, D):
+    with np.errstate(invalid="ignore"):
+        return np.where(D > 0, price_of(v, np.asarray(D, float)) * D, 0.0)[()]
+
+
 def paper_profit(v, Q, B, D):
     """Equation (2)."""
-    a, b, P, R, K, C, H, F, W = (v[key] for key in "abPRKCHFW")
+    P, R, K, C, H, F, W = (v[key] for key in "PRKCHFW")
     A, E, L = 1 - R, np.maximum(1 - R - D / P, 0), 1 - (1 + R + R**2) * D / P
     with np.errstate(divide="ignore", invalid="ignore"):
         shortage = np.where(B > 0, B**2 * A * (H + W) / (2 * Q * E), 0.0)
-    return (a - D) / b * D - K * D / Q - H * Q * L / 2 - shortage + H * B - F * B * D / Q - C * D * (1 + R)
+    return revenue_of(v, D) - K * D / Q - H * Q * L / 2 - shortage + H * B - F * B * D / Q - C * D * (1 + R)
 
 
 def use(v, Q, B, D):
@@ -38,10 +67,10 @@ def use(v, Q, B, D):
 
 def demand_interval(v, Q, B):
     """Each limit, solved for D by hand. Crossed where (Q, B) is infeasible."""
-    a, b, R = v["a"], v["b"], v["R"]
+    R = v["R"]
     P = min(v["P"], 1e300)
-    low = np.full(Q.shape, max(0.0, a - b * v.get("max_price", np.inf)))
-    high = np.minimum(min(a - b * v.get("min_price", 0), (1 - R) * P), (1 + 1e-14 - B / Q) * P / (1 + R))
+    low = np.full(Q.shape, max(0.0, demand_of(v, v.get("max_price", np.inf))))
+    high = np.minimum(min(demand_of(v, v.get("min_price", 0)), (1 - R) * P), (1 + 1e-14 - B / Q) * P / (1 + R))
     if rate := v.get("min_fill_rate"):
         with np.errstate(divide="ignore", invalid="ignore"):
             high = np.minimum(high, np.where(B > 0, (1 - R) * P * (1 + 1e-14 - B / ((1 - rate) * Q)), np.inf))
@@ -123,7 +152,7 @@ def allowed_error(v, profit, gap):
 
 def quantities(v, Q, B, D):
     """Each quantity that a resource may weigh, from the paper's formula."""
-    price, profit = (v["a"] - D) / v["b"], paper_profit(v, Q, B, D)
+    price, profit = price_of(v, D), paper_profit(v, Q, B, D)
     with np.errstate(invalid="ignore"):
         stock = profit - paper_profit(v | {"H": v["H"] + 1}, Q, B, D)
     return {
@@ -137,7 +166,7 @@ def quantities(v, Q, B, D):
         "utilisation": use(v, Q, B, D)["capacity"],
         "average_stock": stock,
         "made": (1 + v["R"]) * D,
-        "revenue": price * D,
+        "revenue": revenue_of(v, D),
     }
 
 
@@ -162,9 +191,7 @@ def best_on_a_grid(resources, products, points=13, zooms=9):
     each = [all_policies(v["max_lot"]) for v in products]
     pairs = [index.ravel() for index in np.indices([len(Q) for Q, _ in each])]
     steps = np.indices([points] * len(products)).reshape(len(products), 1, -1) / (points - 1) * 2 - 1
-    tops = np.array([min(v["a"] - v["b"] * v.get("min_price", 0), (1 - v["R"]) * v["P"]) for v in products])[
-        :, None, None
-    ]
+    tops = np.array([min(demand_of(v, v.get("min_price", 0)), (1 - v["R"]) * v["P"]) for v in products])[:, None, None]
     centre, reach, best = np.tile(tops / 2, (1, len(pairs[0]), 1)), tops / 2, -np.inf
     for _ in range(zooms):
         D = np.clip(centre + reach * steps, 0, tops)

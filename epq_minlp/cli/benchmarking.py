@@ -145,11 +145,12 @@ def _present(rows: list[dict[str, Any]], setup: dict[str, Any], output: PlottedO
     import pandas as pd
 
     from epq_minlp.studies.benchmarks.benchmark import benchmark_of
-    from epq_minlp.views.benchmark_text import benchmark_text, method_notes, printed_summary
+    from epq_minlp.views.benchmark_text import benchmark_text, method_notes, papers_algorithm, printed_summary
 
     result = benchmark_of(rows, setup)
     notes = [*method_notes(result), *(f"{name}: {engine}." for name, engine in result.setup["engines"].items())]
     if output.is_to_read:
+        notes = [*papers_algorithm(result.runs)[:1], *notes]
         tables = {"summary": printed_summary(result)}
     else:
         tables = {"runs": result.runs, "summary": result.summary, "setup": pd.DataFrame({"note": notes})}

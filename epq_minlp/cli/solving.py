@@ -48,7 +48,7 @@ def solve(model: Model, solving: Checked, output: PlottedOutput) -> int:
     def work() -> "Solution":
         return solve_subject(subject(), solving.solver, request, not solving.no_check)
 
-    return _even_if_stopped(partial(interruptible, work, request.verbose), present)
+    return _even_if_stopped(partial(interruptible, work, request.verbose), present, _has_answer)
 
 
 def compare(
@@ -76,12 +76,12 @@ def compare(
     def present(comparison: "Comparison") -> int:
         if not solver and (missing := [e.name for e in request.registry.entries.values() if e.engine.missing]):
             note(f"Not installed: {', '.join(missing)}. `epq solvers` says how to get them.")
-        return _present_rows(subject(), comparison, request, output) if comparison.solutions else 1
+        return _present_rows(subject(), comparison, request, output)
 
     def work() -> "Comparison":
         return compare_subject(subject(), solver, request, 1 if jobs is None else jobs)
 
-    return _even_if_stopped(partial(interruptible, work, request.verbose), present)
+    return _even_if_stopped(partial(interruptible, work, request.verbose), present, lambda rows: bool(rows.solutions))
 
 
 def evaluate(model: Model, policy: Policy, solving: OneSolver, output: PlottedOutput) -> int:
@@ -102,7 +102,8 @@ def evaluate(model: Model, policy: Policy, solving: OneSolver, output: PlottedOu
     def present(both: tuple["Solution", "Solution"]) -> int:
         current, best = both
         _present(problem, current, lambda: current, output)
-        _draw(problem, current, best, request, output)
+        is_marked = len(best.products) == 1
+        _draw(problem, best if is_marked else current, current if is_marked else None, request, output)
         return 0 if current.has_policy else 1
 
     work = partial(evaluate_request, problem, given, solving.solver, request)
@@ -135,18 +136,27 @@ def report(
         return 0 if solution.has_policy else 1
 
     choices = (solving.solver, solving.request(), policy.read(model), not solving.no_check, Units(time_unit, currency))
-    return _even_if_stopped(partial(write_report, problem, file, *choices), present)
+    return _even_if_stopped(partial(write_report, problem, file, *choices), present, _has_answer)
 
 
-def _even_if_stopped(work: Callable[[], Result], present: Callable[[Result], int]) -> int:
+def _even_if_stopped(
+    work: Callable[[], Result], present: Callable[[Result], int], is_worth_keeping: Callable[[Result], bool] = bool
+) -> int:
     """Present the result, or after Ctrl-C the best so far."""
     try:
         result = work()
     except KeyboardInterrupt as interrupt:
         if (so_far := getattr(interrupt, "result", None)) is not None:
-            present(so_far)
+            if is_worth_keeping(so_far):
+                present(so_far)
+            else:
+                note("There was no plan yet, so nothing was written.")
         raise
     return present(result)
+
+
+def _has_answer(solution: "Solution") -> bool:
+    return solution.status != "no_solution"
 
 
 def _warn(solution: "Solution") -> None:
@@ -190,11 +200,11 @@ def _present(
 
 
 def _draw(
-    problem: "Problem", solution: "Solution", other: "Solution | None", request: "Request", output: PlottedOutput
+    problem: "Problem", solution: "Solution", current: "Solution | None", request: "Request", output: PlottedOutput
 ) -> None:
     if output.plot and solution.products:
         from epq_minlp.views.pictures import save_picture, solution_panels
 
-        save_picture(output.plot, solution_panels(problem, solution, request.extensions, other))
+        save_picture(output.plot, solution_panels(problem, solution, request.extensions, current))
     elif output.plot:
         note(f"There is no policy to plot, so {output.plot} was not written.")

@@ -133,7 +133,7 @@ def batch(
     from epq_minlp.cli.long_run import LongRun
     from epq_minlp.files.tables.headers import ProductColumns
     from epq_minlp.files.tables.reader import Table
-    from epq_minlp.studies.batch import batch_pieces, for_all_rows, problem_in_row
+    from epq_minlp.studies.batch import batch_pieces, for_all_rows, problem_in_row, with_curves
 
     fixed = for_all_rows(changes_of(reading.changes))
     table = Table(path, reading.table_options(), ProductColumns(given=list(fixed)))
@@ -142,6 +142,7 @@ def batch(
         def pieces(done: int) -> Iterator["pd.DataFrame"]:
             for chunk in table.chunks():
                 if done < len(chunk):
+                    table.fields = dict(with_curves(chunk, table.fields, reading.table_options().columns))
                     yield from batch_pieces(chunk.iloc[done:], table.fields, fixed, runner)
                 done = max(done - len(chunk), 0)
 

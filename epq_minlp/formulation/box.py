@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epq_minlp.model import economics, limits
+from epq_minlp.model import curves, economics, limits
 from epq_minlp.model.economics import Number, Parameters
 from epq_minlp.model.fields import LARGEST_LOT
 from epq_minlp.model.problem import Problem
+from epq_minlp.model.reach import demands_within
 
 #: The lower and the upper end.
 Range = tuple[Number, Number]
@@ -60,6 +61,8 @@ def derive_box(problem: Problem, floor: float, lots: Range = (0.0, np.inf), dema
         priced, refund = _with_time_priced(p, pieces, shared.get("capacity"))
         ceilings = _ceilings(priced, *pieces).max(axis=1, keepdims=True)
         own_floor = floor - refund - (ceilings.sum() - ceilings)
+        for _ in range(3 * curves.is_curved(p)):
+            D_low, D_high = demands_within(priced, priced.C * (1 + p.R), own_floor, np.inf, D_low, D_high)
         for _ in range(2):
             D_low, D_high, smallest, largest = _shrink(priced, D_low, D_high, own_floor)
         slack = _top_margin(priced, D_low, D_high) - own_floor
@@ -107,7 +110,7 @@ def _with_time_priced(p: Parameters, pieces: tuple[Number, Number], capacity: fl
     def ceiling(charge: float) -> float:
         return _ceilings(priced(charge), *pieces).max(axis=1).sum() + charge * capacity
 
-    dearest = float(np.max(np.where(np.isfinite(p.P), p.P, 0.0) * p.a / p.b))
+    dearest = float(np.max(np.where(np.isfinite(p.P), p.P, 0.0) * p.price_size))
     charge = minimize_scalar(ceiling, bounds=(0.0, dearest), options={"maxiter": 20}).x
     return priced(charge), charge * capacity
 
@@ -159,7 +162,8 @@ def _lot_near_full_speed(p: Parameters, floor: Number) -> Number:
     """Without defects σ falls to 0 at D = P, but so does the margin above a floor of m(P) or more."""
     with np.errstate(invalid="ignore"):
         applies = (p.R == 0) & np.isfinite(p.P) & (floor >= economics.margin(p, p.P))
-        fall = 2 * (p.P - economics.margin_peak(p)) / p.b
+        applies &= ~curves.is_inelastic(p)
+        fall = -economics.margin_slope(p, p.P)
         return np.where(applies, np.maximum(fall, 0.0) * p.P / _sigma(p, 0 * p.a), np.inf)
 
 

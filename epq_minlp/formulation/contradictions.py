@@ -3,7 +3,7 @@
 import numpy as np
 
 from epq_minlp.errors import quote
-from epq_minlp.model import economics, limits
+from epq_minlp.model import curves, economics, limits
 from epq_minlp.model.economics import Parameters
 from epq_minlp.model.problem import Problem
 from epq_minlp.numerals import show
@@ -28,6 +28,11 @@ def find_contradiction(problem: Problem) -> str | None:
         what = (
             f"at min_price ({show(one.min_price)}) demand is negative; "
             f"a min_price of {show(economics.price_at(one, 0.0))} or less would do"
+        )
+    elif curves.follows(one, curves.FIXED):
+        what = (
+            f"its fixed demand ({show(one.a)}) is more than production_rate can meet; "
+            f"a production_rate of {show(one.a / (1 - one.R))} would do"
         )
     else:
         what = (

@@ -5,13 +5,21 @@ original. Constant constraints are decided here, and those on one variable becom
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import VarData
-from pyomo.core.expr import identify_mutable_parameters, identify_variables, replace_expressions
+from pyomo.core.expr import (
+    ProductExpression,
+    UnaryFunctionExpression,
+    identify_mutable_parameters,
+    identify_variables,
+    replace_expressions,
+)
 from pyomo.core.expr.numvalue import NumericValue
 from pyomo.repn import generate_standard_repn
 from pyomo.repn.standard_repn import StandardRepn
@@ -24,6 +32,8 @@ _VARIABLE_SIZE = 256.0
 _ROW_SIZE = 256.0
 _OBJECTIVE_SIZE = 131072.0
 _TOUCHING = 1e-9
+#: A curve's demand is scaled to no more than this multiple of its start.
+_FAR = 4.0
 #: Room in our own inequalities. Q = B = 1 at no demand has exactly no stock, and rounding must not cut it off.
 _ROUNDING = 1e-11
 #: An integer variable gets a continuous twin from this unit on.
@@ -65,7 +75,7 @@ def flatten(
 
     rows = []
     register(model.objective.expr)
-    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+    for constraint in _needed(model, ranges):
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         register(body)
         line = generate_standard_repn(body, quadratic=False)
@@ -90,6 +100,12 @@ def flatten(
         if v.is_integer() and natural >= _LARGE_INTEGER:
             substitutes[id(v)] = natural * _twin(flat, x, natural)
 
+    if any(product.demand_curve == "exponential" for product in model.blueprint.problem.products):
+        for body in (model.objective.expr, *(row[2] for row in rows)):
+            for x in _logarithms_factors(body):
+                if id(x) not in substitutes:
+                    substitutes[id(x)] = _stand_in(flat, replace_expressions(x, substitutes))
+
     flat.rows = pyo.Constraint(pyo.Any)
     for k, (constraint, lower, body, upper) in enumerate(rows):
         unit = _power_of_two(units.get(id(constraint), _ROW_SIZE) / _ROW_SIZE)
@@ -108,6 +124,14 @@ def flatten(
         objective += flat.x[0]
     flat.objective = pyo.Objective(expr=objective)
     return Flat(flat, variables, money)
+
+
+def _needed(model: PlantModel, used: Container[int]) -> Iterator[ConstraintData]:
+    """The active constraints. A curve is left out, and its price with it, if nothing before it has used that price."""
+    pairs = zip(model.blueprint.problem.products, model.product.values(), strict=True)
+    curved = {id(item.demand_curve): item for product, item in pairs if product.demand_curve != "linear"}
+    yield from (row for row in model.component_data_objects(pyo.Constraint, active=True) if id(row) not in curved)
+    yield from (item.demand_curve for item in curved.values() if id(item.price) in used)
 
 
 def _multiplied_out(expression: NumericValue) -> NumericValue:
@@ -153,6 +177,29 @@ def _twin(flat: pyo.ConcreteModel, whole: VarData, unit: float) -> VarData:
     return twin
 
 
+def _logarithms_factors(expression: object) -> Iterator[NumericValue]:
+    """Each x in an x·log(x). Solvers see its shape only if x is one variable."""
+    parts: list[Any] = (
+        list(expression.args) if isinstance(expression, NumericValue) and expression.is_expression_type() else []
+    )
+    if (
+        isinstance(expression, ProductExpression)
+        and isinstance(parts[1], UnaryFunctionExpression)
+        and parts[1].args[0] is parts[0]
+    ):
+        yield parts[0]
+    else:
+        for part in parts:
+            yield from _logarithms_factors(part)
+
+
+def _stand_in(flat: pyo.ConcreteModel, line: NumericValue) -> VarData:
+    x = flat.twins.add()
+    x.bounds, x.value = compute_bounds_on_expr(line), pyo.value(line)
+    flat.links.add(x == line)
+    return x
+
+
 def _power_of_two(size: float) -> float:
     """Scaling by a power of two loses no digit."""
     return 2.0 ** round(math.log2(size)) if 0 < size < math.inf else 1.0
@@ -168,8 +215,13 @@ def _units(model: PlantModel) -> dict[int, float]:
         low, high = (side[k] for side in bounds["lot_size"])
         Q = float(min(max(item.lot_size.value, low, 1e-3 * high if high < math.inf else 1.0), high))
         B = min(max(item.backorder_level.value, 0.1 * Q), Q)
-        D = float(bounds["demand"][1][k]) or p.a
-        sizes = {"price": p.a / p.b, "setups": D / Q, "shortage_of_backorders": B * B}
+        D = float(bounds["demand"][1][k]) or p.demand_size
+        D = min(D, _FAR * max(item.demand.value, bounds["demand"][0][k]) or D) if p.curve else D
+        sizes = {
+            "price": max(item.price.value, p.price_size) if p.curve and item.demand.value else p.price_size,
+            "setups": D / Q,
+            "shortage_of_backorders": B * B,
+        }
         sizes |= dict.fromkeys(("demand", "demand_curve", "setups_meet_demand"), D)
         sizes |= dict.fromkeys(("lot_size", "backorder_level", "build_up", "shortage"), Q)
         sizes |= dict.fromkeys(("build_up_of_lot", "shortage_tangent"), Q)

@@ -25,7 +25,6 @@ from epq_minlp.formulation.rules.columns import (
     Definition,
 )
 from epq_minlp.formulation.rules.system import ALWAYS, Role, Rules
-from epq_minlp.model import economics
 from epq_minlp.model.economics import Number
 
 INF = math.inf
@@ -103,10 +102,10 @@ class Lowering:
         sizes = np.where(largest < 1e14, np.clip(start, 1e-2 * largest, largest), np.maximum(start, nearest))
         Q, D = (
             sizes[rules.of(LOT)].copy(),
-            np.where(largest[rules.of(DEMAND)] > 0, largest[rules.of(DEMAND)], rules.p.a),
+            np.where(largest[rules.of(DEMAND)] > 0, largest[rules.of(DEMAND)], rules.p.demand_size),
         )
-        revenue = economics.largest_revenue(rules.p)
-        natural = {DEMAND: D, PRICE: rules.p.a / rules.p.b, SETUPS: D / Q, REVENUE: revenue, PROFIT: revenue}
+        revenue = rules.p.yardstick
+        natural = {DEMAND: D, PRICE: rules.p.price_size, SETUPS: D / Q, REVENUE: revenue, PROFIT: revenue}
         for quantity in range(len(PRODUCT_COLUMNS)):
             sizes[rules.of(quantity)] = natural.get(quantity, Q)
         return np.where(sizes > 0, sizes, 1.0)

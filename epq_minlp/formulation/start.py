@@ -13,6 +13,8 @@ _POINTS = 21
 _ZOOMS = 4
 _PRODUCTS_AT_ONCE = 200
 _LARGEST_LOT_TRIED = 1e10
+#: No demand beyond this multiple of the usual one is tried.
+_FAR = 3.0
 
 
 class Start(NamedTuple):
@@ -51,7 +53,7 @@ def _search_all(p: Parameters, shares: Mapping[str, np.ndarray], integer: bool) 
 def _search(p: Parameters, shares: Mapping[str, Number], integer: bool) -> np.ndarray:
     """Zoom in on the best of a grid whose axes are product, demand and lot size."""
     D_low, D_high = limits.demand_range(p, shares.get("capacity"))
-    D_high = np.maximum(D_high, D_low)
+    D_high = np.maximum(np.minimum(D_high, _FAR * p.demand_size), D_low)
     Q_low, Q_high = limits.lot_range(p, integer, shares.get("budget", np.inf))
     Q_high = np.maximum(np.minimum(Q_high, _LARGEST_LOT_TRIED), Q_low)
     step = limits.lot_step(p, integer)

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from epq_minlp.model import economics, limits
+from epq_minlp.model import curves, economics, limits
 from epq_minlp.model.economics import Number, Parameters
 
-_MOST_STEPS = 100
+_MOST_STEPS, _HALVINGS = 100, 44
 
 
 def allowed_demands(p: Parameters, Q: Number, B: Number, own: Mapping[str, Number]) -> tuple[Number, Number]:
@@ -20,6 +20,39 @@ def allowed_demands(p: Parameters, Q: Number, B: Number, own: Mapping[str, Numbe
 
 
 def best_demand(p: Parameters, Q: Number, B: Number, low: Number, high: Number) -> Number:
+    """The demand in [low, high] that earns most."""
+    if not curves.is_curved(p):
+        return _on_a_line(p, Q, B, low, high)
+    with np.errstate(all="ignore"):
+        bent = _on_any_curve(p, Q, B, low, high)
+        is_line = curves.follows(p, curves.LINEAR)
+        return np.where(is_line, _on_a_line(p, Q, B, low, high), bent) if np.any(is_line) else bent
+
+
+def _on_any_curve(p: Parameters, Q: Number, B: Number, low: Number, high: Number) -> Number:
+    """The slope falls, or under an inelastic curve is concave. So its last root, or else `low`, is the best."""
+    R, A, per_P = p.R, 1 - p.R, 1 / p.P
+    charge = (p.K + p.F * B) / Q - p.H * (1 + R + R * R) * per_P / 2 * Q
+    c = A * (p.H + p.W) * per_P / 2 * B * B / Q
+    high = np.maximum(high, low) + 0 * charge
+    left, right = np.clip(curves.evaluate("demand", p, p.top_price), np.maximum(low, 1e-300), high), high
+    may_rise = np.any(curves.is_inelastic(p))
+
+    def goes_on(D: Number) -> Number:
+        E = np.maximum(A - D * per_P, 1e-100)
+        rises = economics.margin_slope(p, D) - charge > c / (E * E)
+        return rises | (curves.evaluate("bend", p, D) > 2 * per_P * c / E**3) if may_rise else rises
+
+    for _ in range(_HALVINGS):
+        middle = np.sqrt(left) * np.sqrt(right)
+        further = goes_on(middle)
+        left, right = np.where(further, middle, left), np.where(further, right, middle)
+    D = np.where(goes_on(high), high, np.clip(left, low, high))
+    at_root, at_low = (economics.profit(p, economics.cycle_of(p, Q, B, x)) for x in (D, low + 0 * D))
+    return np.where(at_low >= at_root, low, D)[()]
+
+
+def _on_a_line(p: Parameters, Q: Number, B: Number, low: Number, high: Number) -> Number:
     """Profit is concave in demand, with slope (free - D)·2/b - c/E². Its root, clipped to [low, high]."""
     R, A, per_P = p.R, 1 - p.R, 1 / p.P
     free = economics.margin_peak(p) + p.b / 2 * (p.H * (1 + R + R * R) * per_P / 2 * Q - (p.K + p.F * B) / Q)

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epq_minlp.model.fields import FIELDS, PRODUCT_FIELDS
+from epq_minlp.model import curves
+from epq_minlp.model.curves import Number as Number
+from epq_minlp.model.fields import CURVE, CURVES, FIELDS, PRODUCT_FIELDS
 from epq_minlp.model.product import Product
-
-#: A float, a NumPy array or a Pyomo expression.
-Number = Any
+from epq_minlp.model.sizes import sizes_of
 
 
 class Parameters(NamedTuple):
@@ -33,24 +33,33 @@ class Parameters(NamedTuple):
     min_fill_rate: Number
     unit_space: Number
     setup_time: Number
+    #: The demand curve's position in `curves.ALL`.
+    curve: Number = 0.0
+    #: The rest follow from the inputs; see `sizes`.
+    demand_size: Number = 0.0
+    price_size: Number = 0.0
+    #: The revenue to which tolerances on profit are relative.
+    yardstick: Number = 0.0
+    #: From this price on, a curve's demand counts as 0.
+    top_price: Number = np.inf
 
     @classmethod
     def of(cls, product: Product) -> "Parameters":
-        values = vars(product)
-        return cls(*(FIELDS[name].default if values[name] is None else values[name] for name in _NAMES))
+        return _completed(cls(*_inputs_of(product)))
 
     @classmethod
     def of_all(cls, products: Iterable[Product]) -> "Parameters":
-        return cls(*np.array([cls.of(product) for product in products]).T.copy())
+        p = _completed(cls(*np.array([_inputs_of(product) for product in products]).T.copy()))
+        return p._replace(top_price=p.top_price + np.zeros(len(p.a)))
 
     @classmethod
     def of_columns(cls, columns: Mapping[str, Number]) -> "Parameters":
-        """From columns under the fields' long names, with NaN or no column for "not given"."""
+        """From columns under the fields' long names, with NaN or no column for "not given". Curves are positions."""
         values = {field.name: filled(columns, field.name) for field in PRODUCT_FIELDS}
         values["holding_cost"] = (
             values["holding_cost"] + values["carrying_rate"] * values["unit_cost"] + values["storage_cost"]
         )
-        return cls(*(values[name] for name in _NAMES))
+        return _completed(cls(*(values[name] for name in _NAMES), columns.get(CURVE, 0.0)))  # type: ignore[call-arg]
 
     def field(self, name: str) -> Number:
         """A field's values, by its long name."""
@@ -61,7 +70,20 @@ class Parameters(NamedTuple):
 
 
 _LONG_NAMES = {field.symbol or field.name: field.name for field in PRODUCT_FIELDS}
-_NAMES = [_LONG_NAMES[short] for short in Parameters._fields]
+_NAMES = [_LONG_NAMES[short] for short in Parameters._fields if short in _LONG_NAMES]
+
+
+def _inputs_of(product: Product) -> list[float]:
+    values = vars(product)
+    numbers = (FIELDS[name].default or 0.0 if values[name] is None else values[name] for name in _NAMES)
+    return [*numbers, float(CURVES.index(product.demand_curve))]
+
+
+def _completed(p: Parameters) -> Parameters:
+    if curves.is_curved(p):
+        b = np.where(curves.follows(p, curves.FIXED), np.where(np.isinf(p.max_price), 0.0, p.max_price), p.b)
+        p = p._replace(b=b if b.ndim else float(b))
+    return p._replace(**sizes_of(p)._asdict())
 
 
 def filled(columns: Mapping[str, Number], name: str) -> Number:
@@ -107,15 +129,19 @@ def full_demand(p: Parameters) -> Number:
 
 
 def demand_at(p: Parameters, price: Number) -> Number:
-    return p.a - p.b * price
+    if not curves.is_curved(p) or curves.is_symbolic(price):
+        return curves.evaluate("demand", p, price)
+    price = np.where(curves.follows(p, curves.CONSTANT_ELASTICITY), np.maximum(price, 0.0), price)
+    return np.where((price >= p.top_price) & (p.top_price < np.inf), 0.0, curves.evaluate("demand", p, price))[()]
 
 
 def price_at(p: Parameters, D: Number) -> Number:
-    return (p.a - D) / p.b
+    price = curves.evaluate("price", p, D)
+    return np.fmin(price, p.top_price) if curves.is_curved(p) and not curves.is_symbolic(D) else price
 
 
 def revenue(p: Parameters, D: Number) -> Number:
-    return D * price_at(p, D)
+    return curves.evaluate("revenue", p, D)
 
 
 def made(p: Parameters, D: Number) -> Number:
@@ -154,9 +180,16 @@ def margin(p: Parameters, D: Number) -> Number:
     return revenue(p, D) - p.C * (1 + p.R) * D
 
 
-def margin_peak(p: Parameters) -> Number:
-    """The demand at which the margin is largest."""
-    return (p.a - p.b * p.C * (1 + p.R)) / 2
+def margin_peak(p: Parameters, charge: Number = 0.0) -> Number:
+    """The demand at which the margin, less a further charge for each unit, is largest.
+
+    An inelastic product's is 0, which is right unless the charge pays for more than the unit costs.
+    """
+    return curves.evaluate("best_demand", p, p.C * (1 + p.R) + charge)
+
+
+def margin_slope(p: Parameters, D: Number) -> Number:
+    return curves.evaluate("marginal", p, D) - p.C * (1 + p.R)
 
 
 def peak_stock(p: Parameters, cycle: Cycle) -> Number:
@@ -169,11 +202,6 @@ def utilisation(p: Parameters, cycle: Cycle) -> Number:
     return (1 + p.R) / p.P * cycle.D + p.setup_time * cycle.n
 
 
-def largest_revenue(p: Parameters) -> Number:
-    """a²/4b: the yardstick for tolerances, since it scales with the units of money and time."""
-    return p.a * p.a / (4 * p.b)
-
-
 def yardstick_of(p: Parameters) -> float:
-    """The largest revenue of all the products together."""
-    return float(np.sum(largest_revenue(p)))
+    """That of all the products together."""
+    return float(np.sum(p.yardstick))

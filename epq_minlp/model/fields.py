@@ -59,6 +59,8 @@ FIELDS = {field.name: field for field in PRODUCT_FIELDS + LIMIT_FIELDS}
 PRODUCT_KEYS = ("name", *(field.name for field in PRODUCT_FIELDS))
 LIMIT_KEYS = tuple(field.name for field in LIMIT_FIELDS)
 REQUIRED = tuple(field.name for field in PRODUCT_FIELDS if field.default is None)
+#: The one field of a product that is a word, and its values.
+CURVE, CURVES = "demand_curve", ("linear", "exponential", "constant_elasticity", "fixed")
 SYMBOLS = {field.symbol: field.name for field in PRODUCT_FIELDS if field.symbol}
 
 #: Where a rule is broken (a bool, or a mask over rows), and the sentence for a single row.
@@ -102,6 +104,13 @@ def respell(given: Mapping[Any, Any], known: tuple[str, ...], faults: list[str])
             faults.append(f"{name} is given twice, as {quote(typed[name])} and {quote(key)}. Keep one.")
         typed[name], values[name] = key, value
     return values
+
+
+def read_curve(value: object) -> str:
+    name = spell(value) if isinstance(value, str) else None
+    if name not in CURVES:
+        raise InputError(f"{CURVE} is {quote(value)}, which is no demand curve. {suggest(name or '', CURVES)}")
+    return name
 
 
 def read_numbers(given: Mapping[str, Any], fields: tuple[Field, ...], faults: list[str]) -> dict[str, float]:
@@ -178,9 +187,29 @@ def contradictions(values: Mapping[str, Any]) -> Iterator[Finding]:
             f"would cut off feasible plans. Use 0 for no limit, or {show(R)} or more."
         ),
     )
+    if CURVE in values:
+        yield from _curve_contradictions(values)
     for low, high in (("min_price", "max_price"), ("min_lot", "max_lot")):
         if low in values and high in values:
             yield values[low] > values[high], partial(_crossed, low, high, values)
+
+
+def _curve_contradictions(values: Mapping[str, Any]) -> Iterator[Finding]:
+    """The curve is given by its position in CURVES."""
+    names = ("demand_slope", "production_rate", "unit_cost", "min_price", "max_price")
+    b, P, C, least, most = (values.get(name, math.nan) for name in names)
+    is_power, is_fixed = (values[CURVE] == CURVES.index(name) for name in ("constant_elasticity", "fixed"))
+    yield is_fixed & (b == b), lambda: "a fixed demand has no demand_slope (b). Remove it, or choose another curve."
+    yield (
+        is_fixed & (least > 0) & ((most != most) | (most == math.inf)),
+        lambda: "a fixed demand sells at max_price, or else at 0, which is below min_price. Give max_price.",
+    )
+    yield (
+        is_power & (b > 1) & (math.inf == P) & (C == 0) & ((least != least) | (least == 0)),
+        lambda: (
+            "nothing limits this demand as its price falls to 0. Give a unit_cost, a production_rate or a min_price."
+        ),
+    )
 
 
 def _crossed(low: str, high: str, values: Mapping[str, Any]) -> str:

@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epq_minlp.model import economics, quantities
+from epq_minlp.model import curves, economics, quantities
 from epq_minlp.model.economics import Cycle, Number, Parameters
 from epq_minlp.model.fields import LARGEST_LOT
 from epq_minlp.model.gap import GAP_FLOOR
 from epq_minlp.model.pools import Pool
 from epq_minlp.model.shared_limits import SHARED_LIMITS
+from epq_minlp.model.sizes import DEAREST
 
 #: Limits and rules hold to this relative tolerance in every policy that is returned.
 TOLERANCE = 1e-9
@@ -18,6 +19,8 @@ TOLERANCE = 1e-9
 INTEGER_TOLERANCE = 1e-5
 #: Stock figures are differences of numbers the size of the lot, and carry rounding error in proportion.
 ROUNDING = 1e-13
+#: As a multiple of the usual demand, for a curve that neither the plant nor min_price limits.
+_MOST_DEMAND = 1e6
 
 
 def weights_of(name: str, p: Parameters) -> dict[str, Number]:
@@ -56,14 +59,21 @@ def product_rules(p: Parameters, cycle: Cycle) -> Iterator[Rule]:
     """The model's domain and a product's own limits, leaving out those that are not set."""
     Q, B, D = cycle.Q, cycle.B, cycle.D
     stock_terms = quantities.stock_terms(p, cycle)
-    yield Rule("demand >= 0", 0.0, D, p.a)
-    yield Rule("min_price", p.min_price, economics.price_at(p, D), p.a / p.b)
+    # Solvers take a curve's range of prices best as one of demands.
+    by_demand = curves.is_symbolic(D) and curves.is_curved(p)
+    price = None if by_demand else economics.price_at(p, D)
+    yield Rule("demand >= 0", 0.0, D, p.demand_size)
+    yield Rule("min_price", D, demand_range(p)[1]) if by_demand else Rule("min_price", p.min_price, price, p.price_size)
     yield Rule("backorder_level >= 0", 0.0, B, Q)
     yield Rule("peak stock >= 0", B, economics.peak_stock(p, cycle) + B, stock_terms)
     if np.isfinite(p.P).any():
-        yield Rule("production_rate", D, economics.full_demand(p), p.a)
+        yield Rule("production_rate", D, economics.full_demand(p), p.demand_size)
     if np.isfinite(p.max_price).any():
-        yield Rule("max_price", economics.price_at(p, D), p.max_price, p.a / p.b)
+        yield (
+            Rule("max_price", demand_range(p)[0], D)
+            if by_demand
+            else Rule("max_price", price, p.max_price, p.price_size)
+        )
     if np.any(p.min_lot):
         yield Rule("min_lot", p.min_lot, Q)
     if np.isfinite(p.max_lot).any():
@@ -94,13 +104,21 @@ def demand_range(p: Parameters, capacity: Number = None) -> tuple[Number, Number
     """The demands that the price range, the production rate and machine time allow; crossed where there are none."""
     low = np.maximum(economics.demand_at(p, p.max_price), 0.0)
     high = np.minimum(economics.demand_at(p, p.min_price), economics.full_demand(p))
+    if curves.is_curved(p):  # Where a curve runs on without end, the search stops far out.
+        low = np.where(has_no_best_price(p), economics.demand_at(p, DEAREST * p.price_size), low)
+        high = np.where(np.isinf(high), _MOST_DEMAND * p.demand_size, high)
     if capacity is not None:
         with np.errstate(invalid="ignore"):
             high = np.fmin(high, capacity * p.P / (1 + p.R))
     # A price set at exactly the end of the range must not be lost to rounding.
-    touching = (low > high) & (low - high <= ROUNDING * p.a)
+    touching = (low > high) & (low - high <= ROUNDING * p.demand_size)
     high = np.where(touching, np.maximum(high, 0.0), high)
     return np.where(touching, high, low)[()], np.asarray(high)[()]
+
+
+def has_no_best_price(p: Parameters) -> Any:
+    """Whether a higher price always earns more, as far as the product's own fields say."""
+    return curves.is_inelastic(p) & np.isinf(p.max_price)
 
 
 def lot_step(p: Parameters, integer: bool) -> Number:
@@ -114,7 +132,7 @@ def lot_range(p: Parameters, integer: bool, budget: Number = np.inf) -> tuple[Nu
     with np.errstate(divide="ignore", invalid="ignore"):
         high = np.fmin(np.minimum(p.max_lot, LARGEST_LOT), np.divide(budget, p.C))
         # Q > 0 has no smallest member. No smaller lot than this saves a hundredth of the tightest gap.
-        tiny = np.minimum(1e-9, 1e-2 * GAP_FLOOR * economics.largest_revenue(p) / p.H)
+        tiny = np.minimum(1e-9, 1e-2 * GAP_FLOOR * p.yardstick / p.H)
         tiny = np.where(high > 0, np.minimum(tiny, 1e-9 * high), tiny)
         grid_low = step * np.maximum(np.ceil(p.min_lot / step * (1 - 4e-16)), 1.0)
         grid_high = step * np.floor(high / step * (1 + 4e-16))

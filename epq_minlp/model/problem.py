@@ -110,7 +110,7 @@ class Problem:
 
         given = [product.to_dict() for product in self.products]
         products = pd.DataFrame([row.pop("data", {}) | row for row in given])
-        order = [key for key in fields.PRODUCT_KEYS if key in products]
+        order = [key for key in ("name", fields.CURVE, *fields.PRODUCT_KEYS[1:]) if key in products]
         shared = [{"name": name, "limit": limit} for name, limit in self.limits.to_dict().items()]
         shared += [{"name": pool.name} | {key: getattr(pool, key) for key in AMOUNTS} for pool in pools_in(self)]
         count, lots = len(self.products), "whole" if self.integer else "continuous"
@@ -132,7 +132,7 @@ class Problem:
                 if place := locate_resource(self, key):
                     apply_change(resources, place, value, self.products)
                     continue
-                product_name, name = locate(self, key)
+                product_name, name = locate(self, key, value)
             except InputError as error:
                 faults += error.faults
                 continue
@@ -204,28 +204,29 @@ def locate_resource(problem: Problem, key: str) -> Place | None:
     return place_in(problem.resources, rest)
 
 
-def locate(problem: Problem, key: str) -> tuple[str | None, str]:
+def locate(problem: Problem, key: str, value: object = None) -> tuple[str | None, str]:
     """The product (None for all, or for none) and the field that a key of `Problem.replace` names."""
     owner, dot, last = str(key).strip().rpartition(".")
-    if found := _locate_data(problem, owner, last):
+    sets_curve = fields.spell(last) == fields.CURVE and fields.spell(value) in fields.CURVES
+    if found := _locate_data(problem, owner, last, sets_curve):
         return found
     if fields.spell(owner) == "limits" and last in problem.resources and fields.spell(last) not in fields.LIMIT_KEYS:
         raise InputError(f"{quote(last)} is a resource. Write resources.{last}.limit.")
     if not dot:
-        return None, fields.known_key(last, (*fields.PRODUCT_KEYS, *fields.LIMIT_KEYS, "integer"))
+        return None, fields.known_key(last, (*fields.PRODUCT_KEYS, fields.CURVE, *fields.LIMIT_KEYS, "integer"))
     if fields.spell(owner) == "limits" and (fields.spell(last) in fields.LIMIT_KEYS or owner not in problem.names):
         return None, fields.known_key(last, fields.LIMIT_KEYS)
     if owner not in problem.names:
         raise InputError(f"{quote(key)}: there is no product {quote(owner)}. {suggest(owner, problem.names)}")
-    return owner, fields.known_key(last, fields.PRODUCT_KEYS)
+    return owner, fields.known_key(last, (*fields.PRODUCT_KEYS, fields.CURVE))
 
 
-def _locate_data(problem: Problem, owner: str, column: str) -> tuple[str | None, str] | None:
+def _locate_data(problem: Problem, owner: str, column: str, is_field: bool) -> tuple[str | None, str] | None:
     """A column of the products' data, as "data.COLUMN". A field of the same name wins, unless the key says data."""
     names = problem.names
     is_marked = owner not in names and owner.rpartition(".")[2] == "data"
     owner = owner.rpartition(".")[0] if is_marked else owner
-    is_taken = fields.spell(column) in (*fields.PRODUCT_KEYS, *fields.LIMIT_KEYS, "integer")
+    is_taken = is_field or fields.spell(column) in (*fields.PRODUCT_KEYS, *fields.LIMIT_KEYS, "integer")
     if (owner and owner not in names) or (is_taken and not is_marked):
         return None
     columns = dict.fromkeys(key for product in problem.products for key in product.data)

@@ -8,7 +8,8 @@ from epq_minlp.errors import InputError, quote
 from epq_minlp.model import fields
 from epq_minlp.model.product_data import Datum, read_data
 
-_KEYS = (*fields.PRODUCT_KEYS, "data")
+_KEYS = (*fields.PRODUCT_KEYS, fields.CURVE, "data")
+_SLOPE = "demand_slope"
 _HOLDING_PARTS = ("carrying_rate", "storage_cost")
 #: Optional fields that read as their default, not as None, when they are left out.
 _FILLED = {"defect_rate": 0.0, "backorder_cost_fixed": 0.0, "unit_space": 1.0, "setup_time": 0.0}
@@ -23,8 +24,8 @@ class Product:
     """
 
     name: str | None
-    demand_intercept: float  #: a, in demand = a - b * price
-    demand_slope: float  #: b
+    demand_intercept: float  #: a, in demand = a - b * price or in another `demand_curve`
+    demand_slope: float | None  #: b; None for a fixed demand
     production_rate: float  #: P; infinite for goods that are bought in
     defect_rate: float  #: R
     setup_cost: float  #: K
@@ -43,6 +44,8 @@ class Product:
     min_fill_rate: float | None
     unit_space: float
     setup_time: float
+    #: linear; exponential, a * exp(-b * price); constant_elasticity, a * price ** -b; or fixed, a
+    demand_curve: str = "linear"
     #: Further values by name, such as a table's other columns, for resources and extensions to read.
     data: dict[str, Datum] = field(default_factory=dict, compare=False, repr=False)
 
@@ -57,22 +60,32 @@ class Product:
             data = {} if (typed := given.pop("data", None)) is None else read_data(typed)
         except InputError as error:
             faults += error.faults
-        numbers = fields.read_numbers(given, fields.PRODUCT_FIELDS, faults)
+        curve = "linear"
+        try:
+            curve = curve if (typed := given.pop(fields.CURVE, None)) is None else fields.read_curve(typed)
+        except InputError as error:
+            faults += error.faults
+        has_no_slope = curve == "fixed" and given.get(_SLOPE) in (None, 0, "0")
+        expected = tuple(each for each in fields.PRODUCT_FIELDS if each.name != _SLOPE) if has_no_slope else None
+        numbers = fields.read_numbers(given, expected or fields.PRODUCT_FIELDS, faults)
         # A field with a fault of its own still counts as given, so that it is not called missing too.
         faulty = {key: 1.0 for key, value in given.items() if value is not None and key not in numbers}
         present = numbers | {key: 1.0 for key in faulty if key.endswith(("cost", "carrying_rate", "linear"))}
+        present |= {} if curve == "linear" else {fields.CURVE: fields.CURVES.index(curve)}
         faults += [describe() for broken, describe in fields.contradictions(present) if broken]
         if faults:
             raise InputError(*faults)
         if "holding_cost" not in numbers:
             i, f = (numbers.get(key, 0.0) for key in _HOLDING_PARTS)
             numbers["holding_cost"] = i * numbers["unit_cost"] + f
-        self.__dict__.update(dict.fromkeys(fields.PRODUCT_KEYS), **(_FILLED | numbers), data=data)
+        self.__dict__.update(dict.fromkeys(fields.PRODUCT_KEYS), **(_FILLED | numbers), demand_curve=curve, data=data)
         self.__dict__["name"] = None if name is None else str(name).strip() or None
 
     def to_dict(self) -> dict[str, Any]:
         """The product as a model file would give it."""
         keys = {key: value for key, value in vars(self).items() if value is not None and key != "data"}
+        if self.demand_curve == "linear":
+            del keys[fields.CURVE]
         if self.data:
             keys["data"] = dict(self.data)
         if any(part in keys for part in _HOLDING_PARTS):
@@ -85,7 +98,7 @@ class Product:
         new = fields.respell(changes, _KEYS, faults)
         if faults:
             raise InputError(*faults)
-        retired = retired_by(new)
+        retired = retired_by(new) | ({_SLOPE} if fields.spell(new.get(fields.CURVE)) == "fixed" else set())
         return Product(**({key: value for key, value in self.to_dict().items() if key not in retired} | new))
 
 

@@ -18,23 +18,23 @@ class Quantity(NamedTuple):
 
 
 def stock_terms(p: Parameters, cycle: Cycle) -> Number:
-    """Demand comes from the price, so its rounding error is that of a. Stock inherits it, unless the plant is full."""
+    """Demand comes from the price, and carries its rounding error. Stock inherits it, unless the plant is full."""
     if not isinstance(cycle.y, float | np.ndarray):
         return 0.0
-    return cycle.Q * np.where(cycle.y > 0, 1 + p.a / p.P, p.R * p.R)
+    return cycle.Q * np.where(cycle.y > 0, 1 + p.demand_size / p.P, p.R * p.R)
 
 
 QUANTITIES = {
     "lot_size": Quantity(lambda p, cycle: cycle.Q),
     "backorder_level": Quantity(lambda p, cycle: cycle.B),
-    "price": Quantity(lambda p, cycle: economics.price_at(p, cycle.D), lambda p, cycle: p.a / p.b),
-    "demand": Quantity(lambda p, cycle: cycle.D, lambda p, cycle: p.a),
+    "price": Quantity(lambda p, cycle: economics.price_at(p, cycle.D), lambda p, cycle: p.price_size),
+    "demand": Quantity(lambda p, cycle: cycle.D, lambda p, cycle: p.demand_size),
     "peak_stock": Quantity(economics.peak_stock, stock_terms),
     "profit": Quantity(economics.profit),
     "setups": Quantity(lambda p, cycle: cycle.n),
-    "utilisation": Quantity(economics.utilisation, lambda p, cycle: p.a / p.P),
+    "utilisation": Quantity(economics.utilisation, lambda p, cycle: p.demand_size / p.P),
     "average_stock": Quantity(economics.average_stock, stock_terms),
-    "made": Quantity(lambda p, cycle: economics.made(p, cycle.D), lambda p, cycle: p.a),
+    "made": Quantity(lambda p, cycle: economics.made(p, cycle.D), lambda p, cycle: p.demand_size),
     "revenue": Quantity(lambda p, cycle: economics.revenue(p, cycle.D)),
 }
 

@@ -53,6 +53,8 @@ class Enumeration:
             return not_applicable("it is for one product")
         if not problem.integer:
             return not_applicable("it is for whole lot sizes and backorder levels")
+        if (curve := problem.products[0].demand_curve) != "linear":
+            return not_applicable(f"it is for a linear demand, and this one is {curve}")
         p = Parameters.of(problem.products[0])
         if not (step1_holds(p) or ignore_step1):
             needed = 2 * economics.full_demand(p) / 3

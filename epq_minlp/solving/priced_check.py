@@ -57,7 +57,7 @@ def priced_check(
         tried += 1
         mode, ours = _best_mode(problem, prices, k)
         status, theirs = _solved_again(entry, problem, prices, mode, request)
-        yardstick = float(economics.largest_revenue(economics.Parameters.of(problem.products[k])))
+        yardstick = economics.Parameters.of(problem.products[k]).yardstick
         if theirs is not None and not is_proven(ours, theirs, _GAP, yardstick):
             name, more = quote(problem.names[k]), money(theirs - ours)
             why = f"at its prices, {entry.name} finds a policy for {name} that earns {more} more than it allows"

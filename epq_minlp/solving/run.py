@@ -11,6 +11,8 @@ from epq_minlp.errors import InputError
 from epq_minlp.formulation.contradictions import find_contradiction
 from epq_minlp.formulation.lock import using_pyomo
 from epq_minlp.model.economics import Parameters, yardstick_of
+from epq_minlp.model.limits import has_no_best_price
+from epq_minlp.model.product import Product
 from epq_minlp.model.solution import Solution, Status
 from epq_minlp.solvers.decomposition.clock import working_time
 from epq_minlp.solvers.minlp.workers.pool import borrow
@@ -33,6 +35,7 @@ from epq_minlp.watch.stopping import STOPPED, Stopped, breakable, is_stopped
 if TYPE_CHECKING:
     from epq_minlp.solvers.minlp.opening import Opening
 
+_MAY_CHANGE_FORM = ("scip", "bonmin", "couenne", "mindtpy", "maingo")
 _BOUNDS_WERE_READ = (
     "derived bounds were read while the model was edited (by gdp.bigm, gdp.hull or .ub), so its constraints may "
     "hold only within them; pass the edit to solve(extensions=[...]), or leave a Disjunction as it is"
@@ -75,12 +78,22 @@ def gather(entry: Entry, subject: Subject, request: Request, opening: "Opening |
         proof = Bound(-math.inf, "the product's own limits", reason=contradiction)
         return Run(without_policy(entry.name, Status.NO_SOLUTION, None).plus(proof))
 
+    if entry.name != "enumeration" and any(map(_has_no_best_price, subject.problem.products)):
+        from epq_minlp.solving.no_best_price import without_best_price
+
+        if endless := without_best_price(subject, entry.name):
+            return Run(endless)
+
     with at_work(entry.name):
         run = _run_plugin(entry, subject, settings) if entry.is_plugin else _run_minlp(entry, subject, request, opening)
     evidence = as_far_as_known(run.evidence, subject)
     if weigh(evidence, settings.gap).status in (Status.INFEASIBLE, Status.NO_SOLUTION) and not is_stopped():
         evidence = _diagnosed(subject, evidence, settings.time_limit)
     return run._replace(evidence=evidence)
+
+
+def _has_no_best_price(product: Product) -> bool:
+    return product.demand_curve == "constant_elasticity" and bool(has_no_best_price(Parameters.of(product)))
 
 
 def _next_step(solution: Solution, subject: Subject, request: Request) -> str:
@@ -161,6 +174,8 @@ def _run_minlp(entry: Entry, subject: Subject, request: Request, opening: "Openi
     if adapter == "bonmin" and entry.engine.executable:
         adapter = "ampl"
     formulation = subject.model.blueprint.formulation if subject.model else request.formulation or entry.formulation
+    # A variant in solvers.yml stands for its own form, as much as --formulation does.
+    is_form_chosen = bool(subject.model or request.formulation) or entry.name not in _MAY_CHANGE_FORM
     try:
         with borrow(f"epq_minlp.solvers.minlp.adapters.{adapter}") as worker:
             # Imported here, so that a new worker starts up while Pyomo loads.
@@ -172,14 +187,7 @@ def _run_minlp(entry: Entry, subject: Subject, request: Request, opening: "Openi
                 started = working_time()
                 opening = opening or opening_for(subject.rules, settings)
                 evidence = solve_generally(
-                    entry,
-                    subject.problem,
-                    subject.rules,
-                    formulation,
-                    settings,
-                    worker,
-                    opening,
-                    bool(subject.model or request.formulation),
+                    entry, subject.problem, subject.rules, formulation, settings, worker, opening, is_form_chosen
                 )
     except (OSError, WorkerFailure) as error:
         if is_stopped():

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from epq_minlp.model import economics, fields, limits
+from epq_minlp.model import curves, economics, fields, limits
 from epq_minlp.model.economics import Number, Parameters
 from epq_minlp.model.gap import is_proven, relative_gap
 from epq_minlp.model.solution import Status
@@ -34,7 +34,10 @@ def solve_rows(values: Mapping[str, Number], integer: bool, gap: float, threads:
     `values` maps fields to arrays, with NaN for "not given", or to one float for all rows.
     """
     count = len(out.status)
-    if count * (_COST_OF_LIMITS if any(name in values for name in _COUPLING) else 1) >= kernel.WORTH_COMPILING:
+    cost = (_COST_OF_LIMITS if any(name in values for name in _COUPLING) else 1) * (
+        1 + 4 * bool(np.any(values.get(fields.CURVE, 0)))
+    )
+    if count * cost >= kernel.WORTH_COMPILING:
         with compiling():
             kernel.load_compiled()
 
@@ -54,7 +57,13 @@ def solve_rows(values: Mapping[str, Number], integer: bool, gap: float, threads:
 def is_faulty(values: Mapping[str, Number], integer: bool) -> Number:
     """Where a row breaks a rule of `fields`."""
     faulty: Number = np.False_
+    curve = values.get(fields.CURVE, 0.0)
     for name, column in values.items():
+        if name == fields.CURVE:
+            faulty = faulty | (curve < 0)
+            continue
+        if name == "demand_slope" and np.any(curve):
+            column = np.where(curve == fields.CURVES.index("fixed"), 1.0, column)
         field = fields.FIELDS[name]
         # Legal values form a range, so a column's two extremes nearly always vouch for the rest.
         low, high = np.min(column), np.max(column)
@@ -70,6 +79,7 @@ def is_faulty(values: Mapping[str, Number], integer: bool) -> Number:
 
 def _solve_block(values: Mapping[str, Number], integer: bool, gap: float, out: Row) -> np.ndarray:
     count = len(out.status)
+    values = {"demand_slope": np.float64("nan"), **values}
     faulty = np.broadcast_to(is_faulty(values, integer), count)
     p = Parameters.of_columns(values)
     shared = {name: economics.filled(values, name) for name in fields.LIMIT_KEYS if name in values}
@@ -79,7 +89,7 @@ def _solve_block(values: Mapping[str, Number], integer: bool, gap: float, out: R
     found = kernel.search_table(table, Task(integer, kernel.SEARCH_GAP, _MOST_NODES))
 
     cycle = economics.cycle_of(p, found.Q, found.B, found.D)
-    profit, yardstick = economics.profit(p, cycle), economics.largest_revenue(p)
+    profit, yardstick = economics.profit(p, cycle), p.yardstick
     bound = np.maximum(found.bound, profit)
     settled = np.isfinite(found.value) & (found.Q > 0) & is_optimal(profit, found.bound, gap, yardstick)
     settled &= is_proven(found.bound, profit, 0.0, yardstick)
@@ -87,6 +97,8 @@ def _solve_block(values: Mapping[str, Number], integer: bool, gap: float, out: R
     if integer:
         lots = found.Q / limits.lot_step(p, integer)
         settled &= (lots == np.floor(lots)) & (np.floor(found.B) == found.B)
+    if curves.is_curved(p):
+        settled &= ~limits.has_no_best_price(p)
     if np.any(p.R == 0):
         settled &= ~limits.is_endless(p, shared, found.D)
     figures = (found.Q, found.B, price_of(p, found.D), found.D, profit, bound)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epq_minlp.errors import InputError, quote
-from epq_minlp.model import economics, limits
+from epq_minlp.model import curves, economics, limits
 from epq_minlp.model.economics import Parameters
 from epq_minlp.model.fields import LARGEST
 from epq_minlp.model.problem import Problem
@@ -39,8 +39,8 @@ def price_policy(
     p = Parameters.of_all(problem.products)
     D = economics.demand_at(p, S)
     D = np.where(np.isclose(D, economics.full_demand(p), rtol=1e-12, atol=0), economics.full_demand(p), D)
-    point = np.array([Q, B, np.where(np.abs(D) <= 1e-15 * p.a, 0.0, D)])
-    _refuse_what_has_no_profit(problem, p, point)
+    point = np.array([Q, B, np.where(np.abs(D) <= 1e-15 * p.a * (p.curve == 0), 0.0, D)])
+    _refuse_what_has_no_profit(problem, p, point, S)
     given = describe(problem, p, point)
     given = replace(given, products=[replace(x, price=s) for x, s in zip(given.products, S.tolist(), strict=True)])
     step = limits.lot_step(p, problem.integer)
@@ -73,18 +73,17 @@ def _for_each_product(problem: Problem, name: str, values: Any) -> np.ndarray:
     return np.array([to_number(value, name) for value in listed])
 
 
-def _refuse_what_has_no_profit(problem: Problem, p: Parameters, point: np.ndarray) -> None:
+def _refuse_what_has_no_profit(problem: Problem, p: Parameters, point: np.ndarray, prices: np.ndarray) -> None:
     faults = []
     for k, name in enumerate(problem.names):
         one, (Q, B, D) = p.take(k), point[:, k]
-        lowest = max(0.0, economics.price_at(one, economics.full_demand(one)))
+        fault, is_possible = _price_test(one, prices[k], D)
         whole = "whole " * problem.integer
         tests = {
             f"lot_size is {show(Q)}, but must be a {whole}number above 0": 0 < Q < LARGEST and not (whole and Q % 1),
             f"backorder_level is {show(B)}, but must be a {whole}number from 0": 0 <= B < LARGEST
             and not (whole and B % 1),
-            f"price must be from {show(lowest)} to {show(one.a / one.b)}, where demand is neither negative nor "
-            "more than the plant can meet": 0 <= D <= min(one.a, economics.full_demand(one)),
+            fault: is_possible,
             "at this price the plant is full and never clears a backorder, so backorder_level must be 0": not (
                 B > 0 and economics.full_demand(one) == D
             ),
@@ -94,12 +93,32 @@ def _refuse_what_has_no_profit(problem: Problem, p: Parameters, point: np.ndarra
         raise InputError(*faults)
 
 
+def _price_test(p: Parameters, S: float, D: float) -> tuple[str, bool]:
+    """What the price must be, and whether it is."""
+    if curves.follows(p, curves.FIXED):
+        return f"price must be {show(p.b)}, at which this fixed demand sells", abs(S - p.b) <= 1e-12 * p.b
+    lowest = max(0.0, economics.price_at(p, economics.full_demand(p))) if np.inf > p.P else 0.0
+    is_possible = S >= 0 and 0 <= D <= economics.full_demand(p) and np.inf > D
+    if p.curve:
+        return f"price must be above {show(lowest)}, where demand is no more than the plant can meet", is_possible
+    return (
+        f"price must be from {show(lowest)} to {show(p.a / p.b)}, where demand is neither negative nor "
+        "more than the plant can meet"
+    ), is_possible
+
+
 def _under_rules(rules: "Rules", point: np.ndarray, given: Policy, request: Request, tolerance: float) -> Solution:
     found = (
         _best_variables(rules, point, request) if len(rules.variables) else _without_variables(rules, point, tolerance)
     )
     if isinstance(found, str):
         is_extensions = rules.is_extended and not any(found == f"it breaks {name}" for name in rules.limit_rows)
+        unpaid = [name for name in rules.cost_names if name not in given.extension.costs]
+        notes = [
+            f"Its profit leaves out the added cost {name}, which only a policy that is allowed has."
+            for name in unpaid[:3]
+        ]
+        given = replace(given, warnings=[*given.warnings, *notes])
         return _refused(given, f"the policy is not allowed{' by the extension' * is_extensions}: {found}")
     return _allowed(
         replace(

@@ -64,12 +64,19 @@ def _windowed(submit: Callable[[Item], Future[Answer]], items: Iterable[Item], w
         for item in items:
             pending.append(submit(item))
             if len(pending) >= window:
-                yield pending.popleft().result()
+                yield _result_of(pending.popleft())
         while pending:
-            yield pending.popleft().result()
+            yield _result_of(pending.popleft())
     finally:
         for future in pending:
             future.cancel()
+
+
+def _result_of(future: Future[Answer]) -> Answer:
+    """In short waits. A Ctrl-C that the system hands to another thread does not end a long one."""
+    while not wait([future], timeout=0.1).done:
+        pass
+    return future.result()
 
 
 def _call_packed(packed: bytes, item: Any) -> Any:

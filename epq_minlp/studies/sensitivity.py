@@ -80,7 +80,7 @@ def _chosen(problem: Problem, parameters: Iterable[str] | None) -> list[str]:
         name
         for values in (problem.limits.to_dict(), *(product.to_dict() for product in problem.products))
         for name, value in values.items()
-        if name not in ("name", "data") and 0 < value < math.inf
+        if name not in ("name", "data", fields.CURVE) and 0 < value < math.inf
     }
     amounts = [f"resources.{name}.{key}" for name, resource in problem.resources.items() for key in AMOUNTS]
     amounts = [key for key in amounts if _resource_value(problem, key) not in (None, 0, math.inf)]

@@ -109,6 +109,8 @@ class Grid:
         retired = retired_by(field for _, field in self.places.values()) | {"name", "data"}
         given = problem.products[0].to_dict() | problem.limits.to_dict()
         fixed = {field: value for field, value in given.items() if field not in retired}
+        if fields.CURVE in fixed:
+            fixed[fields.CURVE] = float(fields.CURVES.index(fixed[fields.CURVE]))
         for start in range(first, self.size, _PIECE):
             scenarios = self._scenarios(start, min(start + _PIECE, self.size))
             values = fixed | {self.places[key][1]: column.to_numpy() for key, column in scenarios.items()}

@@ -54,7 +54,7 @@ def describe_under(rules: "Rules", values: np.ndarray) -> Policy:
     prices = [float(f"{product.price:.12g}") for product in policy.products]
     products = [
         replace(product, price=price) if abs(price - product.price) <= hair else product
-        for product, price, hair in zip(policy.products, prices, 2e-14 * rules.p.a / rules.p.b, strict=True)
+        for product, price, hair in zip(policy.products, prices, 2e-14 * rules.p.price_size, strict=True)
     ]
     profit = sum(product.profit for product in products) - sum(extension.costs.values())
     return replace(policy, profit=profit, products=products, extension=extension, values=values)
@@ -77,7 +77,7 @@ def _product(
         price=price,
         demand=D,
         profit=profit,
-        revenue=economics.revenue(p, D),
+        revenue=float(economics.revenue(p, D)),
         cycle_time=Q / D if sells else None,
         peak_stock=max(economics.peak_stock(p, cycle), 0.0),
         fill_rate=stock_path.fill_rate(p, cycle) if sells else None,

@@ -51,10 +51,12 @@ def rounded(problem: Problem, p: Parameters, candidate: Candidate) -> np.ndarray
         Q = _snapped(Q, *limits.lot_range(p, False, own.get("budget", math.inf)), hair)
     if np.any(Q <= 0):
         raise Rejected(f"it has a lot size of {show(Q.min())}")
-    D = _snapped(economics.demand_at(p, S), *limits.demand_range(p), _SOLVER_TOLERANCE * p.a)
-    D = _snapped(D, 0.0, limits.demand_range(p)[0], np.where(hair > Q, _SOLVER_TOLERANCE, 1e-15) * p.a)
+    D = _snapped(economics.demand_at(p, S), *limits.demand_range(p), _SOLVER_TOLERANCE * p.demand_size)
+    D = _snapped(D, 0.0, limits.demand_range(p)[0], np.where(hair > Q, _SOLVER_TOLERANCE, 1e-15) * p.demand_size)
     levels = [B] if problem.integer else [B, _snapped(B, 0.0, _most_backorders(p, Q, D), hair)]
-    points = [np.array([Q, x, _snapped(D, *allowed_demands(p, Q, x, own), _SOLVER_TOLERANCE * p.a)]) for x in levels]
+    points = [
+        np.array([Q, x, _snapped(D, *allowed_demands(p, Q, x, own), _SOLVER_TOLERANCE * p.demand_size)]) for x in levels
+    ]
     breaches = [first_breach(problem, p, point, _SOLVER_TOLERANCE, _SOLVER_TOLERANCE) for point in points]
     if all(breaches):
         raise Rejected(breaches[-1])
@@ -125,7 +127,7 @@ def moves_made(p: Parameters, proposed: np.ndarray, point: np.ndarray) -> list[s
     """Say so if verification changed more than rounding."""
     lots, prices = (
         np.abs(point - proposed)[rows] / size
-        for rows, size in ((slice(2), np.maximum(point[0], 1.0)), (slice(2, 3), p.a))
+        for rows, size in ((slice(2), np.maximum(point[0], 1.0)), (slice(2, 3), p.demand_size))
     )
     notes = []
     if lots.max() > 1e-6:

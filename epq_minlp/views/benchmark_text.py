@@ -15,7 +15,7 @@ def benchmark_text(result: Benchmark) -> str:
     printed = printed_summary(result)
     rows = [list(printed.columns), *printed.to_numpy().tolist()]
     engines = table(list(result.setup["engines"].items()), "<<", "")
-    blocks = [table(rows, "<>>>>>>", ""), _papers_algorithm(result.runs), method_notes(result), engines]
+    blocks = [table(rows, "<>>>>>>", ""), papers_algorithm(result.runs), method_notes(result), engines]
     return "\n\n".join("\n".join(block) for block in blocks if block)
 
 
@@ -52,7 +52,7 @@ def _percent(share: float) -> str:
     )
 
 
-def _papers_algorithm(runs: pd.DataFrame) -> list[str]:
+def papers_algorithm(runs: pd.DataFrame) -> list[str]:
     own = runs[runs["solver"] == "enumeration"]
     if own.empty or len(own) == len(runs):
         return []

@@ -24,16 +24,18 @@ _SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def solution_panels(
-    problem: Problem, solution: Solution, extensions: Extensions = None, other: Solution | None = None
+    problem: Problem, solution: Solution, extensions: Extensions = None, current: Solution | None = None
 ) -> list[Panel]:
-    """`other` is marked too: today's policy beside the best one, or the best one beside today's."""
+    """`current` is today's policy, which is marked too."""
     cycle = partial(plots.stock_cycle, problem, solution)
     if len(problem.products) > 1:
         return [partial(plots.profit_by_product, solution), cycle]
     surface, by_price = (
-        partial(plot, problem, solution, current=other, extensions=extensions)
+        partial(plot, problem, solution, current=current, extensions=extensions)
         for plot in (plots.profit_surface, plots.profit_by_price)
     )
+    if problem.products[0].demand_curve == "fixed":
+        return [cycle, surface]
     return [cycle, surface, by_price] if solution.products[0].demand else [by_price]
 
 

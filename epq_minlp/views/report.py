@@ -93,7 +93,7 @@ def write_report(
     try:
         solution = interruptible(work, request.verbose)
     except KeyboardInterrupt as interrupt:
-        if so_far := getattr(interrupt, "result", None):
+        if (so_far := getattr(interrupt, "result", None)) and so_far.status is not Status.NO_SOLUTION:
             write(so_far)
         raise
     return write(solution)

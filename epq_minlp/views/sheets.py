@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 import pandas as pd
 
-from epq_minlp.model.fields import PRODUCT_KEYS
+from epq_minlp.model.fields import CURVE, PRODUCT_KEYS
 from epq_minlp.model.problem import Problem
 from epq_minlp.model.solution import POLICY_KEYS, Solution, limit_records, with_unmade
 from epq_minlp.numerals import decision
@@ -50,5 +50,5 @@ def inputs_frame(problem: Problem) -> pd.DataFrame:
     """The products as a table that `load` reads back."""
     frame = pd.DataFrame([product.to_dict() for product in problem.products])
     data = pd.DataFrame([product.data for product in problem.products], dtype=object)
-    fields = [key for key in PRODUCT_KEYS if key in frame]
+    fields = [key for key in (*PRODUCT_KEYS, CURVE) if key in frame]
     return pd.concat([frame[fields], data.drop(columns=data.columns.intersection(fields))], axis=1)

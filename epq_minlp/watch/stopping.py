@@ -3,6 +3,7 @@
 import signal
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -74,6 +75,26 @@ def breakable() -> Iterator[None]:
     finally:
         if is_main:
             watch.may_break_in = before
+
+
+def wait_for(work: Callable[[], object]) -> None:
+    """Do work that cannot ask `is_stopped`. Ctrl-C reaches the main thread alone; any other leaves it running."""
+    if threading.current_thread() is threading.main_thread():
+        with breakable():
+            work()
+        return
+    done: Future[object] = Future()
+
+    def run() -> None:
+        try:
+            done.set_result(work())
+        except Exception as error:
+            done.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    while not wait([done], timeout=0.1).done:
+        raise_if_stopped()
+    done.result()
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from epq_minlp.model.economics import Parameters
 from epq_minlp.solvers.exact import kernel
 from epq_minlp.solvers.exact.branching import branch_and_bound
 from epq_minlp.solvers.exact.search import search
-from epq_minlp.solvers.exact.terms import Spec, Task, Worth, terms_of
+from epq_minlp.solvers.exact.terms import Sales, Spec, Task, Worth, terms_of
 from tests.reference import allowed_error, best_over, brute_force, casting, problem_of
 from tests.strategies import limited_products, powers, products
 from tests.support import ROOT, policy, run_python
@@ -80,7 +80,9 @@ def test_chords_and_branching_agree_at_any_prices_compiled_or_not(v, whole, pric
     worth = Worth(lot_size=-budget * v["C"], peak_stock=-space, demand=per_unit, setups=-time * 0.1 / v["a"])
     task = Task(whole, kernel.SEARCH_GAP, 20_000)
     spec = Spec(*table[:, 0].tolist())
-    quick, slow = search(spec, task, worth), branch_and_bound(spec, terms_of(spec, worth, 0.0, 0.0, 0.0), task, worth)
+    sales = Sales(0.0, v["a"] / v["b"], 1 / v["b"])
+    slow = branch_and_bound(spec, terms_of(spec, worth, sales, 0.0, 0.0, 0.0), task, worth, sales)
+    quick = search(spec, task, worth)
     assert quick.value == pytest.approx(slow.value, abs=allowed_error(v, slow.value, 1e-10))
     kernel.load_compiled()
     assert tuple(column[0] for column in kernel.search_table(table, task, worths=np.array(worth)[:, None])) == quick

@@ -9,7 +9,7 @@ import pytest
 import epq_minlp as epq
 from epq_minlp.solvers.decomposition import Decomposition, clock, proposal
 from epq_minlp.solvers.decomposition.clock import Clock
-from epq_minlp.solving import priced_check
+from epq_minlp.solving import cross_check, priced_check
 from tests.reference import CASTING
 from tests.support import ROOT
 
@@ -59,6 +59,7 @@ def test_a_priced_profit_that_scip_beats_takes_the_proof_away(monkeypatch):
         return mode, profit - 50
 
     monkeypatch.setattr(priced_check, "_best_mode", too_low)
+    monkeypatch.setattr(cross_check, "_FEW_PRODUCTS", 0)  # Else SCIP may go on to prove the pair by itself.
     solution = epq.solve(pair(crew={"use": {"setups": 1}, "limit": 1}))
     assert (solution.status, solution.bound) == ("feasible", None)
     assert "more than it allows" in solution.reason

@@ -13,6 +13,7 @@ import pytest
 
 import epq_minlp as epq
 from epq_minlp.solvers.decomposition.tree import Tree
+from epq_minlp.solvers.exact import kernel
 from epq_minlp.solvers.minlp.workers.process import Worker
 from epq_minlp.solvers.registry import Entry
 from epq_minlp.solving import cross_check
@@ -128,6 +129,21 @@ def test_a_stopped_report_is_still_written(cli, monkeypatch):
     press_in(monkeypatch, Tree, "_visit")
     cli("report", "models/plant.yml", "-o", "plan.html", status=130)
     assert "stopped by Ctrl-C" in Path("plan.html").read_text("utf-8")
+
+
+def test_a_stop_before_any_plan_leaves_the_old_file(cli, monkeypatch):
+    Path("plan.csv").write_text("old")
+    press_in(monkeypatch, Tree, "_visit")
+    assert "nothing was written" in cli("solve", "models/factory.yml", "-o", "plan.csv", status=130).stderr
+    assert Path("plan.csv").read_text() == "old"
+
+
+def test_a_comparison_on_threads_does_not_wait_for_the_compiler(monkeypatch):
+    never = threading.Event()
+    monkeypatch.setattr(kernel, "is_compiled", lambda: False)
+    monkeypatch.setattr(kernel, "load_compiled", lambda: (press(), never.wait()))
+    assert result_of(epq.compare, HARD, ["decomposition"], jobs=2).solutions == []
+    never.set()
 
 
 def test_a_programs_own_handler_stays(monkeypatch):

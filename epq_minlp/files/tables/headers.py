@@ -12,7 +12,7 @@ from epq_minlp.model import fields
 
 IGNORE = "ignore"
 #: Fields whose cells are not numbers.
-TEXT_FIELDS = ("name", "integer")
+TEXT_FIELDS = ("name", "integer", fields.CURVE)
 NAME_HEADERS = ("name", "product", "product_name", "item", "sku")
 _KNOWN = (*fields.PRODUCT_KEYS, *fields.LIMIT_KEYS, "integer")
 _REMARK = re.compile(r"(.+?)\s*[(\[]\s*(.*?)\s*[)\]]")
@@ -88,6 +88,8 @@ class ProductColumns:
         ]
         faults += _lone_f({h: name for h, name in matched.items() if h in free}, set(matched.values()), recased_fields)
         present = {*matched.values(), *near.values(), *self.given}
+        if fields.CURVE in {*present, *map(fields.spell, headers)}:  # A fixed demand has no slope.
+            present.add("demand_slope")
         faults += [
             f"there is no column {field.name} ({field.symbol}). Add it, or name the one that holds it "
             f"with --column HEADER={field.name}."
@@ -105,7 +107,7 @@ def _chosen(headers: Sequence[str], chosen: Mapping[str, str]) -> dict[str, str]
         found = [h for h in headers if h == typed] or [h for h in headers if clean(h).lower() == clean(typed).lower()]
         if not found:
             raise InputError(f"--column names {quote(typed)}, but there is no such column.")
-        settled[found[0]] = fields.known_key(target, (*_KNOWN, IGNORE))
+        settled[found[0]] = fields.known_key(target, (*_KNOWN, fields.CURVE, IGNORE))
     return settled
 
 

@@ -11,7 +11,8 @@ from epq_minlp.errors import EpqWarning, InputError, quote
 from epq_minlp.files.tables.headers import ProductColumns
 from epq_minlp.files.tables.options import TableOptions
 from epq_minlp.files.tables.reader import Table
-from epq_minlp.model.fields import PRODUCT_KEYS, spell
+from epq_minlp.model.curve_column import with_curve_column
+from epq_minlp.model.fields import CURVE, PRODUCT_KEYS, spell
 from epq_minlp.model.frames import unused_columns
 
 MOST_PRODUCTS = 200_000
@@ -21,14 +22,16 @@ MOST_BYTES = 256 * 2**20
 def product_rows(path: Path, options: TableOptions, named: Sequence[str] = ()) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each row's place, for messages, and its fields. `named` are the columns that resources use."""
     table = Table(path, options, ProductColumns(data=named), MOST_PRODUCTS, MOST_BYTES)
-    if shared := [header for header, field in table.fields.items() if field not in PRODUCT_KEYS]:
+    if shared := [header for header, field in table.fields.items() if field not in (*PRODUCT_KEYS, CURVE)]:
         raise InputError(
             f"{path}: the column {quote(shared[0])} is not a product's own. Set it in a model file or with --set, "
             "or use `epq batch` to solve each row as a problem of its own."
         )
     frame = table.read()
-    others = [header for header in frame if header not in table.fields]
     used = {spell(name) for name in named}
+    if CURVE not in used | {spell(header) for header in options.columns}:
+        table.fields = with_curve_column(frame, table.fields)
+    others, used = [header for header in frame if header not in table.fields], used | {CURVE}
     if unused := [header for header in others if header not in options.columns and spell(header) not in used]:
         warnings.warn(f"{path}: {unused_columns(unused)}", EpqWarning, stacklevel=2)
     known = frame[list(table.fields)].rename(columns=table.fields)

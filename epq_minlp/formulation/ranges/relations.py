@@ -8,12 +8,14 @@ from epq_minlp.formulation.box import least_stock_cost
 from epq_minlp.formulation.ranges.cells import PAD, Cells
 from epq_minlp.formulation.rules.columns import DEMAND, LEVEL, LOT, PEAK, PRICE, PROFIT, REVENUE, SETUPS, STOCK
 from epq_minlp.formulation.rules.system import Rules
-from epq_minlp.model import economics
+from epq_minlp.model import curves, economics
 from epq_minlp.model.economics import Number
+from epq_minlp.model.reach import demands_within
 
 INF = math.inf
 #: A plant with less spare production than this is full, and clears no backorders.
 _FULL = 1e-12
+_CURVED = 3e-14
 
 
 class Relations:
@@ -21,6 +23,7 @@ class Relations:
 
     def __init__(self, rules: Rules, cells: Cells) -> None:
         self.rules, self.cells, self.p = rules, cells, rules.p.take((slice(None), None))
+        self._is_curved = curves.is_curved(self.p)
 
     def apply(self) -> None:
         self._prices()
@@ -33,23 +36,32 @@ class Relations:
         return self.cells.low[self.rules.of(quantity)], self.cells.high[self.rules.of(quantity)]
 
     def _narrow(self, quantity: int, low: Number, high: Number, terms: Number = 0.0) -> None:
+        if self._is_curved and quantity in (DEMAND, PRICE, REVENUE):  # Powers and logarithms lose a few more digits.
+            low, high = low * (1 - _CURVED * np.sign(low)), high * (1 + _CURVED * np.sign(high))
         self.cells.narrow(self.rules.of(quantity), low - PAD * terms, high + PAD * terms)
 
     def _prices(self) -> None:
         p, (D1, D2), (S1, S2), (revenue1, revenue2) = self.p, self._get(DEMAND), self._get(PRICE), self._get(REVENUE)
-        self._narrow(DEMAND, economics.demand_at(p, S2), economics.demand_at(p, S1), p.a)
-        # Revenue is a parabola: a floor on it keeps demand near its top, and a cap keeps demand away.
-        middle, top = p.a / 2, economics.largest_revenue(p)
+        self._narrow(DEMAND, economics.demand_at(p, S2), economics.demand_at(p, S1), p.demand_size)
+        # A line's revenue is a parabola: a floor on it keeps demand near its top, and a cap keeps demand away.
+        middle, top = self._of_lines(p.a / 2), p.yardstick
         near = np.sqrt(np.maximum(top * (1 + PAD) - revenue1, 0.0) * p.b)
         self._narrow(DEMAND, middle - near, middle + near, p.a)
         far = np.sqrt((top * (1 - PAD) - revenue2) * p.b) - PAD * p.a
         self._narrow(
             DEMAND, np.where(middle - far < D1, middle + far, 0.0), np.where(middle + far > D2, middle - far, INF)
         )
+        if self._is_curved:
+            self._narrow(DEMAND, *demands_within(p, 0.0, revenue1, revenue2, D1, D2))
 
-        self._narrow(PRICE, economics.price_at(p, D2), economics.price_at(p, D1), p.a / p.b)
+        self._narrow(PRICE, economics.price_at(p, D2), economics.price_at(p, D1), p.price_size)
         least = np.minimum(economics.revenue(p, D1), economics.revenue(p, D2))
-        self._narrow(REVENUE, least, economics.revenue(p, np.clip(middle, D1, D2)), top)
+        most = economics.revenue(p, np.clip(curves.evaluate("best_demand", p, 0.0), D1, D2))
+        self._narrow(REVENUE, least, most, top)
+
+    def _of_lines(self, values: Number) -> Number:
+        """NaN, which narrows nothing, for the products on other curves."""
+        return np.where(curves.follows(self.p, curves.LINEAR), values, np.nan) if self._is_curved else values
 
     def _setups(self) -> None:
         (Q1, Q2), (D1, D2), (n1, n2) = self._get(LOT), self._get(DEMAND), self._get(SETUPS)
@@ -105,10 +117,14 @@ class Relations:
 
         sigma1, sigma2 = least_stock_cost(p, D1), least_stock_cost(p, D2)
         slope = p.K / Q2 + Q1 * np.where(D2 > D1, (sigma2 - sigma1) / (D2 - D1), 0.0)
-        D = np.clip(economics.margin_peak(p) - p.b * slope / 2, D1, D2)
-        top = economics.margin(p, D) - p.K * D / Q2 - Q1 * least_stock_cost(p, D) * (1 - 1e-12)
+
+        def at_most(D: np.ndarray) -> np.ndarray:
+            return economics.margin(p, D) - p.K * D / Q2 - Q1 * least_stock_cost(p, D) * (1 - 1e-12)
+
+        top = at_most(np.clip(economics.margin_peak(p, slope), D1, D2))
+        top = np.maximum(top, at_most(D2)) if self._is_curved else top  # A convex margin is largest at an end.
         margin = economics.margin(p, np.clip(economics.margin_peak(p), D1, D2))
-        terms = economics.largest_revenue(p) + p.C * D2
+        terms = p.yardstick + p.C * D2 + (10 * np.abs(margin) if self._is_curved else 0.0)
         self._narrow(PROFIT, -INF, np.minimum(top - miss * (1 - 1e-9), margin - p.K * n1 - p.H * stock1), terms)
 
         waiting = (1 - p.R) / 2 * B2 * x2 / np.maximum(E1, _FULL / 4)
@@ -122,5 +138,8 @@ class Relations:
         self._narrow(LOT, 0.0, spare / np.minimum(sigma1, sigma2) * (1 + 1e-9))
         reach = np.sqrt(np.maximum(top - floor, 0.0) / bend) * (1 + 1e-9)
         self._narrow(LEVEL, Q1 * (x0 * E1 - reach), Q2 * (x0 * E2 + reach))
-        reach = np.sqrt(np.maximum(economics.margin(p, economics.margin_peak(p)) - floor, 0.0) * p.b) * (1 + 1e-9)
-        self._narrow(DEMAND, economics.margin_peak(p) - reach, economics.margin_peak(p) + reach)
+        peak = self._of_lines(economics.margin_peak(p))
+        reach = np.sqrt(np.maximum(economics.margin(p, peak) - floor, 0.0) * p.b) * (1 + 1e-9)
+        self._narrow(DEMAND, peak - reach, peak + reach)
+        if self._is_curved:
+            self._narrow(DEMAND, *demands_within(p, p.C * (1 + p.R), floor, INF, D1, D2))

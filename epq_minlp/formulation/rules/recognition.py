@@ -87,12 +87,13 @@ class Quantities:
         if not alone:
             return None
 
-        if powers == {DEMAND: 2}:
+        is_line = not p.curve
+        if is_line and powers == {DEMAND: 2}:
             return powers, D * a - revenue * b
-        if powers == {PRICE: 2}:
+        if is_line and powers == {PRICE: 2}:
             return powers, (S * a - revenue) * (1 / b)
-        is_slow = math.isfinite(p.P) and _FASTEST_PLANT * p.a >= p.P
-        if powers == {PRICE: 1, LOT: -1} or (is_slow and powers == {PRICE: 1, LOT: 1}):
+        is_slow = math.isfinite(p.P) and _FASTEST_PLANT * p.demand_size >= p.P
+        if is_line and (powers == {PRICE: 1, LOT: -1} or (is_slow and powers == {PRICE: 1, LOT: 1})):
             return {PRICE: 1}, (D - a) * (-1 / b)
         if is_slow and powers == {DEMAND: 1, LOT: 1}:
             return powers, (Q - self.column(LEVEL, k) - self.column(PEAK, k)) * (Fraction(p.P) / (1 + Fraction(p.R)))

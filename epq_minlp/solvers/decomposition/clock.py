@@ -7,7 +7,7 @@ from collections.abc import Callable
 from epq_minlp.model.problem import Problem
 from epq_minlp.solvers.exact import kernel
 from epq_minlp.watch.state import compiling
-from epq_minlp.watch.stopping import Stopped, breakable, is_stopped
+from epq_minlp.watch.stopping import Stopped, is_stopped, wait_for
 
 #: Plain Python is used for this long before the wait for the compiled kernel is accepted.
 _SECONDS_INTERPRETED = 0.2
@@ -39,8 +39,8 @@ class Clock:
     def wait_for(self, compiler: Callable[[], object]) -> None:
         started = time.monotonic()
         try:
-            with compiling(), breakable():
-                compiler()
+            with compiling():
+                wait_for(compiler)
         except Stopped:
             raise TimeoutError from None
         waited = time.monotonic() - started

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from epq_minlp.formulation.rules.columns import DEMAND, LEVEL, LOT, PEAK, PRICE, SETUPS
 from epq_minlp.formulation.rules.system import ALWAYS, Role, Rules
+from epq_minlp.model import curves, economics
 from epq_minlp.model.economics import Parameters
 from epq_minlp.solvers.decomposition.private import WIDTH, Private
 from epq_minlp.solvers.exact import kernel
@@ -54,12 +55,14 @@ def modes_of(rules: Rules, low: np.ndarray, high: np.ndarray, private: dict[int,
             variables, places = np.nonzero(mode.variables)
             lifted.append((block.columns[variables], places * total + m, mode.variables[variables, places]))
             for line, lower, upper in zip(mode.lines, mode.lower, mode.upper, strict=True):
-                if not _absorbed(table[:, m], line, lower, upper):
+                if not _absorbed(table[:, m], p.take(m), line, lower, upper):
                     kept += [(m, line, *sides) for sides in _homogeneous(lower, upper)]
     if absorb:
         for row, k, line in _own_rows(rules):
             modes = range(first[k], first[k] + counts[k])
-            taken = [_absorbed(table[:, m], line, rules.rows.lower[row], rules.rows.upper[row]) for m in modes]
+            taken = [
+                _absorbed(table[:, m], p.take(m), line, rules.rows.lower[row], rules.rows.upper[row]) for m in modes
+            ]
             replaced[row] = all(taken)
     tidy(table, rules.problem.integer)
 
@@ -108,7 +111,7 @@ def _own_rows(rules: Rules) -> list[tuple[int, int, np.ndarray]]:
     return found
 
 
-def _absorbed(spec: np.ndarray, line: np.ndarray, lower: float, upper: float) -> bool:
+def _absorbed(spec: np.ndarray, p: Parameters, line: np.ndarray, lower: float, upper: float) -> bool:
     """Put lower <= line <= upper into a column of the table, if the kernel knows such a limit."""
     used, constant = np.flatnonzero(line[:-1]).tolist(), line[-1]
     if not used:
@@ -117,8 +120,10 @@ def _absorbed(spec: np.ndarray, line: np.ndarray, lower: float, upper: float) ->
         return True
     weight = line[used[-1]]
     low, high = sorted(((lower - constant) / weight, (upper - constant) / weight))
+    if used == [PRICE] and (curves.follows(p, curves.FIXED) or low > p.top_price):
+        return False
     if used == [PRICE]:
-        used, (low, high) = [DEMAND], (spec[ROW["a"]] - spec[ROW["b"]] * end for end in (high, low))
+        used, (low, high) = [DEMAND], (economics.demand_at(p, end) for end in (high, low))
     if used in ([LOT], [LEVEL], [DEMAND]):
         first, last = ENDS[used[0]]
         spec[first], spec[last] = max(spec[first], low), min(spec[last], high)
@@ -146,7 +151,8 @@ def tidy(table: np.ndarray, integer: bool) -> None:
             step > 0, np.ceil(table[first] / unit * (1 - _ROUNDING) - 1e-9) * unit + 0.0, table[first]
         )
         table[last] = np.where(step > 0, np.floor(table[last] / unit * (1 + _ROUNDING) + 1e-9) * unit, table[last])
-    for (first, last), size in zip(ENDS, (table[ENDS[0, 0]], table[ENDS[0, 0]], table[ROW["a"]]), strict=True):
+    demands = np.where(table[ROW["curve"]] == 0, table[ROW["a"]], np.abs(table[ENDS[2, 1]]))
+    for (first, last), size in zip(ENDS, (table[ENDS[0, 0]], table[ENDS[0, 0]], demands), strict=True):
         touching = (table[first] > table[last]) & (table[first] - table[last] <= 1e-13 * size)
         table[first, touching] = table[last, touching] = np.maximum(table[last, touching], 0.0)
     table[ROW["Q2"], np.minimum(table[ROW["space"]], table[ROW["capacity"]]) < 0] = -1.0

@@ -145,10 +145,10 @@ class Plant:
 def _typical_quantities(rules: Rules) -> np.ndarray:
     """A row for each of a product's columns."""
     p, (Q1, _, D1), (Q2, _, D2) = rules.p, rules.policy_of(rules.lower), rules.policy_of(rules.upper)
-    D, revenue = np.maximum(np.clip(p.a / 2, D1, D2), 1e-3 * p.a), economics.largest_revenue(p)
+    D, revenue = np.maximum(np.clip(p.demand_size / 2, D1, D2), 1e-3 * p.demand_size), p.yardstick
     economic = np.sqrt(p.K * D / np.maximum(least_stock_cost(p, D), 1e-3 * p.H))
     Q = np.clip(np.maximum(economic, 1e-6 * revenue / p.H), Q1, Q2)
-    return np.array([Q, Q, D, p.a / p.b, D / Q, Q, Q, revenue, revenue])
+    return np.array([Q, Q, D, p.price_size, D / Q, Q, Q, revenue, revenue])
 
 
 def _row_sizes(rules: Rules, low: np.ndarray, high: np.ndarray) -> np.ndarray:

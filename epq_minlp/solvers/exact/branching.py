@@ -7,6 +7,7 @@ from epq_minlp.solvers.exact.fixed_lot import best_in, region
 from epq_minlp.solvers.exact.terms import (
     INF,
     Answer,
+    Sales,
     Spec,
     Task,
     Terms,
@@ -55,7 +56,7 @@ def ends_bound(s: Spec, t: Terms, node: Node) -> float:
     return max(best_in(t, r, Q1, Q2 * scale)[0], best_in(t, r, Q2, Q1 * scale)[0])
 
 
-def priced_bound(s: Spec, t: Terms, worth: Worth, node: Node, middle: Answer) -> float:
+def priced_bound(s: Spec, t: Terms, worth: Worth, sales: Sales, node: Node, middle: Answer) -> float:
     """`ends_bound`, with prices on the limits that bind in the middle of the node and move with Q.
 
     Any prices of 0 or more give a valid bound. These, from finite differences, make it tight to second order.
@@ -90,7 +91,7 @@ def priced_bound(s: Spec, t: Terms, worth: Worth, node: Node, middle: Answer) ->
             eta += price if k == 3 else -price
     if mu == 0 and eta == 0 and time_price == 0:
         return INF
-    return refund + ends_bound(s, terms_of(s, worth, mu, eta, time_price), node)
+    return refund + ends_bound(s, terms_of(s, worth, sales, mu, eta, time_price), node)
 
 
 def middle_lot(s: Spec, Q1: float, Q2: float) -> float:
@@ -114,7 +115,7 @@ def polished(s: Spec, t: Terms, task: Task, best: Answer) -> Answer:
     return best
 
 
-def branch_and_bound(s: Spec, t: Terms, task: Task, worth: Worth) -> Answer:
+def branch_and_bound(s: Spec, t: Terms, task: Task, worth: Worth, sales: Sales) -> Answer:
     best = Answer(s.Q1, 0.0, s.D1, -INF, -INF)
     for Q in (s.Q1, s.Q2):
         best = improved(s, t, task, best, at_lot(s, t, Q, s.B1, s.B2, s.space, s.capacity), s.B1, s.B2)
@@ -133,7 +134,7 @@ def branch_and_bound(s: Spec, t: Terms, task: Task, worth: Worth) -> Answer:
         single = width <= (0.5 * s.step if s.step > 0 else 1e-15 * Q2)
         bound = middle.value if single else min(-inherited, ends_bound(s, t, node))
         if bound > enough and not single and middle.value > -INF:
-            bound = min(bound, priced_bound(s, t, worth, node, middle))
+            bound = min(bound, priced_bound(s, t, worth, sales, node, middle))
         below = floor(middle.B)
         fractional = 1e-9 < middle.B - below < 1 - 1e-9
         # Branch on B where rounding it, not the width of the node, keeps the bound high.

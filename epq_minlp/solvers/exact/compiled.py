@@ -10,11 +10,11 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from epq_minlp.solvers.exact import branching, chords, fixed_lot, search, terms
+from epq_minlp.solvers.exact import branching, chords, curved, fixed_lot, parabola, search, terms
 from epq_minlp.solvers.exact.search import search as search_row
 from epq_minlp.solvers.exact.terms import Task, Worth
 
-_MODULES = (terms, fixed_lot, chords, branching, search)
+_MODULES = (terms, fixed_lot, chords, branching, parabola, curved, search)
 _SIGNATURE = "void(f8[:, ::1], f8[:, ::1], f8[:, ::1], i8, i8, b1, f8, i8)"
 
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epq_minlp.model import economics, limits
+from epq_minlp.model import limits
 from epq_minlp.model.economics import Number, Parameters
 from epq_minlp.model.fields import LARGEST_LOT
 from epq_minlp.solvers.exact.search import search
@@ -52,7 +52,9 @@ def table_of(p: Parameters, shared: Mapping[str, Number], integer: bool, count: 
         setup_time=p.setup_time,
         space=shared.get("space", math.inf),
         capacity=shared.get("capacity", math.inf),
-        floor=SEARCH_GAP * economics.largest_revenue(p),
+        floor=SEARCH_GAP * p.yardstick,
+        curve=p.curve,
+        top_price=p.top_price,
     )
     table = np.empty((len(spec), count))
     for row, values in zip(table, spec, strict=True):

@@ -1,39 +1,19 @@
-"""One product, solved: by chords where they suffice, else by branch and bound."""
+"""One product, solved."""
 
 from collections.abc import Sequence
 
-from epq_minlp.model.fields import LARGEST_LOT
-from epq_minlp.solvers.exact.branching import at_lot, branch_and_bound
-from epq_minlp.solvers.exact.chords import by_chords
-from epq_minlp.solvers.exact.terms import INF, Answer, Spec, Task, Worth, terms_of
+from epq_minlp.solvers.exact.curved import on_curve
+from epq_minlp.solvers.exact.parabola import on_parabola
+from epq_minlp.solvers.exact.terms import INF, Answer, Sales, Task, Worth, spec_of
 
 
 def search(row: Sequence[float], task: Task, worth: Worth) -> Answer:
     """`row` holds the fields of a Spec, in order."""
-    s = Spec(
-        row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], row[8], row[9], row[10], row[11],
-        row[12], row[13], row[14], row[15], row[16], row[17], row[18], row[19], row[20], row[21],
-    )  # fmt: skip
+    s = spec_of(row, row[9], row[10])
     if not (s.D1 <= s.D2 and s.Q1 <= s.Q2 and s.B1 <= s.B2):
         return Answer(0.0, 0.0, 0.0, -INF, -INF)
-    t = terms_of(s, worth, 0.0, 0.0, 0.0)
-    if s.Q1 == s.Q2 and s.B1 == s.B2:
-        found = at_lot(s, t, s.Q1, s.B1, s.B2, s.space, s.capacity)
-    else:
-        found = by_chords(s, t, task)
-        if found.bound == INF:
-            found = branch_and_bound(s, t, task, worth)
-    if found.bound == -INF:
-        return found
-
-    # Room for rounding error, and for what lots below the smallest or beyond the largest could still save.
-    constant = worth.price * s.a / s.b
-    padding = 1e-14 * (abs(found.bound) + abs(t.m1) * found.D + abs(constant))
-    if found.Q <= 1e-9:
-        padding += abs(worth.profit) * s.H * found.Q
-    if found.Q > 0.99 * LARGEST_LOT:
-        padding += abs(t.K) * found.D / found.Q
-    # Where shortages earn, they earn without end as the plant fills up.
-    if t.w < 0 and s.B2 > 0 and s.fill_rate == 0 and t.R2 > 0 and t.full <= s.D2:
-        padding = INF
-    return Answer(found.Q, found.B, found.D, found.value + constant, found.bound + constant + padding)
+    if s.curve != 0:
+        return on_curve(row, s, task, worth)
+    weight, per_b = worth.profit + worth.revenue, 1.0 / s.b
+    sales = Sales(worth.price * s.a * per_b, (weight * s.a - worth.price) * per_b, weight * per_b)
+    return on_parabola(s, task, worth, sales)

@@ -1,10 +1,11 @@
 """One product's priced profit, in the form that the search uses. docs/exact.md has the derivation.
 
-This module, `fixed_lot`, `chords`, `branching` and `search` run both as plain Python and compiled
+This module, `fixed_lot`, `chords`, `branching`, `parabola`, `curved` and `search` run both as plain Python and compiled
 by Numba. So they use only floats, tuples and lists, and never divide by zero.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 INF = math.inf
@@ -37,6 +38,16 @@ class Spec(NamedTuple):
     space: float
     capacity: float
     floor: float  #: the gap is never asked to be smaller than this
+    curve: float  #: 0 linear, 1 exponential, 2 constant elasticity, 3 fixed at the price b
+    top_price: float  #: from here on, a curve's demand counts as 0
+
+
+class Sales(NamedTuple):
+    """The worth of revenue and price together, as constant + rise·D - fall·D². On a curve, a parabola above it."""
+
+    constant: float
+    rise: float
+    fall: float
 
 
 class Task(NamedTuple):
@@ -93,17 +104,25 @@ class Terms(NamedTuple):
     r1: float
 
 
-def terms_of(s: Spec, worth: Worth, mu: float, eta: float, time_price: float) -> Terms:
+def spec_of(row: Sequence[float], D1: float, D2: float) -> Spec:
+    """`row` holds the fields of a Spec, in order. The demands are these in place of its own."""
+    return Spec(
+        row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], row[8], D1, D2, row[11],
+        row[12], row[13], row[14], row[15], row[16], row[17], row[18], row[19], row[20], row[21], row[22], row[23],
+    )  # fmt: skip
+
+
+def terms_of(s: Spec, worth: Worth, sales: Sales, mu: float, eta: float, time_price: float) -> Terms:
     """The terms, with further prices on peak stock (mu), backorders (-eta) and machine time."""
-    k, A, r1, p, per_b = worth.profit, 1.0 - s.R, 1.0 + s.R, 1.0 / s.P, 1.0 / s.b
-    sales, H, W = k + worth.revenue, k * s.H - worth.average_stock, k * s.W
+    k, A, r1, p = worth.profit, 1.0 - s.R, 1.0 + s.R, 1.0 / s.P
+    H, W = k * s.H - worth.average_stock, k * s.W
     w, half = A * (H + W) / 2, 0.5 / A
     # Completing the square in x avoids a difference of large terms, unless the square itself is about to vanish.
     has_square = abs(H) < 1e3 * (H + W)
     share = 1.0 / (H + W) if has_square else 0.0
     return Terms(
-        (sales * s.a - worth.price) * per_b - k * s.C * r1 + worth.demand - time_price * r1 * p,
-        sales * per_b,
+        sales.rise - k * s.C * r1 + worth.demand - time_price * r1 * p,
+        sales.fall,
         k * s.K - worth.setups + time_price * s.setup_time,
         k * s.F,
         w,

@@ -23,11 +23,12 @@ from epq_minlp.solvers.protocol import Candidate, Settings
 from epq_minlp.solvers.registry import Entry
 from epq_minlp.verification.evidence import ENDLESS, EVERYWHERE, Bound, Endless, Evidence, Witness, inside, outside
 from epq_minlp.verification.examination import examine
+from epq_minlp.verification.neighbours import best_neighbour
 from epq_minlp.verification.verdict import weigh
 from epq_minlp.watch.state import note_figures
 from epq_minlp.watch.stopping import STOPPED, Stopped, breakable
 
-_SECONDS_FOR_DIRECT_FORM = 2.0
+_SECONDS_FOR_OTHER_FORM = 2.0
 _FREE_LOTS = "no finite range of lot sizes is provably enough, because lots can grow freely; set max_lot"
 
 
@@ -52,26 +53,42 @@ def solve_generally(
     attempts = Attempts(entry, model, settings, worker)
     if rules is None and attempts.blueprint.start.feasible:
         first = _around_start(attempts)
-        return _with_direct_form(attempts, first) if formulation == "lifted" and not is_form_chosen else first
+        return first if is_form_chosen else _with_other_form(attempts, first)
     return PieceByPiece(attempts, rules or Builder(problem).finish()).solve(opening.plan, opening.method)
 
 
-def _with_direct_form(attempts: Attempts, first: Evidence) -> Evidence:
-    """Where a global solver ends early with no proof, it may find a better policy on the direct form.
+def _with_other_form(attempts: Attempts, first: Evidence) -> Evidence:
+    """A solver that ends early and short may do better on the other form, where it errs on other problems.
 
-    It errs on other problems there. Its bound on that form is not believed.
+    Its bound on that form is not believed.
     """
     entry, settings, problem = attempts.entry, attempts.settings, attempts.blueprint.problem
-    is_open = weigh(first, settings.gap).status is Status.FEASIBLE or LOST in str(first.remark)
-    if not (entry.is_global and is_open and attempts.time_left() > 0.1 * settings.time_limit):
+    if attempts.time_left() <= 0.1 * settings.time_limit or not _has_stopped_short(attempts, first):
         return first
-    again = Attempts(entry, build_model(problem, "direct"), settings, attempts.worker)
-    again.deadline = min(attempts.deadline, time.monotonic() + _SECONDS_FOR_DIRECT_FORM)
+    usual = attempts.blueprint.formulation
+    other = "direct" if usual == "lifted" else "lifted"
+    again = Attempts(entry, build_model(problem, other), settings, attempts.worker)
+    again.deadline = min(attempts.deadline, time.monotonic() + _SECONDS_FOR_OTHER_FORM)
     policy = examine(problem, again.run() or Candidate(), entry.name, is_global=False).policy
     if policy is None or (first.policy and is_proven(first.policy.profit, policy.profit, 0.0, first.yardstick)):
         return first
-    warning = f"This is the policy that {entry.name} finds on the direct form. It did worse on the lifted one."
+    warning = f"This is the policy that {entry.name} finds on the {other} form. It did worse on the {usual} one."
     return replace(first, policy=replace(policy, warnings=[*policy.warnings, warning]))
+
+
+def _has_stopped_short(attempts: Attempts, first: Evidence) -> bool:
+    """A global solver has if it has no proof. A local one has if a policy near its own, or its start, is better."""
+    problem, gap, policy = attempts.blueprint.problem, attempts.settings.gap, first.policy
+    status = weigh(first, gap).status
+    if attempts.entry.is_global or policy is None:
+        is_lost = LOST in str(first.remark) if attempts.entry.is_global else status is Status.NO_SOLUTION
+        return status is Status.FEASIBLE or is_lost
+    if len(problem.products) > 1:
+        return False
+    (own,) = policy.products
+    point = np.array([[own.lot_size], [own.backorder_level], [own.demand]], float)
+    nearby = policy.profit + best_neighbour(problem, Parameters.of_all(problem.products), point)[0]
+    return not is_proven(policy.profit, max(nearby, attempts.blueprint.start.profit), gap, first.yardstick)
 
 
 def _around_start(attempts: Attempts) -> Evidence:

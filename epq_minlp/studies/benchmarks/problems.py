@@ -8,10 +8,11 @@ import pandas as pd
 
 from epq_minlp.errors import InputError, quote
 from epq_minlp.files.tables.headers import ProductColumns
+from epq_minlp.model.fields import spell
 from epq_minlp.model.problem import Problem, require_problem
 from epq_minlp.model.product import Product
 from epq_minlp.numerals import show, to_number
-from epq_minlp.studies.batch import problem_in_row
+from epq_minlp.studies.batch import problem_in_row, with_curves
 
 #: The inputs that a random problem varies, where a product has them.
 VARIED = (
@@ -20,6 +21,7 @@ VARIED = (
 )
 MOST_PROBLEMS = 100_000
 _MOST_DRAWS = 100
+_LABELS = ("scenario", "problem", "case", "instance", "id")
 
 
 def named_problems(problems: Any) -> dict[str, Problem]:
@@ -36,8 +38,10 @@ def named_problems(problems: Any) -> dict[str, Problem]:
 
 
 def problems_in(frame: pd.DataFrame, headers: Mapping[str, str], fixed: Mapping[str, Any]) -> dict[str, Problem]:
-    """A row's problem is named after its `name`, else after its position. All bad rows are reported at once."""
+    """A row's problem is named after its `name`, its label or its position. All bad rows are reported at once."""
     frame = frame.rename(columns=str)
+    headers = with_curves(frame, headers, {})
+    label = next((header for header in frame if spell(header) in _LABELS and header not in headers), None)
     named: dict[str, Problem] = {}
     faults: list[str] = []
     for position in range(len(frame)):
@@ -47,6 +51,8 @@ def problems_in(frame: pd.DataFrame, headers: Mapping[str, str], fixed: Mapping[
             faults += error.at(f"problem {position + 1}").faults
             continue
         name = problem.names[0]
+        if name == "product_1" and label is not None and isinstance(text := frame[label].iat[position], str):
+            name = text
         named[unused_name(str(position + 1) if name == "product_1" else name, named)] = problem
     if faults:
         raise InputError(*faults)

@@ -18,7 +18,13 @@ _SHORTEST = 1e-4
 def performance_profile(result: Benchmark, proven: bool = False, ax: Axes | None = None) -> Axes:
     """The share of all problems on which each solver is right, or has a proof, within a multiple of the best time."""
     title = "Proving the optimum" if proven else "Reaching the optimum"
-    ax = framed(ax, title, "Time, as a multiple of the fastest solver's", "Share of the problems", grid="both")
+    ax = framed(
+        ax,
+        title,
+        "Time, as a multiple of the fastest solver's",
+        f"Share of all {result.runs['problem'].nunique():,} problems",
+        grid="both",
+    )
     runs = result.runs
     succeeded = runs["status"].isin(PROOFS) if proven else runs["right"]
     if not succeeded.any():

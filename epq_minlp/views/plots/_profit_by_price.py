@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 from matplotlib.axes import Axes
 
-from epq_minlp.model import economics, limits
-from epq_minlp.model.economics import Number
+from epq_minlp.model import curves, economics, limits
+from epq_minlp.model.economics import Number, Parameters
 from epq_minlp.model.problem import Problem
 from epq_minlp.model.solution import GIVEN, ProductResult, Solution
 from epq_minlp.numerals import money
@@ -15,11 +15,13 @@ from epq_minlp.solvers.exact.terms import Task
 from epq_minlp.views.plots._extended import Extended, Extensions, extended_by
 from epq_minlp.views.plots._marks import BARRED, Mark, marks_of
 from epq_minlp.views.plots._slice import Slice, highest, policy_of, slice_of, where_allowed
-from epq_minlp.views.plots._style import BLUE, GREY, chosen, framed, legend, short
+from epq_minlp.views.plots._style import BLUE, GREY, chosen, exactly, framed, legend, say, short
 
 _POINTS = 61
 #: Under an extension, each of so many stretches of prices costs a search.
 _STRETCHES = 40
+#: A limit that binds ends the curve at the solution's price, so more prices are tried near it.
+_AROUND = 1 + np.array([-0.01, -0.002, 0.0, 0.002, 0.01])
 #: Lots are sought up to this many times larger or smaller than the solution's.
 _REACH = 1e4
 
@@ -40,10 +42,17 @@ def profit_by_price(
     """
     p, result = chosen(problem, solution, product)
     ax = framed(ax, "Profit by price", "Price S", "Profit per unit of time")
-    marks, ceiling = marks_of(problem, solution, current, extensions, result.name), p.a / p.b
+    marks, ceiling = marks_of(problem, solution, current, extensions, result.name), _highest_price(p, result)
     marked = [mark.result.price for mark in marks]
     lowest = max(0.0, min(result.price - 0.3 * ceiling, min(marked) - 0.05 * ceiling))
     dearest = min(ceiling, max(result.price + 0.3 * ceiling, max(marked) + 0.05 * ceiling))
+    if curves.follows(p, curves.FIXED):
+        return say(ax, "The demand is fixed, and so is the price.")
+    if p.curve:
+        lowest, dearest = (
+            0.55 * min(*marked, ceiling / 2),
+            1.7 * max(ceiling / 2, *(m.result.price for m in marks if m.result.demand)),
+        )
     part = slice_of(problem, solution, result)
     if extended := extended_by(extensions, problem, solution, result):
         _draw_extended(ax, extended, np.linspace(lowest, dearest, _STRETCHES + 1), marks[0])
@@ -52,7 +61,9 @@ def profit_by_price(
     for mark in marks:
         own = float(part.profit(economics.cycle_of(p, *policy_of(mark.result))))
         earned = mark.solution.profit or 0.0 if extended else own
-        figures = f"price {money(mark.result.price)}, profit {short(earned)}" if mark.result.demand else "not made"
+        figures = (
+            f"price {exactly(mark.result.price, money)}, profit {short(earned)}" if mark.result.demand else "not made"
+        )
         mark.draw(ax, mark.result.price, earned, f": {figures}")
     ax.set_xlim(lowest, dearest)
     ax.margins(y=0.08)
@@ -60,10 +71,15 @@ def profit_by_price(
     return ax
 
 
+def _highest_price(p: Parameters, result: ProductResult) -> float:
+    """For a line, where it sells nothing. A curve has no such price."""
+    return 2 * (result.price if result.demand else p.price_size) or 1.0 if p.curve else p.a / p.b
+
+
 def _draw_plain(ax: Axes, problem: Problem, part: Slice, result: ProductResult, prices: np.ndarray) -> None:
     p = part.p
     edges = economics.price_at(p, np.array(limits.demand_range(p)))
-    prices = np.unique([*prices, result.price, *edges[(edges > prices[0]) & (edges < prices[-1])]])
+    prices = np.unique([*prices, *(result.price * _AROUND), *edges[(edges > prices[0]) & (edges < prices[-1])]])
     if len(problem.products) == 1 and not problem.resources:
         fixed = p._replace(min_price=prices, max_price=prices)
         table = kernel.table_of(fixed, problem.limits.to_dict(), problem.integer, len(prices))
@@ -78,7 +94,7 @@ def _draw_plain(ax: Axes, problem: Problem, part: Slice, result: ProductResult, 
         ax.plot(prices, np.where(np.isfinite(profit), profit, np.nan), color=GREY, linewidth=1.2, linestyle=":")
     ax.plot(prices, np.where(allowed, profit, np.nan), color=BLUE, linewidth=2)
     # Each shaded stretch reaches to the nearest price that is allowed.
-    _shade(ax, prices, np.convolve(~allowed, [1, 1, 1], "same") > 0)
+    _shade(ax, prices, ~(allowed[:-1] & allowed[1:]))
 
 
 def _draw_extended(ax: Axes, extended: Extended, edges: np.ndarray, mark: Mark) -> None:
@@ -91,10 +107,12 @@ def _draw_extended(ax: Axes, extended: Extended, edges: np.ndarray, mark: Mark) 
     prices, profits = np.array([point or (np.nan, np.nan) for point in found], float).T
     is_alone = np.convolve(np.isfinite(profits), [1, 0, 1], "same") == 0
     ax.plot(prices, profits, color=BLUE, linewidth=2, marker="o", ms=5, markevery=is_alone.tolist())
-    _shade(ax, np.repeat(edges, 2)[1:-1], np.repeat([point is None for point in found], 2))
+    _shade(ax, edges, np.array([point is None for point in found]))
 
 
 def _shade(ax: Axes, prices: np.ndarray, barred: np.ndarray) -> None:
+    """`barred` is for the stretches between the prices."""
+    prices, barred = np.repeat(prices, 2)[1:-1], np.repeat(barred, 2)
     if barred.any():
         ax.fill_between(
             prices, 0, 1, barred.tolist(), **BARRED, transform=ax.get_xaxis_transform(), label="Not allowed"

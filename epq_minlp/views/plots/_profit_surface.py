@@ -27,11 +27,11 @@ from epq_minlp.views.plots._style import (
     PURPLE,
     RED,
     chosen,
+    exactly,
     framed,
     legend,
     literal,
     say,
-    short,
 )
 
 _POINTS = 100
@@ -89,9 +89,9 @@ def profit_surface(
         look: dict[str, Any] = {"mfc": "none", "mec": ORANGE, "mew": 2, "ms": 13, "clip_on": False, "zorder": 5}
         ax.plot(*points[-1], "o", **look, label="Paper's algorithm")
     for mark, (lot, level) in zip(marks, points, strict=False):
-        mark.draw(ax, lot, level, f" ({short(lot)}, {short(level)})")
+        mark.draw(ax, lot, level, f" ({exactly(lot)}, {exactly(level)})")
     if is_shaded:
-        ax.fill([], [], **BARRED, label=f"Not allowed at the price {money(result.price)}")
+        ax.fill([], [], **BARRED, label=f"Not allowed at the price {exactly(result.price, money)}")
     legend(ax, 2 if len(ax.get_legend_handles_labels()[0]) > 2 else 3)
     return ax
 

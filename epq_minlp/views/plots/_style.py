@@ -1,5 +1,6 @@
 """What the plots share: colours that survive colour blindness and grey print, and a plain frame."""
 
+from collections.abc import Callable
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -9,6 +10,7 @@ from epq_minlp.errors import InputError, quote, suggest
 from epq_minlp.model.economics import Parameters
 from epq_minlp.model.problem import Problem
 from epq_minlp.model.solution import ProductResult, Solution
+from epq_minlp.numerals import decision
 
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
 INK, GREY = "#1F2933", "#7B8794"
@@ -74,6 +76,11 @@ def key_label(key: str) -> str:
 
 def short(number: float) -> str:
     return (f"{number:,.0f}" if abs(number) >= 1000 or number % 1 == 0 else f"{number:.4g}").replace("-", "−")
+
+
+def exactly(number: float, otherwise: Callable[[float], str] = short) -> str:
+    """A decision with all its digits, if it has been rounded for print."""
+    return text if len(text := decision(number, ",")) <= 10 else otherwise(number)
 
 
 def chosen(problem: Problem, solution: Solution, product: str | None) -> tuple[Parameters, ProductResult]:

@@ -25,6 +25,8 @@ from epq_minlp.solvers.minlp.adapters.pyomo_solver import ending_of
 
 #: How far each window reaches on both sides of an integer's continuous value.
 _REACHES = (1.5, 12, 100, math.inf)
+#: This near the continuous optimum, relatively, a window that brings nothing is the last.
+_NEAR = 1e-6
 
 
 class _Search:
@@ -53,6 +55,7 @@ class _Search:
                 )
             if centre:
                 load_values(window.x.values(), centre)
+            before = self.objective
             try:
                 self._search(window)
             except (ValueError, RuntimeError):  # One window's failure is no reason to leave out the others.
@@ -62,7 +65,8 @@ class _Search:
                 self._mind_the_time(window)
                 continue
             is_whole_range = all(window.x[x.index()].bounds == (lower, upper) for x, _, lower, upper in wholes)
-            if is_whole_range or self.objective - floor <= (self.job.gap or 0.0) * abs(floor):
+            gap = max(self.job.gap or 0.0, _NEAR * (self.objective >= before))
+            if is_whole_range or self.objective - floor <= gap * abs(floor) < math.inf:
                 return
 
     def _search(self, model: pyo.ConcreteModel) -> None:

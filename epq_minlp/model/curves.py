@@ -1,0 +1,117 @@
+"""The demand curves, each defined once for floats, arrays and Pyomo expressions. Cost depends on demand alone."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+#: A float, a NumPy array or a Pyomo expression.
+Number = Any
+#: `economics.Parameters`, whose own making needs these formulas.
+Parameters = Any
+Formula = Callable[[Parameters, Number], Number]
+
+#: Keeps a solver's logarithm away from 0, at a share of the usual demand that is worth far less than any gap.
+_NEVER_ZERO = 1e-13
+_PARTS = 256.0
+
+
+class Curve(NamedTuple):
+    #: At a price.
+    demand: Formula
+    #: These four at a demand. `marginal` is the slope of revenue, and `bend` the slope of that.
+    price: Formula
+    revenue: Formula
+    marginal: Formula
+    bend: Formula
+    #: The demand that earns most if each unit costs this much. It may lie outside those that are allowed.
+    best_demand: Formula
+
+
+def is_symbolic(x: Number) -> bool:
+    return hasattr(x, "is_expression_type")
+
+
+def _function(name: str, x: Number) -> Number:
+    if is_symbolic(x):
+        import pyomo.environ as pyo
+
+        return getattr(pyo, name)(x)
+    return getattr(np, name)(x)
+
+
+def _exponential_revenue(p: Parameters, D: Number) -> Number:
+    if not is_symbolic(D):
+        return np.where(D > 0, D * np.log(p.a / D) / p.b, 0.0)
+    # Solvers know x·log(x) to be convex, and resolve it best where x is in the hundreds.
+    x = D * (_PARTS / p.demand_size) + _PARTS * _NEVER_ZERO
+    return D * p.price_size - p.demand_size / (p.b * _PARTS) * (x * _function("log", x) - math.log(_PARTS) * x)
+
+
+LINEAR = Curve(
+    demand=lambda p, S: p.a - p.b * S,
+    price=lambda p, D: (p.a - D) / p.b,
+    revenue=lambda p, D: D * ((p.a - D) / p.b),
+    marginal=lambda p, D: (p.a - 2 * D) / p.b,
+    bend=lambda p, D: -2 / p.b + 0 * D,
+    best_demand=lambda p, cost: (p.a - p.b * cost) / 2,
+)
+EXPONENTIAL = Curve(
+    demand=lambda p, S: p.demand_size * _function("exp", p.b * (p.price_size - S)),
+    price=lambda p, D: _function("log", p.a / D) / p.b,
+    revenue=_exponential_revenue,
+    marginal=lambda p, D: (np.log(p.a / D) - 1) / p.b,
+    bend=lambda p, D: -1 / (p.b * D),
+    best_demand=lambda p, cost: p.a * np.exp(-1 - p.b * cost),
+)
+#: a·S^(-b), written in shares of the usual demand and price, since a alone can have any size.
+CONSTANT_ELASTICITY = Curve(
+    demand=lambda p, S: p.demand_size * (S * (1 / p.price_size)) ** -p.b,
+    price=lambda p, D: p.price_size * (D * (1 / p.demand_size)) ** (-1 / p.b),
+    revenue=lambda p, D: p.demand_size * p.price_size * (D * (1 / p.demand_size)) ** (1 - 1 / p.b),
+    marginal=lambda p, D: (1 - 1 / p.b) * (p.a / D) ** (1 / p.b),
+    bend=lambda p, D: (1 / p.b - 1) / (p.b * D) * (p.a / D) ** (1 / p.b),
+    best_demand=lambda p, cost: np.where(p.b > 1, p.a * ((1 - 1 / p.b) / np.maximum(cost, 0.0)) ** p.b, 0.0),
+)
+#: It has no slope, so `b` holds its price.
+FIXED = Curve(
+    demand=lambda p, S: p.a if is_symbolic(S) else p.a + np.zeros(np.shape(S)),
+    price=lambda p, D: p.b + 0 * D,
+    revenue=lambda p, D: p.b * D,
+    marginal=lambda p, D: p.b + 0 * D,
+    bend=lambda p, D: 0 * D,
+    best_demand=lambda p, cost: p.a + np.zeros(np.shape(cost)),
+)
+#: In the order of `fields.CURVES`. `Parameters.curve` is a position here.
+ALL = (LINEAR, EXPONENTIAL, CONSTANT_ELASTICITY, FIXED)
+
+
+def follows(p: Parameters, curve: Curve) -> Number:
+    return p.curve == ALL.index(curve)
+
+
+def is_curved(p: Parameters) -> bool:
+    """Whether any of the products' demands is not a line."""
+    return bool(p.curve.any() if isinstance(p.curve, np.ndarray) else p.curve)
+
+
+def is_inelastic(p: Parameters) -> Number:
+    """Where a higher price never lowers the revenue, which is then convex in demand. Any other is concave."""
+    return follows(p, CONSTANT_ELASTICITY) & (p.b <= 1)
+
+
+def evaluate(formula: str, p: Parameters, x: Number) -> Number:
+    """One of a Curve's formulas, for each product by its own curve."""
+    if not is_curved(p):
+        return getattr(LINEAR, formula)(p, x)
+    if is_symbolic(x):
+        return getattr(ALL[int(p.curve)], formula)(p, x)
+    x, found = np.asarray(x, float), math.nan
+    with np.errstate(all="ignore"):
+        for curve in ALL:
+            if np.all(own := follows(p, curve)):
+                return np.asarray(getattr(curve, formula)(p, x))[()]
+            if np.any(own):
+                found = np.where(own, getattr(curve, formula)(p, x), found)  # type: ignore[assignment]
+    return found
