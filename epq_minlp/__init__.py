@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from epq_minlp.studies.batch import solve_batch
     from epq_minlp.studies.benchmarks.benchmark import benchmark
     from epq_minlp.studies.compare import compare
+    from epq_minlp.studies.demand.fit import fit_demand
     from epq_minlp.studies.evaluate import evaluate
-    from epq_minlp.studies.fit import fit_demand
     from epq_minlp.studies.reproduce import reproduce
     from epq_minlp.studies.sensitivity import sensitivity
     from epq_minlp.studies.sweep import sweep
@@ -47,7 +47,7 @@ _HOMES = {
     "studies.benchmarks.benchmark": ("benchmark",),
     "studies.compare": ("compare",),
     "studies.evaluate": ("evaluate",),
-    "studies.fit": ("fit_demand",),
+    "studies.demand.fit": ("fit_demand",),
     "studies.reproduce": ("reproduce",),
     "studies.sensitivity": ("sensitivity",),
     "studies.sweep": ("sweep",),

@@ -17,6 +17,13 @@ _SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False,
 class Unreadable(str):
     """A table's cell, as typed, that its reader could not make a number of."""
 
+    #: Its address, such as E2, where that is known.
+    cell = ""
+
+
+class NoValue(Unreadable):
+    """A workbook's cell that holds an error, or a formula that was never calculated."""
+
 
 class Misplaced(Unreadable):
     """Stands in for a cell of a row whose cells do not line up with the header."""
@@ -27,7 +34,10 @@ def to_number(value: object, name: str) -> float:
     if isinstance(value, Misplaced):
         raise InputError("the row has more cells than the header. Put quotes around cells that hold the separator.")
     if isinstance(value, Unreadable):
-        raise InputError(f"{name} is {quote(value)}, but must be a number. Leave the cell empty if it has no value.")
+        place = f" in cell {value.cell}" if value.cell else ""
+        raise InputError(
+            f"{name} is {quote(value)}{place}, but must be a number. Leave the cell empty if it has no value."
+        )
     if isinstance(value, str):
         return _from_text(value.strip().replace("−", "-"), name)
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):

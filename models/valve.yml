@@ -1,5 +1,5 @@
-# A made-up valve, for the tutorial. The first four numbers come from
-#     epq fit models/sales.csv --periods-per-year 12
+# A made-up valve. The first four numbers come from
+#     epq fit models/sales.csv --date month
 products:
   - name: valve
     demand_intercept: 5849.26

@@ -22,7 +22,7 @@ import pandas as pd
 import psutil
 import pyomo.environ as pyo
 from campaign import markdown
-from problems import binding_plant, limited_plant, problem_of, varied_castings
+from problems import binding_plant, invoice_lines, limited_plant, problem_of, varied_castings
 from ruled_plants import machine_shop, small_plant
 
 import epq_minlp as epq
@@ -53,7 +53,9 @@ def timed(function: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
 def peak_memory(*arguments: str) -> float:
     """The most that a fresh Python process holds, in MB."""
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parent)}
-    process = psutil.Popen([sys.executable, *arguments], env=environment, stderr=subprocess.DEVNULL)
+    process = psutil.Popen(
+        [sys.executable, *arguments], env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
     peak = 0
     while process.poll() is None:
         try:
@@ -253,9 +255,43 @@ class Benchmark:
             value = f"{many / few:.2f}x ({many:.0f} MB)"
             self.report("memory of `epq batch`, with 10x the rows", value, "no more, within 15%", many < 1.15 * few)
 
+    def fitting(self) -> None:
+        lines, products = (20_000, 20) if self.quick else (5_000_000, 5000)
+        with tempfile.TemporaryDirectory() as name:
+            path, out = Path(name, "invoices.csv"), Path(name, "fits.csv")
+            invoice_lines(lines, products).to_csv(path, index=False)
+
+            def by_pandas() -> pd.DataFrame:
+                frame = pd.read_csv(path, parse_dates=["InvoiceDate"]).eval("Paid = Quantity * UnitPrice")
+                return frame.groupby(["StockCode", frame["InvoiceDate"].dt.to_period("W")])[["Quantity", "Paid"]].sum()
+
+            plain = timed(by_pandas)[0]
+            for curve in ("linear", "best"):
+                ours, fits = timed(partial(epq.fit_demand, path, period="week", curve=curve))
+                measure = f"`fit --curve {curve}`, {lines:,} lines of {products:,} products, against pandas"
+                self.report(measure, f"{ours / plain:.1f}x", "under 5x", ours < 5 * plain)
+            self.require(abs(fits["elasticity"].median() + 2) < 0.3, "the fitted elasticities are near -2")
+            peak = peak_memory("-m", "epq_minlp", "fit", str(path), "--period", "week", "-o", str(out))
+            self.report("that fit's peak memory", f"{peak:.0f} MB", "under 3 GB", peak < 3000)
+
+    def curves(self) -> None:
+        factors = np.random.default_rng(2).uniform(0.8, 1.2, (2, self.rows // 10))
+        for curve, a, b in (("exponential", 650, 0.0025), ("constant_elasticity", 1.2e6, 2)):
+            frame = varied_castings(self.rows // 10).assign(demand_curve=curve, a=a * factors[0], b=b * factors[1])
+            seconds, results = timed(partial(epq.solve_batch, frame), 2)
+            scip = epq.benchmark(frame.head(self.count), ["scip"]).runs
+            self.require(bool((results["status"] == "optimal").all()), f"every {curve} row is optimal")
+            self.require(np.allclose(results["profit"][: self.count], scip["profit"], 1e-8, 0), f"{curve} against scip")
+            each = seconds / len(frame)
+            ratio = scip["seconds"].mean() / each
+            value = f"{ratio:,.0f}x ({1e6 * each:.1f} µs a row)"
+            self.report(f"`solve_batch`, {curve} demand, against `scip`", value, "10,000x", ratio >= 10_000)
+
 
 def main() -> int:
-    parts = ("solvers", "batch", "kernel", "overhead", "limits", "plants", "rules", "small_plants", "machines", "files")
+    parts = [
+        name for name in vars(Benchmark) if name not in ("report", "require", "seconds", "in_solves") and name[0] != "_"
+    ]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; by default all")
     parser.add_argument("--quick", action="store_true", help="tiny sizes: checks the answers, but not the targets")

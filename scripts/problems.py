@@ -135,3 +135,22 @@ def on_curve(problem: epq.Problem, curve: str, seed: int) -> epq.Problem:
         own = curve if k == 0 or curve == "linear" or random.random() < 0.5 else str(random.choice(CURVES))
         products.append(product if own == "linear" else product.replace(**bent(product, own, random)))
     return epq.Problem(products, problem.limits, problem.integer, problem.resources)
+
+
+def invoice_lines(count: int, products: int, seed: int = 1) -> pd.DataFrame:
+    """Two years of transactions, with a price for each product and week, and one line in fifty a return."""
+    random = np.random.default_rng(seed)
+    prices = random.uniform(5, 50, (products, 1)) * random.uniform(0.7, 1.3, (products, 104))
+    chances = (prices / prices.mean(axis=1, keepdims=True)).ravel() ** -2
+    product, week = np.divmod(random.choice(chances.size, count, p=chances / chances.sum()), 104)
+    minutes = np.sort(7 * 1440 * week + random.integers(0, 7 * 1440, count), kind="stable")
+    order = np.argsort(week, kind="stable")
+    return pd.DataFrame(
+        {
+            "InvoiceNo": np.arange(count) // 4,
+            "StockCode": pd.Categorical.from_codes(product[order], [f"P{k}" for k in range(products)]),
+            "Quantity": random.integers(1, 12, count) * np.where(random.random(count) < 0.02, -1, 1),
+            "InvoiceDate": pd.Timestamp("2024-01-01") + pd.to_timedelta(minutes, "m"),
+            "UnitPrice": prices[product, week][order].round(2),
+        }
+    )

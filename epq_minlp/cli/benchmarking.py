@@ -109,7 +109,9 @@ def _read(paths: list[Path], reading: ProductTable, as_models: bool) -> tuple[di
             found, sources = {path.stem: problem}, sources + files
         else:
             fixed = for_all_rows(changes_of(reading.changes))
-            table = Table(path, reading.table_options(), ProductColumns(given=list(fixed)), MOST_PROBLEMS)
+            table = Table(
+                path, reading.table_options(rows_apart=True), ProductColumns(given=list(fixed)), MOST_PROBLEMS
+            )
             frame = table.read()
             try:
                 found = problems_in(frame, table.fields, fixed)

@@ -1,8 +1,10 @@
 """The command `fit`."""
 
+import json
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -11,47 +13,124 @@ from epq_minlp.cli.output import PlottedOutput, note
 from epq_minlp.errors import InputError, quote
 from epq_minlp.files.tables.options import TableOptions
 
-_MOST_ROWS = 5_000_000
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from epq_minlp.studies.demand.choices import Choices
+
+
+def _column(help: str) -> Any:
+    return Option(metavar="COLUMN", help=help)
+
+
+@dataclass
+class Fitting:
+    price: Annotated[str | None, _column("The prices, if not found by name.")] = None
+    quantity: Annotated[str | None, _column("The quantities, if not found by name.")] = None
+    product: Annotated[list[str] | None, _column("The products, if not found by name; repeat it for a pair.")] = None
+    date: Annotated[str | None, _column("The dates. Demand is then per year.")] = None
+    date_order: Annotated[str | None, Option(metavar="dmy|mdy", help="Where the dates do not show it.")] = None
+    period: Annotated[str | None, Option(metavar="day|week|month", help="Add transactions up by this.")] = None
+    periods_per_year: Annotated[
+        str | None, Option(metavar="N", help="Periods in the model's unit of time. [default: 1, or by the dates]")
+    ] = None
+    curve: Annotated[str, Option(metavar="NAME", help="linear, exponential, constant_elasticity or best.")] = "linear"
+    control: Annotated[list[str] | None, _column("Something else that moves the sales; repeat it for each.")] = None
+    season: Annotated[bool, Option("--season", help="Control for the time of year.")] = False
+    trend: Annotated[bool, Option("--trend", help="Control for steady growth or decline.")] = False
+    where: Annotated[list[str] | None, Option(metavar="COLUMN=VALUE", help="Only these rows.")] = None
+
+    def choices(self, is_for_a_model: bool) -> "Choices":
+        from epq_minlp.studies.demand.choices import make_choices
+
+        where: dict[str, list[str]] = {}
+        for text in self.where or ():
+            column, equals, value = text.partition("=")
+            if not (equals and column.strip()):
+                raise InputError(f"--where {quote(text)} is not COLUMN=VALUE. Write it like --where region=West.")
+            where.setdefault(column.strip(), []).append(value)
+        given: dict[str, Any] = vars(self) | {"where": where}
+        return make_choices(**given, is_for_a_model=is_for_a_model)
 
 
 def fit(
     path: Annotated[Path, Argument(metavar="SALES", help="A table of prices and quantities sold.")],
-    price: Annotated[str | None, Option(metavar="COLUMN", help="The prices, if not found by name.")] = None,
-    quantity: Annotated[str | None, Option(metavar="COLUMN", help="The quantities, if not found by name.")] = None,
-    product: Annotated[str | None, Option(metavar="COLUMN", help="The products, if not found by name.")] = None,
-    periods_per_year: Annotated[str, Option(metavar="N", help="Sales periods in the model's unit of time.")] = "1",
+    fitting: Fitting,
+    costs: Annotated[
+        Path | None, Option(metavar="TABLE", help="The products' other fields. -o then writes a table for `solve`.")
+    ] = None,
     *,
     reading: Reading,
     output: PlottedOutput,
 ) -> int:
-    """Estimate demand_intercept and demand_slope from observed prices and quantities.
+    """Estimate each product's demand curve from its sales.
 
     \b
     Example:
-      epq fit models/sales.csv --periods-per-year 12 --plot demand.png
+      epq fit models/sales.csv --date month --curve best --plot demand.png
     """
-    output.check([path])
-    from epq_minlp.files.tables.reader import Table
+    output.check([path, *filter(None, [costs])])
     from epq_minlp.files.tables.writers import records_of
-    from epq_minlp.studies.fit import SalesColumns, fit_sales, sales_of
-    from epq_minlp.views.study_text import fit_text
+    from epq_minlp.studies.demand.costs import with_costs
+    from epq_minlp.studies.demand.fit import fit_sales
+    from epq_minlp.views.fit_text import FEW_PRODUCTS, fit_text
 
-    layout = SalesColumns(price, quantity, product)
-    frame = Table(path, TableOptions(reading.sheet, reading.decimal, reading.encoding), layout, _MOST_ROWS).read()
-    try:
-        sales = sales_of(frame, layout, periods_per_year)
-        fits = fit_sales(sales)
-    except InputError as error:
-        raise error.at(str(path)) from None
-    records = records_of(fits)
+    options = TableOptions(reading.sheet, reading.decimal, reading.encoding)
+    fits = fit_sales(path, fitting.choices(is_for_a_model=costs is not None), options)
+    records, notes = fits.records(), list(fits.history.warnings)
+    doubts = [f"{quote(fit['name'])}: " * bool(fit["name"]) + fit["warning"] for fit in records if fit["warning"]]
+    notes += (
+        doubts
+        if len(doubts) <= FEW_PRODUCTS
+        else [*doubts[:3], f"{len(doubts) - 3:,} more fits have warnings, which -o FILE keeps."]
+    )
+    text = partial(fit_text, fits, records, is_to_paste=costs is None)
 
     def data() -> Any:
         """One object for sales without a product column, else a list of them."""
         return records[0] if records[0]["name"] is None else records
 
-    output.emit(partial(fit_text, fits), data, lambda: {"fit": fits})
-    for record in records:
-        if record["warning"]:
-            note(f"Warning: {quote(record['name']) + ': ' if record['name'] else ''}{record['warning']}")
-    output.draw(lambda plots: [partial(plots.demand_fit, sales.dropna(axis=1, how="all"))])
+    if costs is None:
+        output.emit(text, data, lambda: {"fit": _flat(records)})
+    else:
+        products, unmatched = with_costs(records, costs, options)
+        notes += unmatched
+        if not fits.history.per_year and not fitting.periods_per_year:
+            notes.append("Each row is taken to cover the costs' unit of time. If not, give --periods-per-year.")
+        output.emit(
+            text,
+            data,
+            lambda: {"products": products},
+            stored=lambda: {"products": [_entry(row) for row in records_of(products)]},
+        )
+        note(
+            f"Wrote {len(products):,} products to {output.file}."
+            if output.file
+            else "-o FILE writes the table of products."
+        )
+    for each in notes:
+        note(f"Warning: {each}")
+    if output.plot:
+        from epq_minlp.views.plots._demand_fit import draw_fits
+
+        output.draw(lambda plots: [partial(draw_fits, fits)])
     return 0
+
+
+def _flat(records: list[dict[str, Any]]) -> "pd.DataFrame":
+    """With lists and mappings as JSON text."""
+    import pandas as pd
+
+    def cell(value: object) -> object:
+        return (json.dumps(value, ensure_ascii=False) if value else None) if isinstance(value, dict | list) else value
+
+    return pd.DataFrame([{key: cell(value) for key, value in record.items()} for record in records])
+
+
+def _entry(row: dict[str, Any]) -> dict[str, Any]:
+    """A product as a model file gives it."""
+    from epq_minlp.model.fields import CURVE, PRODUCT_KEYS
+
+    given = {key: value for key, value in row.items() if value is not None}
+    data = {key: given.pop(key) for key in list(given) if key not in (*PRODUCT_KEYS, CURVE)}
+    return given | ({"data": data} if data else {})

@@ -66,8 +66,9 @@ class ProductTable(Reading):
     ] = None
     changes: Changes = None
 
-    def table_options(self) -> TableOptions:
-        return TableOptions(self.sheet, self.decimal, self.encoding, pairs(self.column, "--column", "f=storage_cost"))
+    def table_options(self, rows_apart: bool = False) -> TableOptions:
+        columns = pairs(self.column, "--column", "f=storage_cost")
+        return TableOptions(self.sheet, self.decimal, self.encoding, columns, rows_apart)
 
 
 ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A model file, or a table of products.")]
@@ -81,8 +82,8 @@ class Model(ProductTable):
         """The problem, and the files that it came from."""
         from epq_minlp.files.model_file import read_model
 
-        problem, sources = read_model(self.path, self.table_options())
         changes = changes_of(self.changes)
+        problem, sources = read_model(self.path, self.table_options(), changes)
         try:
             return problem.replace(changes) if changes else problem, sources
         except InputError as error:

@@ -66,11 +66,15 @@ class Output:
         data: Callable[[], Any],
         tables: Callable[[], Mapping[str, "pd.DataFrame"]],
         notes: Sequence[str] = (),
+        stored: Callable[[], Any] | None = None,
     ) -> None:
-        """Write the file, if one was asked for, and print the text or the JSON, even if the writing fails."""
+        """Write the file, if one was asked for, and print the text or the JSON, even if the writing fails.
+
+        `stored` is for a JSON file that differs from what is printed.
+        """
         try:
             if self.file and self._wants_json_file():
-                write_text(self.file, to_json(data()) + "\n")
+                write_text(self.file, to_json((stored or data)()) + "\n")
             elif self.file:
                 from epq_minlp.files.tables.writers import write_tables
 

@@ -117,7 +117,7 @@ def sweep(
 
 
 def batch(
-    path: Annotated[Path, Argument(metavar="TABLE", help="CSV, TSV, xlsx or Parquet.")],
+    path: Annotated[Path, Argument(metavar="TABLE", help="CSV, TSV, a workbook or Parquet.")],
     reading: ProductTable,
     *,
     solving: Resumable,
@@ -136,7 +136,7 @@ def batch(
     from epq_minlp.studies.batch import batch_pieces, for_all_rows, problem_in_row, with_curves
 
     fixed = for_all_rows(changes_of(reading.changes))
-    table = Table(path, reading.table_options(), ProductColumns(given=list(fixed)))
+    table = Table(path, reading.table_options(rows_apart=True), ProductColumns(given=list(fixed)))
     with solving.runner(1) as runner:
 
         def pieces(done: int) -> Iterator["pd.DataFrame"]:

@@ -1,6 +1,7 @@
 """A model file, or a table of products, as a Problem."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from copy import copy
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,10 @@ from epq_minlp.numerals import to_switch
 #: The version of the model file's layout. The key `format` may be left out.
 FORMAT = 1
 _KEYS = ("products", "limits", "resources", "integer", "format")
+_HOLDING = {"holding_cost", "carrying_rate", "storage_cost"}
+_FILLABLE = {*fields.REQUIRED, *_HOLDING, "backorder_cost_linear", "max_backorders", fields.CURVE}
+#: Values by product (None for all) and field.
+Spares = dict[tuple[str | None, str], Any]
 
 
 def load(
@@ -34,10 +39,13 @@ def load(
     return read_model(Path(path), TableOptions(sheet, decimal, encoding, columns or {}))[0]
 
 
-def read_model(path: Path, options: TableOptions) -> tuple[Problem, list[Path]]:
-    """The problem, and the files that it was read from."""
+def read_model(
+    path: Path, options: TableOptions, changes: Mapping[str, Any] | None = None
+) -> tuple[Problem, list[Path]]:
+    """The problem, and the files that it was read from. `changes`, those of --set, fill in what a product lacks."""
+    spares = _spares(changes or {})
     faults: list[str] = []
-    if path.suffix.lower() in (".xls", ".xlsb", ".ods", ".numbers"):
+    if path.suffix.lower() in (".xlsb", ".numbers"):
         raise InputError(f"{path}: this kind of workbook cannot be read. Save it as .xlsx or .csv.")
     if path.suffix.lower() in TABLE_SUFFIXES:
         top: dict[str, Any] = {"products": path.name}
@@ -55,11 +63,12 @@ def read_model(path: Path, options: TableOptions) -> tuple[Problem, list[Path]]:
         sources.append(path.parent / entries.replace("\\", "/"))
         named = [column for resource in resources.values() for column in resource.columns]
         try:
-            products = _products(product_rows(sources[-1], options, named), sources[-1], faults)
+            rows = product_rows(sources[-1], options, named, [field for _, field in spares])
+            products = _products(rows, sources[-1], faults, spares)
         except InputError as error:
             faults += error.faults
     elif isinstance(entries, list) and entries:
-        products = _products((("", entry) for entry in entries), path, faults)
+        products = _products((("", entry) for entry in entries), path, faults, spares)
     else:
         state = "is missing or empty" if not entries else "is not a list"
         faults.append(f'{path}: products {state}. Start each product with "- name:", or name a table.')
@@ -90,11 +99,34 @@ def _top_level(path: Path, options: TableOptions, faults: list[str]) -> dict[str
     return top
 
 
-def _products(entries: Iterable[tuple[str, Any]], path: Path, faults: list[str]) -> list[Product]:
+def _spares(changes: Mapping[str, Any]) -> Spares:
+    places = {key: (owner or None, fields.spell(last)) for key in changes for owner, _, last in [key.rpartition(".")]}
+    return {place: changes[key] for key, place in places.items() if place[1] in _FILLABLE and changes[key] is not None}
+
+
+def _filled(entry: Any, spares: Spares) -> Any:
+    """Only what the product could not be built without. The changes themselves are made later."""
+    if not spares or not isinstance(entry, dict):
+        return entry
+    own = {fields.spell(key): value for key, value in entry.items() if value is not None}
+    taken = own.keys() | (_HOLDING if own.keys() & _HOLDING else set())
+    taken |= (
+        {"demand_slope", fields.CURVE}
+        if "demand_slope" in own or fields.spell(own.get(fields.CURVE)) == "fixed"
+        else set()
+    )
+    filled = copy(entry)
+    for (owner, field), value in spares.items():
+        if field not in taken and owner in (None, str(own.get("name")).strip()):
+            filled[field] = value
+    return filled
+
+
+def _products(entries: Iterable[tuple[str, Any]], path: Path, faults: list[str], spares: Spares) -> list[Product]:
     products = []
     for number, (place, entry) in enumerate(entries, 1):
         try:
-            products.append(_build(Product, entry))
+            products.append(_build(Product, _filled(entry, spares)))
         except InputError as error:
             names = [v for k, v in entry.items() if fields.spell(k) == "name"] if isinstance(entry, dict) else []
             label = quote(names[0]) if names and names[0] else number

@@ -1,6 +1,5 @@
 """The studies' tables as text for a terminal."""
 
-import json
 from collections import Counter
 
 import pandas as pd
@@ -8,8 +7,7 @@ import pandas as pd
 from epq_minlp.files.tables.writers import readable_columns, records_of
 from epq_minlp.model.problem import Problem
 from epq_minlp.model.solution import POLICY_KEYS
-from epq_minlp.numerals import money, show
-from epq_minlp.studies.fit import CONFIDENCE
+from epq_minlp.numerals import money
 from epq_minlp.views.terminal import table
 
 
@@ -69,23 +67,3 @@ def reproduction_text(frame: pd.DataFrame) -> str:
             f"{count['unsolved']} that the paper calls infeasible have an optimum."
         )
     return "\n\n".join(blocks)
-
-
-def fit_text(fits: pd.DataFrame) -> str:
-    blocks, lines = [], ["To paste into a model file:", "", "products:"]
-    for fit in records_of(fits):
-        rows = [
-            (
-                f"{key} ({symbol})",
-                f"{fit[key]:.6g}",
-                f"{CONFIDENCE:.0%} interval {fit[f'{key}_low']:.6g} to {fit[f'{key}_high']:.6g}",
-            )
-            for key, symbol in (("demand_intercept", "a"), ("demand_slope", "b"))
-        ]
-        rows.append(("R squared", f"{fit['r_squared']:.3f}", f"from {fit['observations']:,} observations"))
-        blocks.append("\n".join([f"Demand for {fit['name'] or 'the product'} = a - b * price", *table(rows, "<><")]))
-        keys = [f"name: {json.dumps(fit['name'], ensure_ascii=False)}"] if fit["name"] else []
-        keys += [f"{key}: {fit[key]:.6g}" for key in ("demand_intercept", "demand_slope")]
-        keys += [f"{key}: {show(fit[key])}" for key in ("min_price", "max_price")]
-        lines += [f"  {' ' if k else '-'} {key}" for k, key in enumerate(keys)]
-    return "\n\n".join([*blocks, "\n".join(lines)])

@@ -49,7 +49,7 @@ def test_each_product_is_fitted_and_its_lines_paste_into_a_model(cli):
         ({"price": [1, "x", 3], "qty": [3, 2, -1]}, 'row 1: price is "x".*\n.*row 2: qty is -1'),
         ({"cost": [1], "qty": [1]}, "Name it with --price"),
         ({"price": [1], "qty": [1], "demand": [1]}, "Choose with --quantity"),
-        ({"price": [1, 2, 3, 1], "qty": [3, 2, 1, 1], "sku": list("aaab")}, 'product "b": too few'),
+        ({"price": [1, 1, 1, 1], "qty": [3, 2, 1, 1], "sku": list("aaab")}, 'single price.*\nproduct "b": too few'),
     ],
 )
 def test_what_cannot_be_fitted_is_refused_with_the_reason(columns, message):

@@ -14,6 +14,21 @@ _DRESSED = re.compile(
     rf"([+-]?) ?(?:{CURRENCY} ?)?([+-]?)([0-9.,](?:[0-9.,' ]*[0-9.,])?)(e[+-]?[0-9]+)?(?: ?(%)| ?{CURRENCY})?",
     re.IGNORECASE,
 )
+_SIGN = re.compile(rf"(?<![A-Za-z]){CURRENCY}(?![A-Za-z])", re.IGNORECASE)
+_SAME = {
+    "US$": "USD",
+    "R$": "BRL",
+    "C$": "CAD",
+    "A$": "AUD",
+    "€": "EUR",
+    "£": "GBP",
+    "₹": "INR",
+    "ZŁ": "PLN",
+    "KČ": "CZK",
+}
+_SAME |= {"KR.": "KR"}
+#: A dash beside a currency, or padded as Excel's accounting format pads it. A bare one may mean "none".
+_ACCOUNTING_ZERO = re.compile(rf" *(?:{CURRENCY} *[-–—]{{1,2}}|[-–—]{{1,2}} *{CURRENCY}|- {{2,}}) *", re.IGNORECASE)
 _TIDY = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "−": "-", "\u200b": None, "\ufeff": None})
 
 _TIDY |= {ord(character) + 0xFEE0: character for character in "0123456789.,%+-"}  # Full-width forms.
@@ -43,7 +58,15 @@ class Reading(NamedTuple):
         return "." if self.comma is None else ","
 
 
+def currency_in(text: str) -> str | None:
+    """The currency that a cell, a header's remark or a number format shows."""
+    found = _SIGN.search(re.sub(r"\[\$(?=[^\]])", "[", text))  # In a format, [$€-407] is the euro.
+    return _SAME.get(found[0].upper(), found[0].upper()) if found else None
+
+
 def read_cell(text: str) -> Reading:
+    if _ACCOUNTING_ZERO.fullmatch(text.translate(_TIDY)):
+        return Reading(0.0, 0.0)
     tidy = text.translate(_TIDY).strip().removeprefix("'")
     if wrapped := re.fullmatch(r'="(.*)"', tidy):  # How exports keep Excel from reformatting a number.
         tidy = wrapped[1]

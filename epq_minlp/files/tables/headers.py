@@ -12,7 +12,7 @@ from epq_minlp.model import fields
 
 IGNORE = "ignore"
 #: Fields whose cells are not numbers.
-TEXT_FIELDS = ("name", "integer", fields.CURVE)
+TEXT_FIELDS = ("name", "integer", fields.CURVE, "date", "label")
 NAME_HEADERS = ("name", "product", "product_name", "item", "sku")
 _KNOWN = (*fields.PRODUCT_KEYS, *fields.LIMIT_KEYS, "integer")
 _REMARK = re.compile(r"(.+?)\s*[(\[]\s*(.*?)\s*[)\]]")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from epq_minlp.errors import InputError, quote
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
-SHEET_SUFFIXES = (".xlsx", ".xlsm")
+SHEET_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 TABLE_SUFFIXES = (*TEXT_SUFFIXES, *SHEET_SUFFIXES, ".parquet")
 
 
@@ -18,6 +18,9 @@ class TableOptions:
     encoding: str | None = None
     #: Header as typed -> the field that it holds, or "ignore".
     columns: Mapping[str, str] = field(default_factory=dict)
+    #: Whether each row is a problem of its own, and so may have a currency of its own.
+    rows_apart: bool = False
+    rows_per_chunk: int | None = None
 
     def __post_init__(self) -> None:
         mark = {"point": ".", "dot": ".", "comma": ","}.get(str(self.decimal).lower(), self.decimal)

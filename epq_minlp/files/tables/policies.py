@@ -49,7 +49,7 @@ def read_policies(path: Path, options: TableOptions) -> dict[str, dict[str, floa
 def _table_rows(path: Path, options: TableOptions) -> list[tuple[str, Mapping[str, object]]]:
     table = Table(path, options, _PolicyColumns(), MOST_PRODUCTS, MOST_BYTES)
     frame = table.read()[list(table.fields)].rename(columns=table.fields)
-    return [(f"row {row}", cells) for row, cells in frame.iterrows()]
+    return [(table.source.place(row), cells) for row, cells in frame.iterrows()]
 
 
 def _stored_rows(path: Path) -> list[tuple[str, Mapping[str, object]]]:

@@ -19,9 +19,13 @@ MOST_PRODUCTS = 200_000
 MOST_BYTES = 256 * 2**20
 
 
-def product_rows(path: Path, options: TableOptions, named: Sequence[str] = ()) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each row's place, for messages, and its fields. `named` are the columns that resources use."""
-    table = Table(path, options, ProductColumns(data=named), MOST_PRODUCTS, MOST_BYTES)
+def product_rows(
+    path: Path, options: TableOptions, named: Sequence[str] = (), given: Sequence[str] = ()
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each row's place, for messages, and its fields. `named` are the columns that resources use, and
+    `given` the fields that come from elsewhere.
+    """
+    table = Table(path, options, ProductColumns(given, named), MOST_PRODUCTS, MOST_BYTES)
     if shared := [header for header, field in table.fields.items() if field not in (*PRODUCT_KEYS, CURVE)]:
         raise InputError(
             f"{path}: the column {quote(shared[0])} is not a product's own. Set it in a model file or with --set, "
@@ -37,5 +41,5 @@ def product_rows(path: Path, options: TableOptions, named: Sequence[str] = ()) -
     known = frame[list(table.fields)].rename(columns=table.fields)
     data = {header: table.as_data(frame[header]) for header in others}
     for k, (row, cells) in enumerate(zip(known.index, known.to_dict("records"), strict=True)):
-        given = {field: cell for field, cell in cells.items() if not pd.isna(cell)}
-        yield f", row {row}", given | {"data": {header: column[k] for header, column in data.items()}}
+        own = {field: cell for field, cell in cells.items() if not pd.isna(cell)}
+        yield f", {table.source.place(row)}", own | {"data": {header: column[k] for header, column in data.items()}}

@@ -2,30 +2,36 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Container, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from decimal import Decimal
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from epq_minlp.errors import InputError, quote
+from epq_minlp.errors import EpqWarning, InputError, quote
 from epq_minlp.files.disk import PathLike, reading
+from epq_minlp.files.tables.asides import Asides
 from epq_minlp.files.tables.cells import Ambiguous, DecimalMark, Reading, read_cell
+from epq_minlp.files.tables.currencies import Money
 from epq_minlp.files.tables.headers import TEXT_FIELDS, Layout, ProductColumns, clean
+from epq_minlp.files.tables.marks import column_letters
 from epq_minlp.files.tables.options import SHEET_SUFFIXES, TABLE_SUFFIXES, TEXT_SUFFIXES, TableOptions
-from epq_minlp.files.tables.sources import MOST_COLUMNS, as_text, parquet_source, sheet_source, text_source
-from epq_minlp.files.tables.totals import Totals
-from epq_minlp.files.tables.workbook import column_letters
+from epq_minlp.files.tables.sources import EMPTY, MOST_COLUMNS, as_text, parquet_source, sheet_source, text_source
 from epq_minlp.model.product_data import is_label
-from epq_minlp.numerals import Misplaced, Unreadable, show
+from epq_minlp.numerals import Misplaced, NoValue, Unreadable, show
 
 MOST_BYTES = 32 * 2**30
 MOST_ROWS = 100_000_000
 #: The apostrophe that our own CSV files put before text that a spreadsheet would run.
 _GUARD = re.compile(r"^'(?=[=+\-@\t\r])")
+#: In cells that are joined by NULs, what `_texts` may have to change.
+_UNTIDY = re.compile(rf"\0[\s']|{EMPTY}")
 
 
 def read_table(
@@ -36,7 +42,7 @@ def read_table(
     encoding: str | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, xlsx or Parquet table of products or problems, ready for `solve_batch`.
+    """Read a CSV, TSV, xlsx, xls, ods or Parquet table of products or problems, ready for `solve_batch`.
 
     sheet:    the workbook's sheet, where several fit
     decimal:  "." or ",", where the file does not show which it uses
@@ -45,7 +51,7 @@ def read_table(
 
     Columns that hold a field come back under its long name.
     """
-    table = Table(Path(path), TableOptions(sheet, decimal, encoding, columns or {}), ProductColumns())
+    table = Table(Path(path), TableOptions(sheet, decimal, encoding, columns or {}, rows_apart=True), ProductColumns())
     return table.read().rename(columns=table.fields).reset_index(drop=True)
 
 
@@ -64,9 +70,10 @@ class Table:
         suffix = path.suffix.lower()
         if suffix not in TABLE_SUFFIXES:
             raise InputError(f"{path}: a table must be one of {', '.join(TABLE_SUFFIXES)}. Save it as one of these.")
-        self._is_text = suffix in TEXT_SUFFIXES
         self._is_typed = suffix == ".parquet"
-        opener = text_source if self._is_text else sheet_source if suffix in SHEET_SUFFIXES else parquet_source
+        opener = (
+            text_source if suffix in TEXT_SUFFIXES else sheet_source if suffix in SHEET_SUFFIXES else parquet_source
+        )
         with self._blamed():
             self.source = source = opener(path, options, layout)
             self._named = {k: _GUARD.sub("", name) for k, h in enumerate(source.headers) if (name := clean(h))}
@@ -75,7 +82,11 @@ class Table:
             if len(self._named) > MOST_COLUMNS:
                 raise InputError(f"the table has more than {MOST_COLUMNS:,} columns. Remove those that are not needed.")
             self.fields = layout.match(list(self._named.values()), options.columns)
+        self._is_text, self._reads_ahead = source.is_text, options.rows_per_chunk is not None
         self._numeric = [k for k, name in self._named.items() if self.fields.get(name, "name") not in TEXT_FIELDS]
+        self._money = Money(source, {k: self._named[k] for k in self._numeric}, options.rows_apart)
+        for warning in source.warnings:
+            self._warn(warning)
         self._mark = DecimalMark(options.decimal, source.usual_mark)
         cells = {row[k] for row in source.sample[:1000] for k in self._numeric if k < len(row)}
         self._mark.learn(read_cell(cell) for cell in cells if isinstance(cell, str))
@@ -86,6 +97,22 @@ class Table:
             for k in range(len(source.headers) - self._is_text)
             if k in self._named or ((k < last or not self._is_text) and any(_has(row, k) for row in source.sample))
         }
+
+    def keep_only(self, headers: Container[str]) -> None:
+        """Spare the time that other columns take."""
+        self._kept = {k: header for k, header in self._kept.items() if header in headers}
+
+    def _warn(self, message: str) -> None:
+        warnings.warn(f"{self.path}: {message}", EpqWarning, stacklevel=2)
+
+    @property
+    def headers(self) -> list[str]:
+        return list(self._named.values())
+
+    @property
+    def money_columns(self) -> set[str]:
+        """Those of the numeric columns that have shown a currency so far."""
+        return {self._named[k] for k in self._money.columns}
 
     @contextmanager
     def _blamed(self) -> Iterator[None]:
@@ -102,10 +129,16 @@ class Table:
         """The rows that are not empty, indexed by row number. A cell that is no number stays as `Unreadable`."""
         # pandas parses the numbers itself only where the decimal mark is beyond doubt.
         mark = self._mark.mark or (None if self._mark.proven else self.source.usual_mark)
-        count, totals = 0, Totals(self.path, [self._named[k] for k in self._numeric])
+        count, asides = 0, Asides([self._named[k] for k in self._numeric], self.source.place, self._warn)
         with self._blamed():
-            for raw in self.source.chunks(self._numeric if mark else (), mark or "."):
-                frame = totals.without_summaries(self._convert(raw, mark))
+            for raw in _one_ahead(
+                self.source.chunks(self._numeric if mark else (), mark or ".", self._kept), self._reads_ahead
+            ):
+                frame, words = self._convert(raw, mark)
+                frame = _retyped(asides.without(frame, words), [self._named[k] for k in self._numeric])
+                self._money.check(raw, frame.index)
+                if not self._is_text:
+                    self._refuse_errors_as_words(frame, words)
                 count += len(frame)
                 if count > self.most_rows:
                     raise InputError(f"the table has more than {self.most_rows:,} rows. Split it.")
@@ -114,11 +147,19 @@ class Table:
             if not count:
                 raise InputError("the table has a header, but no rows below it.")
 
-    def _convert(self, raw: pd.DataFrame, parsed_with: str | None) -> pd.DataFrame:
-        raw = raw.reindex(columns=range(max(raw.shape[1], len(self.source.headers))))
+    def _convert(self, raw: pd.DataFrame, parsed_with: str | None) -> tuple[pd.DataFrame, dict[str, list[str]]]:
+        """The rows that are not empty, and the different texts in each column."""
+        if not self._is_text:
+            raw = raw.reindex(columns=range(max(raw.shape[1], len(self.source.headers))))
         unparsed = [k for k in self._numeric if raw[k].dtype.kind not in "iuf"]
-        texts = {cell for k in unparsed for cell in raw[k].dropna().unique() if isinstance(cell, str)}
-        readings = {text: read_cell(text) for text in texts}
+        different = {
+            k: pd.Series(raw[k].unique(), dtype=raw[k].dtype)
+            for k in self._kept
+            if k in unparsed or k not in self._numeric
+        }
+        others = {k: cells.dropna().tolist() for k, cells in different.items()}
+        words = {k: _words(cells) for k, cells in others.items()}
+        readings = {text: read_cell(text) for k in unparsed for text in words[k]}
         self._mark.learn(readings.values())
         if self._is_text and parsed_with and not self._mark.declared and self._mark.proven - {parsed_with}:
             raise InputError(
@@ -132,12 +173,23 @@ class Table:
             elif k in self._numeric:
                 columns[header] = pd.Series(raw[k].to_numpy(float, na_value=math.nan), raw.index)
             else:
-                columns[header] = raw[k] if self._is_typed else _texts(raw[k])
+                columns[header] = raw[k] if self._is_typed else _texts(raw[k], others[k], different[k].hasnans)
         frame = pd.DataFrame(columns, copy=False)
         if self._is_text:
-            self._refuse_swallowed_rows(raw)
+            self._refuse_swallowed_rows(raw, words)
             self._mark_overlong_rows(raw, frame)
-        return frame[frame.notna().any(axis=1)] if frame.iloc[:, 0].hasnans else frame
+        if all(frame[self._kept[k]].hasnans for k in self._numeric) and frame.iloc[:, 0].hasnans:
+            frame = frame[frame.notna().any(axis=1)]
+        return frame, {self._kept[k]: own for k, own in words.items()}
+
+    def _refuse_errors_as_words(self, frame: pd.DataFrame, words: Mapping[str, list[str]]) -> None:
+        for header in (header for header, field in self.fields.items() if field in TEXT_FIELDS):
+            if any(isinstance(word, NoValue) for word in words[header]):
+                for cell in (cell for cell in frame[header] if isinstance(cell, NoValue)):
+                    raise InputError(
+                        f"cell {cell.cell}, in the column {quote(header)}, is {quote(cell)}. "
+                        "Mend it, or calculate and save the workbook."
+                    )
 
     def as_data(self, cells: pd.Series) -> list[Any]:
         """A column that holds no field. Cells that are numbers beyond doubt become numbers, and codes stay text."""
@@ -149,7 +201,7 @@ class Table:
             if not isinstance(cell, str):
                 return None if pd.isna(cell) is True else cell if isinstance(cell, Real | Decimal) else str(cell)
             try:
-                is_text = is_label(cell.strip()) or readings[cell] == (None, None)
+                is_text = is_label(cell.strip()) or readings[cell] == (None, None) or isinstance(cell, NoValue)
                 return cell if is_text else mark.value(cell, readings[cell])
             except Ambiguous:
                 return Unreadable(cell)
@@ -162,23 +214,30 @@ class Table:
                 if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
                     return float(cell)
                 return math.nan if pd.isna(cell) else Unreadable(cell)
+            if isinstance(cell, NoValue):
+                return cell
             try:
                 return self._mark.value(cell, readings[cell]) if cell.strip() else math.nan
             except Ambiguous:
                 point, comma = (show(x or 0.0) for x in readings[cell])
                 raise InputError(
-                    f"row {row}, column {quote(self._named[k])} (cell {column_letters(k)}{row}): {quote(cell)} is "
+                    f"{self.source.place(row)}, column {quote(self._named[k])} (cell {self.source.cell(row, k)}): "
+                    f"{quote(cell)} is "
                     f"{point} with --decimal point and {comma} with --decimal comma, and the file does not "
                     "show which is meant. Give one of the two."
                 ) from None
 
+        if self._is_text:  # Each different text is read once.
+            firsts = cells.drop_duplicates()
+            known = np.array([number(row, cell) for row, cell in firsts.items()], object)
+            return pd.Series(known[pd.factorize(cells, use_na_sentinel=False)[0]], cells.index, object)
         values = [number(row, cell) for row, cell in zip(cells.index, cells.tolist(), strict=True)]
-        return pd.Series(values, cells.index, object if any(isinstance(v, str) for v in values) else float)
+        return pd.Series(values, cells.index, object)
 
-    def _refuse_swallowed_rows(self, raw: pd.DataFrame) -> None:
+    def _refuse_swallowed_rows(self, raw: pd.DataFrame, words: Mapping[int, list[str]]) -> None:
         """A stray quotation mark, as in 5" pipe, makes one cell of everything up to the next."""
         like_a_row = re.compile(rf"\n(?>[^\n]*?[,;\t|] *[0-9]){{{max(len(self._numeric) - 1, 2)}}}")
-        for k in (k for k in self._kept if raw[k].dtype.kind == "O"):
+        for k in (k for k, own in words.items() if "\n" in "".join(own)):
             for row, cell in zip(raw.index, raw[k].tolist(), strict=True):
                 if isinstance(cell, str) and "\n" in cell and like_a_row.search(cell[:2000]):
                     raise InputError(
@@ -189,8 +248,11 @@ class Table:
     def _mark_overlong_rows(self, raw: pd.DataFrame, frame: pd.DataFrame) -> None:
         """Cells beyond the header mean a separator inside a cell, and then every later cell is misplaced."""
         beyond = raw.loc[:, max(self._named) + 1 :].dropna(how="all")
-        rows = [row for row, cells in beyond.iterrows() if any(str(cell).strip() for cell in cells.dropna())]
-        if rows:
+        if beyond.empty:
+            return
+        spare = beyond.iloc[:, -1] == EMPTY
+        is_over = beyond.apply(lambda cells: cells.notna() & (cells.astype(str).str.strip() != "")).any(axis=1) | spare
+        if rows := [row for row in beyond.index[is_over] if not spare[row] or frame.loc[row].notna().any()]:
             header = self._named[self._numeric[0]]
             frame[header] = frame[header].astype(object)
             for row in rows:
@@ -201,10 +263,38 @@ def _has(row: Any, k: int) -> bool:
     return k < len(row) and bool(str(row[k]).strip())
 
 
-def _texts(cells: pd.Series) -> pd.Series:
+def _one_ahead(chunks: Iterator[pd.DataFrame], is_wanted: bool) -> Iterator[pd.DataFrame]:
+    """While one chunk is being checked, a second core can parse the next."""
+    if not is_wanted:
+        yield from chunks
+        return
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, chunks, None)
+        while (chunk := coming.result()) is not None:
+            coming = pool.submit(next, chunks, None)
+            yield chunk
+
+
+def _words(cells: list[Any]) -> list[str]:
+    return cells if set(map(type, cells)) <= {str} else [cell for cell in cells if isinstance(cell, str)]
+
+
+def _retyped(frame: pd.DataFrame, numeric: list[str]) -> pd.DataFrame:
+    """With floats in each numeric column that has no text left."""
+    clean = [
+        h for h in numeric if frame[h].dtype == object and pd.api.types.infer_dtype(frame[h]) in ("floating", "empty")
+    ]
+    return frame.astype(dict.fromkeys(clean, float)) if clean else frame
+
+
+def _texts(cells: pd.Series, different: list[Any], has_gaps: bool) -> pd.Series:
     def text(cell: Any) -> str | None:
         if not isinstance(cell, str):
             return None if pd.isna(cell) else as_text(cell)
-        return (_GUARD.sub("", cell) if cell.startswith("'") else cell) if not cell.isspace() else None
+        if isinstance(cell, NoValue):
+            return cell
+        return None if cell.isspace() else _GUARD.sub("", cell).replace(EMPTY, "")
 
+    if set(map(type, different)) <= {str} and not _UNTIDY.search("\0" + "\0".join(different)):
+        return cells.astype(object).where(cells.notna(), None) if has_gaps else cells.astype(object)
     return pd.Series([text(cell) for cell in cells.tolist()], cells.index, object)

@@ -1,82 +1,89 @@
-"""The cells of an xlsx workbook."""
+"""The cells of a workbook: xlsx, xls or ods."""
 
 import posixpath
-import re
 import zipfile
-import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineWorkbook
 
 from epq_minlp.errors import InputError, quote
+from epq_minlp.files.tables.marks import Marks, column_letters, ods_marks, xls_marks, xlsx_currencies, xlsx_marks
+from epq_minlp.numerals import NoValue
 
 MOST_UNPACKED_BYTES = 2**30
 MOST_CELLS = 30_000_000
-_DAMAGED = "this is not a readable .xlsx workbook. Remove any password, and save it again as .xlsx."
-_FAULTS = (zipfile.BadZipFile, zlib.error, KeyError, EOFError, RuntimeError, ElementTree.ParseError, CalamineError)
-_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d+)"[^>/]*>')
-# Error values, and formulas that were never calculated. The reader would hand both over as empty cells.
-_NO_VALUE = re.compile(
-    rb'<c r="([A-Z]{1,3})(\d+)"(?:[^>]* t="e"[^>/]*>(?:<f[^>]*>[^<]*(?:</f>)?)?<v>([^<]*)'
-    rb'|(?![^>]* t="str")[^>/]*><f[^>]*>[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>)'
-)
 
 
-def sheets_of(path: Path) -> dict[str, Callable[[], list[list[Any]]]]:
-    """Each sheet's name, and a function that reads its rows from the top left corner."""
-    try:
+class Sheet(NamedTuple):
+    #: From the top left corner.
+    rows: list[list[Any]]
+    marks: Marks
+
+
+def sheets_of(path: Path) -> dict[str, Callable[[], Sheet]]:
+    """Each sheet's name, and a function that reads it."""
+    with _damage_told(path):
+        if path.suffix.lower() == ".xls":
+            return {name: partial(_sheet, path, name, lambda own=own: own) for name, own in xls_marks(path).items()}  # type: ignore[misc]
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > MOST_UNPACKED_BYTES:
                 raise InputError("the workbook unpacks to more than 1 GiB. Save the table as CSV.")
-            links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-            book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
-        targets = {
-            link.get("Id"): link.get("Target", "") for link in links if link.get("Type", "").endswith("/worksheet")
-        }
-        members = {
-            sheet.get("name", ""): posixpath.join("/xl", targets[link]).lstrip("/")
-            for sheet in book.iterfind(".//{*}sheet")
-            for key, link in sheet.items()
-            if key.endswith("}id") and link in targets
-        }
-    except _FAULTS:
-        raise InputError(_DAMAGED) from None
-    # Programs that write formulas without calculating them store 0, and ask for a calculation on loading.
-    stale = any(setting.get("fullCalcOnLoad") in ("1", "true") for setting in book.iterfind(".//{*}calcPr"))
-    return {name: partial(_rows, path, name, member, stale) for name, member in members.items()}
+            if path.suffix.lower() != ".ods":
+                return {name: partial(_sheet, path, name, read) for name, read in _xlsx_sheets(path, archive).items()}
+            with archive.open("content.xml") as xml:
+                return {name: partial(_sheet, path, name, lambda own=own: own) for name, own in ods_marks(xml).items()}  # type: ignore[misc]
 
 
-def _rows(path: Path, name: str, member: str, stale: bool) -> list[list[Any]]:
+@contextmanager
+def _damage_told(path: Path) -> Iterator[None]:
     try:
-        with zipfile.ZipFile(path) as archive:
-            xml = archive.read(member)
-        height, letters = 0, {b"A"}
-        for cell in _CELL.finditer(xml):
-            letters.add(cell[1])
-            height = max(height, int(cell[2]))
+        yield
+    except (InputError, OSError, MemoryError):
+        raise
+    except Exception:  # Three parsers meet a damaged file with every kind of exception.
+        kind = path.suffix.lower()
+        raise InputError(
+            f"this is not a readable {kind} workbook. Remove any password, and save it again as .xlsx."
+        ) from None
+
+
+def _xlsx_sheets(path: Path, archive: zipfile.ZipFile) -> dict[str, Callable[[], Marks]]:
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+    has_styles = "xl/styles.xml" in archive.namelist()
+    currencies = xlsx_currencies(ElementTree.fromstring(archive.read("xl/styles.xml"))) if has_styles else {}
+    is_stale = any(setting.get("fullCalcOnLoad") in ("1", "true") for setting in book.iterfind(".//{*}calcPr"))
+    targets = {link.get("Id"): link.get("Target", "") for link in links if link.get("Type", "").endswith("/worksheet")}
+
+    def marks_in(member: str) -> Marks:
+        with zipfile.ZipFile(path) as again, again.open(member) as xml:
+            return xlsx_marks(xml, currencies, is_stale)
+
+    return {
+        sheet.get("name", ""): partial(marks_in, posixpath.join("/xl", targets[link]).lstrip("/"))
+        for sheet in book.iterfind(".//{*}sheet")
+        for key, link in sheet.items()
+        if key.endswith("}id") and link in targets
+    }
+
+
+def _sheet(path: Path, name: str, read_marks: Callable[[], Marks]) -> Sheet:
+    with _damage_told(path):
+        marks = read_marks()
         # The reader allocates the whole rectangle, however empty it is.
-        if height * (max(map(_column_number, letters)) + 1) > MOST_CELLS:
+        if marks.rows * marks.columns > MOST_CELLS:
             raise InputError(f"the sheet {quote(name)} spans over {MOST_CELLS:,} cells. Clear stray cells, or use CSV.")
         with CalamineWorkbook.from_path(path) as book:
             rows: list[list[Any]] = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-    except _FAULTS:
-        raise InputError(_DAMAGED) from None
-    for column, row, error in _NO_VALUE.findall(xml.replace(b"</f><v>0</v>", b"</f>") if stale else xml):
-        if int(row) <= len(rows):
-            cells = rows[int(row) - 1]
-            cells += [""] * (_column_number(column) + 1 - len(cells))
-            cells[_column_number(column)] = error.decode(errors="replace") or "a formula that was never calculated"
-    return rows
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters))) - 1
-
-
-def column_letters(number: int) -> str:
-    """0 is A, 26 is AA."""
-    return (column_letters(number // 26 - 1) if number >= 26 else "") + chr(65 + number % 26)
+    if marks.errors:
+        width = max([marks.columns, *map(len, rows)])
+        rows = [row + [""] * (width - len(row)) for row in (*rows, *[[]] * (marks.rows - len(rows)))]
+    for (row, column), text in marks.errors.items():
+        rows[row][column] = NoValue(text)
+        rows[row][column].cell = f"{column_letters(column)}{row + 1}"
+    return Sheet(rows, marks)

@@ -3,13 +3,13 @@
 import heapq
 import itertools
 import math
-import time
 from contextlib import suppress
 
 import numpy as np
 
 from epq_minlp.formulation.ranges.dive import Plan
 from epq_minlp.solvers.decomposition.branching import VARIABLE, Cut, Spread
+from epq_minlp.solvers.decomposition.clock import working_time
 from epq_minlp.solvers.decomposition.lattice import Lattice, is_close
 from epq_minlp.solvers.decomposition.offers import Offer
 from epq_minlp.solvers.decomposition.plant import Node, Plant
@@ -41,7 +41,7 @@ class Tree:
         self._open: list[tuple[float, int, tuple[Cut, ...], Dual]] = []
         self._credit, self._visits = _FIRST_CREDIT, 0
         self._numbers = itertools.count(0, -1)
-        self._started, self._wasted = time.monotonic(), 0.0
+        self._started, self._wasted = working_time(), 0.0
 
     @property
     def best(self) -> Plan | None:
@@ -180,11 +180,11 @@ class Tree:
             incumbent.try_mixture(spread)
         may_combine = plant.rules.problem.integer and plant.count > 1 and kernel.is_compiled() and len(plant.sizes)
         share = 0.7 if is_close(incumbent, self._working) else 0.3
-        patience = share * (time.monotonic() - self._started) - self._wasted
+        patience = share * (working_time() - self._started) - self._wasted
         if not (may_combine and incumbent.enough < dual.bound < INF and patience >= 0):
             return dual.bound
 
-        started, bound = time.monotonic(), dual.bound
+        started, bound = working_time(), dual.bound
         if plant.count <= _CORE:
             bound = Lattice(incumbent, node, dual, patience + _LEAST_PATIENCE, self._working).lower_bound()
         else:
@@ -194,5 +194,5 @@ class Tree:
             if inner.mixture:
                 Lattice(incumbent, core, inner, patience + _LEAST_PATIENCE, self._working).lower_bound()
         if bound > incumbent.enough:
-            self._wasted += time.monotonic() - started
+            self._wasted += working_time() - started
         return bound

@@ -1,5 +1,6 @@
 """SCIP, from the PySCIPOpt wheel."""
 
+import time
 from pathlib import Path
 
 import pyscipopt
@@ -7,8 +8,24 @@ import pyscipopt
 from epq_minlp.solvers.minlp.adapters.job import Ending, Job, Outcome
 from epq_minlp.solvers.minlp.adapters.nl import NL_FILE, load_values, values_of, write_nl
 
-_MOST_POINTS = 5
+_MOST_POINTS, _TRIES = 5, 4
 _ENDINGS: dict[str, Ending] = {"optimal": "finished", "gaplimit": "finished", "infeasible": "infeasible"}
+
+
+def _optimise(scip: pyscipopt.Model, seconds: float) -> None:
+    """Now and then SCIP's LP solver gives up. On another random path, with the points found so far, it seldom does."""
+    deadline = time.monotonic() + seconds
+    for seed in range(1, _TRIES):
+        try:
+            scip.optimize()
+            return
+        except Exception as error:  # PySCIPOpt raises no narrower kind.
+            if "LP solver" not in str(error):
+                raise
+        scip.freeTransform()
+        scip.setParam("randomization/randomseedshift", seed)
+        scip.setParam("limits/time", max(deadline - time.monotonic(), 0.01))
+    scip.optimize()
 
 
 def run(job: Job) -> Outcome:
@@ -23,7 +40,7 @@ def run(job: Job) -> Outcome:
             except (KeyError, LookupError, ValueError, TypeError):
                 return Outcome("failed", f"SCIP has no option {key}, or none that takes {value!r}")
         scip.readProblem(NL_FILE)
-        scip.optimize()
+        _optimise(scip, job.time_limit)
         status, by_name, points = scip.getStatus(), {v.name: v for v in scip.getVars()}, []
         for point in scip.getSols()[:_MOST_POINTS]:
             load_values(written.variables, (point[by_name[name]] for name in names))

@@ -1,0 +1,1 @@
+"""Demand curves from sales histories."""

@@ -1,0 +1,129 @@
+"""Fitted curves joined to a table of costs, as a table of products."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from epq_minlp.errors import InputError, quote
+from epq_minlp.files.disk import PathLike
+from epq_minlp.files.tables.headers import ProductColumns
+from epq_minlp.files.tables.options import TableOptions
+from epq_minlp.files.tables.products import MOST_BYTES, MOST_PRODUCTS
+from epq_minlp.files.tables.reader import Table
+from epq_minlp.files.tables.sources import as_text
+from epq_minlp.model.fields import CURVE, PRODUCT_KEYS, spell
+from epq_minlp.model.product import Product
+from epq_minlp.studies.demand.columns import key_of, product_headers
+
+_FITTED = (CURVE, "demand_intercept", "demand_slope")
+_NAMES_SHOWN = 8
+Record = dict[str, Any]
+
+
+def with_costs(
+    fits: Sequence[Record], costs: pd.DataFrame | PathLike, options: TableOptions
+) -> tuple[pd.DataFrame, list[str]]:
+    """The products that are in both, in the order of the costs; and what there is to say of the others."""
+    where = "the costs" if isinstance(costs, pd.DataFrame) else str(costs)
+    rows = _cost_rows(costs, fits[0]["columns"]["product"], options)
+    if fits[0]["name"] is None and len(rows) > 1:
+        raise InputError(
+            f"{where} has {len(rows):,} products, but the sales have no product column. Name it with --product."
+        )
+    if fits[0]["name"] is not None and any(row.get("name") is None for _, row in rows):
+        raise InputError(f"{where}: every row needs a name, to be joined to the sales. Add a column name.")
+    by_name = {fit["name"]: fit for fit in fits}
+    loosely: dict[str, list[Record]] = {}
+    for fit in fits:
+        loosely.setdefault(_loose(fit["name"]), []).append(fit)
+    products, faults, unsold, unfitted = [], [], [], []
+    used: set[str | None] = set()
+    notes: list[str] = []
+    for place, row in rows:
+        near = loosely.get(_loose(row.get("name")), [])
+        fit = by_name.get(row.get("name")) or by_name.get(None) or (near[0] if len(near) == 1 else None)  # type: ignore[assignment]
+        if not fit:
+            unsold.append(row["name"])
+        elif fit["name"] in used:
+            faults.append(f"{where}, {place}: {quote(fit['name'])} has costs already. Keep one row.")
+        elif fit["reason"]:
+            unfitted.append(fit["name"])
+        else:
+            try:
+                products.append(_joined(fit, row, notes))
+            except InputError as error:
+                faults += error.at(f"{where}, {place}").faults
+        used |= {fit["name"]} if fit else set()
+    notes += _listed(f"In {where}, but not in the sales", unsold) + _listed("Not fitted", unfitted)
+    notes += _listed(f"In the sales, but not in {where}", [fit["name"] for fit in fits if fit["name"] not in used])
+    if faults or not products:
+        raise InputError(
+            *(faults or [f"{where}: no product is left. Check that the names agree with the sales.", *notes])
+        )
+    frame = pd.DataFrame(products)
+    return frame.drop(columns=CURVE) if frame[CURVE].eq("linear").all() else frame, notes
+
+
+def _cost_rows(
+    costs: pd.DataFrame | PathLike, name_headers: Sequence[str], options: TableOptions
+) -> list[tuple[str, Record]]:
+    """Each row's place, and its cells: fields under their long names, and other columns as data."""
+    layout = ProductColumns(given=_FITTED)
+    if isinstance(costs, pd.DataFrame):
+        frame = costs.rename(columns=str)
+        fields, places = layout.match(list(frame.columns), {}), [f"row {row}" for row in frame.index]
+    else:
+        table = Table(Path(costs), replace(options, sheet=None), layout, MOST_PRODUCTS, MOST_BYTES)
+        frame, fields = table.read(), table.fields
+        places = [table.source.place(row) for row in frame.index]
+    if shared := [header for header, field in fields.items() if field not in PRODUCT_KEYS]:
+        raise InputError(
+            f"the costs' column {quote(shared[0])} is not a product's own. Remove it, and give it with --set."
+        )
+    same = [header for name in name_headers for header in frame if key_of(header) == key_of(name)]
+    own = [header for header, field in fields.items() if field == "name"] or product_headers(list(frame.columns))[:1]
+    names = same if same and len(same) == len(name_headers) else own
+    cells = frame.astype(object).where(frame.notna(), None)
+    labels = [
+        " / ".join(as_text(cell).strip() for cell in row if cell is not None) or None for row in cells[names].to_numpy()
+    ]
+    others = [header for header in cells if header not in fields and header not in names and spell(header) != CURVE]
+    if not isinstance(costs, pd.DataFrame):
+        cells[others] = pd.DataFrame(
+            {header: table.as_data(frame[header]) for header in others}, frame.index, dtype=object
+        )
+    kept = {header: field for header, field in fields.items() if field != "name"} | {
+        header: header for header in others
+    }
+    records = cells[list(kept)].rename(columns=kept).to_dict("records")
+    return [(place, {"name": label} | record) for place, label, record in zip(places, labels, records, strict=True)]
+
+
+def _loose(name: object) -> str:
+    """Without case, repeated spaces, or the leading zeros that a spreadsheet drops."""
+    text = " ".join(str(name).casefold().split())
+    return text.lstrip("0") if text.isdigit() else text
+
+
+def _joined(fit: Mapping[str, Any], row: Record, notes: list[str]) -> Record:
+    """Prices stay within those that were seen, as far as the table's own limits allow."""
+    product = (
+        {"name": row["name"]} | {key: fit[key] for key in _FITTED} | {k: x for k, x in row.items() if k not in _FITTED}
+    )
+    given = {key: value for key, value in product.items() if key in (*PRODUCT_KEYS, CURVE) and value is not None}
+    own = Product(**given | {"min_price": given.get("min_price") or fit["min_price"] * 1e-9})
+    low, high = max(own.min_price or 0.0, fit["min_price"]), min(own.max_price or fit["max_price"], fit["max_price"])
+    if low > high:
+        notes.append(
+            f"{quote(row['name'])}: its price limits lie outside the prices seen, so the curve is a guess there."
+        )
+        return product
+    return product | {"min_price": low, "max_price": high}
+
+
+def _listed(what: str, names: list[Any]) -> list[str]:
+    more = f" and {len(names) - _NAMES_SHOWN:,} more" if len(names) > _NAMES_SHOWN else ""
+    return [f"{what}, and so left out: {', '.join(map(quote, names[:_NAMES_SHOWN]))}{more}."] * bool(names)

@@ -1,0 +1,113 @@
+"""A sales history as a table, from a file or a frame, and its columns as arrays."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from epq_minlp.errors import InputError, quote, suggest
+from epq_minlp.files.tables.options import TableOptions
+from epq_minlp.files.tables.reader import Table
+from epq_minlp.files.tables.sources import as_text
+from epq_minlp.model.fields import LARGEST
+from epq_minlp.numerals import is_number, show, to_number
+from epq_minlp.studies.demand.choices import Choices
+from epq_minlp.studies.demand.columns import Columns, SalesColumns
+
+MOST_ROWS = 20_000_000
+_ROWS_PER_CHUNK = 400_000
+_MOST_FAULTS = 60
+#: Of a larger file of transactions, only the columns in use are read.
+_LARGE_BYTES = 20 * 2**20
+
+
+@dataclass(frozen=True)
+class Sales:
+    frame: pd.DataFrame
+    columns: Columns
+    #: A row's place, for messages.
+    place: Callable[[object], str]
+    #: Cells as numbers, where they are.
+    as_data: Callable[[pd.Series], list[object]]
+    #: The columns that show a currency.
+    money: frozenset[str] = frozenset()
+
+    def amounts(self, header: str, may_be_negative: bool, faults: list[tuple[int, str]]) -> np.ndarray:
+        """A price, quantity or revenue. What is wrong is added to `faults`, with its position."""
+        cells = self.frame[header]
+        if cells.dtype.kind in "iuf":
+            values = cells.to_numpy(float, na_value=np.nan)
+        else:
+            values = np.array([self._number(k, cell, header, faults) for k, cell in enumerate(cells.tolist())], float)
+        for k in np.flatnonzero((np.abs(values) > LARGEST) | ((values < 0) & (not may_be_negative)))[:_MOST_FAULTS]:
+            mend = (
+                "If these are transactions with returns, give --period week"
+                if -LARGEST < values[k] < 0
+                else "Correct or remove the row"
+            )
+            fault = f"{header} is {show(values[k])}, but must be finite and 0 or more. {mend}."
+            faults.append((k, f"{self.place(cells.index[k])}: {fault}"))
+        return values
+
+    def _number(self, k: int, cell: object, header: str, faults: list[tuple[int, str]]) -> float:
+        try:
+            return cell if type(cell) is float else math.nan if pd.isna(cell) else to_number(cell, header)
+        except InputError as error:
+            faults += [(k, fault) for fault in error.at(self.place(self.frame.index[k])).faults]
+            return math.nan
+
+    def levels(self, header: str) -> tuple[np.ndarray, list[str]]:
+        """Each row's position among the column's different values, and those as text. An empty cell is ""."""
+        codes, cells = pd.factorize(self.frame[header])
+        texts = [as_text(cell).strip() for cell in cells.tolist()] + [""] * bool(np.any(codes < 0))
+        again, words = pd.factorize(np.array(texts, object))
+        return again[codes], list(words)
+
+    def numbers(self, header: str) -> np.ndarray | None:
+        """None unless every cell that is filled is a number."""
+        cells = self.frame[header]
+        if cells.dtype.kind in "iufb":
+            return cells.to_numpy(float, na_value=np.nan)
+        codes, different = pd.factorize(cells)
+        values = self.as_data(pd.Series(different.tolist(), dtype=object))
+        return np.array([*values, math.nan], float)[codes] if all(map(is_number, values)) else None
+
+
+def read_sales(source: pd.DataFrame | Path, choices: Choices, options: TableOptions) -> Sales:
+    """The rows that `where` keeps."""
+    layout = SalesColumns(choices)
+    if isinstance(source, pd.DataFrame):
+        has_named_index = any(name is not None and name not in source.columns for name in source.index.names)
+        frame = (source.reset_index() if has_named_index else source).rename(columns=str)
+        return _filtered(Sales(frame, layout.columns(list(frame.columns)), lambda row: f"row {row}", _typed_numbers))
+    table = Table(source, replace(options, rows_per_chunk=_ROWS_PER_CHUNK), layout, MOST_ROWS)
+    columns = layout.columns(table.headers)
+    if choices.period and source.stat().st_size > _LARGE_BYTES:
+        table.keep_only(columns.used)
+    frame = table.read()
+    return _filtered(Sales(frame, columns, table.source.place, table.as_data, frozenset(table.money_columns)))  # type: ignore[arg-type]
+
+
+def _typed_numbers(cells: pd.Series) -> list[object]:
+    return pd.to_numeric(cells, errors="coerce").astype(object).where(lambda numbers: numbers.notna(), cells).tolist()
+
+
+def _filtered(sales: Sales) -> Sales:
+    for header, wanted in sales.columns.where.items():
+        codes, words = sales.levels(header)
+        is_wanted = np.zeros(len(words), bool)
+        for value in wanted:
+            same = [word.casefold() == value.strip().casefold() or _same_number(word, value) for word in words]
+            if not any(same):
+                raise InputError(f"no row has {header} = {quote(value)}. {suggest(value, words)}")
+            is_wanted |= same
+        sales = replace(sales, frame=sales.frame[is_wanted[codes]])
+    return sales
+
+
+def _same_number(word: str, value: str) -> bool:
+    """1.0 is 1, but the code 01 is not."""
+    return word.removesuffix(".0") == value.strip().removesuffix(".0")
