@@ -71,7 +71,6 @@ def fit(
     """
     output.check([path, *filter(None, [costs])])
     from epq_minlp.files.tables.writers import records_of
-    from epq_minlp.studies.demand.costs import with_costs
     from epq_minlp.studies.demand.fit import fit_sales
     from epq_minlp.views.fit_text import FEW_PRODUCTS, fit_text
 
@@ -93,7 +92,7 @@ def fit(
     if costs is None:
         output.emit(text, data, lambda: {"fit": _flat(records)})
     else:
-        products, unmatched = with_costs(records, costs, options)
+        products, unmatched = fits.with_costs(costs, options)
         notes += unmatched
         if not fits.history.per_year and not fitting.periods_per_year:
             notes.append("Each row is taken to cover the costs' unit of time. If not, give --periods-per-year.")

@@ -244,3 +244,59 @@ def test_a_damaged_workbook_is_refused(kind):
     Path(f"t.{kind}").write_text("name,a")
     with pytest.raises(epq.InputError, match=f"not a readable .{kind} workbook"):
         epq.load(f"t.{kind}")
+
+
+def sum_of(label, rows):
+    return [label, *(sum(column) for column in list(zip(*rows, strict=True))[1:])]
+
+
+@pytest.mark.parametrize(
+    ("row", "said"),
+    [
+        (sum_of("Total", ROWS[:2]), 'row 5 says "Total", but is not the sum'),
+        (sum_of("Castings", ROWS), "row 5 is the sum"),
+    ],
+)
+def test_a_row_that_may_be_a_total_is_kept_and_named(row, said):
+    with pytest.warns(epq.EpqWarning, match=said):
+        assert len(epq.load(write("csv", [HEADER, *ROWS, row])).products) == 4
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [[sum_of("All products", ROWS), *ROWS], [["", "'000", "", "'000", "%", "$000", "$", "$", "$", "$"], *ROWS]],
+    ids=["a total", "thousands"],
+)
+def test_a_first_row_that_is_no_product_is_left_out(rows):
+    with pytest.warns(epq.EpqWarning, match="row 2 .* left out"):
+        assert epq.load(write("csv", [HEADER, *rows])) == EXPECTED
+
+
+def test_a_first_row_of_failed_lookups_is_no_row_of_units():
+    with pytest.raises(epq.InputError, match=r"row 2.*#N/A"):
+        epq.load(write("csv", [HEADER, ["pin", *["#N/A"] * 9], *ROWS]))
+
+
+def test_a_comma_that_pushes_a_number_into_the_notes_is_named():
+    rows = with_cell(2, 3, "2,750")
+    with pytest.warns(epq.EpqWarning, match='row 3 has a number under "note"'):
+        epq.read_table(write("csv", [[*HEADER, "note"], *rows[1:]]))
+
+
+def test_currencies_in_a_column_or_a_row_of_units_are_noticed():
+    rows = [[*row, code] for row, code in zip([HEADER, *ROWS], ["currency", "USD", "JPY", "USD"], strict=True)]
+    with pytest.warns(epq.EpqWarning) as caught:
+        epq.load(write("csv", rows))
+    assert any("holds JPY and USD" in str(warning.message) for warning in caught)
+    with pytest.warns(epq.EpqWarning), pytest.raises(epq.InputError, match="EUR in cell F2, USD in cell G2"):
+        epq.load(write("csv", [HEADER, [""] * 5 + ["EUR", "USD", "USD", "USD", "USD"], *ROWS]))
+
+
+def test_a_text_merged_across_the_table_is_a_note():
+    with xlsxwriter.Workbook("t.xlsx") as book:
+        sheet = book.add_worksheet()
+        for i, row in enumerate([HEADER, *ROWS]):
+            sheet.write_row(i, 0, row)
+        sheet.merge_range(4, 0, 4, 9, "As of 2024")
+    with pytest.warns(epq.EpqWarning, match="row 5 is a note"):
+        assert epq.load("t.xlsx") == EXPECTED

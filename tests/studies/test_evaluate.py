@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 import epq_minlp as epq
@@ -39,3 +41,10 @@ def test_a_policy_without_a_profit_is_bad_input(policy, message):
 def test_a_plants_policy_is_given_in_order_or_by_name():
     solution = epq.evaluate(epq.Problem([CASTING] * 2), [200, 200], {"product_2": 0, "product_1": 0}, (500, 500))
     assert solution.profit == pytest.approx(2 * TODAY)
+
+
+def test_a_table_of_policies_may_use_the_symbols(cli):
+    Path("m.csv").write_text("name,a,b,P,K,C,H,W\ngear,450,0.5,750,700,30,15,7\n")
+    Path("p.csv").write_text("name,Q,B,S\ngear,200,10,500\n")
+    (product,) = cli("evaluate", "m.csv", "--policy", "p.csv", "--json").json["products"]
+    assert (product["lot_size"], product["backorder_level"], product["price"]) == (200, 10, 500)

@@ -324,3 +324,36 @@ def test_bad_options_are_refused(cli, arguments, message):
     sales_and_costs()
     assert message in cli("fit", "s.csv", *arguments.split(), status=2).stderr
     assert Path("c.csv").read_text().startswith("P,K")
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "count"), [("week", 202301, 52), ("date", 202310, 52), ("date", 202301, 12)]
+)
+def test_six_digits_are_weeks_if_the_header_or_the_numbers_say_so(header, first, count):
+    frame = pd.DataFrame({header: first + np.arange(12), "price": PRICES, "quantity": UNITS})
+    assert line_of(frame, date=header) == pytest.approx((count * INTERCEPT, -count * SLOPE))
+
+
+def test_a_short_history_without_weekends_has_a_working_year():
+    frame = pd.DataFrame({"date": pd.bdate_range("2024-01-01", periods=12), "price": PRICES, "quantity": UNITS})
+    assert line_of(frame, date="date")[0] == pytest.approx(INTERCEPT * 365 * 5 / 7)
+
+
+def test_months_of_four_and_five_weekly_rows_are_equally_long():
+    frame = pd.DataFrame({"date": pd.date_range("2022-01-03", periods=104, freq="7D")})
+    frame = frame.assign(price=10 + frame["date"].dt.month).eval("quantity = 200 - 4 * price")
+    assert line_of(frame, period="month") == pytest.approx((52 * 200, 52 * 4))
+
+
+def test_sales_on_their_side_may_have_a_total():
+    months = [f"2024-{month:02}" for month in range(1, 13)]
+    path = write("csv", [["month", *months, "Total"], ["price", *PRICES, ""], ["units", *UNITS, sum(UNITS)]])
+    with pytest.warns(epq.EpqWarning, match="column N sums up"):
+        assert line_of(path) == LINE
+
+
+def test_prices_and_costs_in_two_currencies_are_not_joined():
+    pd.DataFrame({"price": [f"${S}" for S in PRICES], "quantity": UNITS}).to_csv("s.csv", index=False)
+    pd.DataFrame([COSTS | {"K": "€700"}]).to_csv("c.csv", index=False)
+    with pytest.raises(epq.InputError, match=r"costs are in EUR, but the prices in \$"):
+        epq.fit_demand("s.csv", costs="c.csv")

@@ -7,19 +7,25 @@ import numpy as np
 import pandas as pd
 
 from epq_minlp.errors import quote
-from epq_minlp.files.tables.totals import Totals, labels_among
+from epq_minlp.files.tables.totals import Totals, labels_among, says_total, unlabelled_total
 from epq_minlp.numerals import Misplaced, NoValue
 
 _NOTE = re.compile(r"\s*(?:[*†‡]|#\s|\(?\d\)|(?:sources?|notes?|quelle|hinweis|legend|remarks?|nb)\b)", re.IGNORECASE)
 _UNIT = re.compile(
-    r"[%$€£¥/\[(]|\b(?:units?|pcs|pieces|stück|per|kg|days?|years?|usd|eur|gbp|share|percent)\b", re.IGNORECASE
+    r"[%$€£¥/\[(]|\b(?:000s?|units?|pcs|pieces|stück|per|kg|days?|years?|usd|eur|gbp|share|percent)\b", re.IGNORECASE
 )
+
+_FAILURE = re.compile(r"\s*(?:#[^\W\d].*|n/a|k/a|Err:\d+)\s*", re.IGNORECASE)
+_UNITS = "holds units, which are not applied to the numbers"
+#: Longer tables come from programs, which label their totals.
+_MOST_TYPED_ROWS = 10_000
 
 
 class Asides:
     def __init__(self, numeric: list[str], place: Callable[[int], str], warn: Callable[[str], None]) -> None:
         self.numeric, self.place, self.warn = numeric, place, warn
         self.totals, self.has_begun = Totals(len(numeric)), False
+        self.unit_rows: list[int] = []
 
     def without(self, frame: pd.DataFrame, words: Mapping[str, list[str]]) -> pd.DataFrame:
         """`words` are the different texts in each column that has any."""
@@ -37,8 +43,22 @@ class Asides:
             rows = [frame.index[k] for k in sorted(kinds) if kinds[k] == kind]
             more = f" So are {len(rows) - 1:,} more, from {self.place(rows[1])} on." if len(rows) > 1 else ""
             self.warn(f"{self.place(rows[0])} {kind}, and is left out.{more}")
+        self.unit_rows = [frame.index[k] for k, kind in kinds.items() if kind == _UNITS]
+        if not self.has_begun:
+            self._doubt(frame.index, numbers, labels, kinds)
         self.has_begun = True
         return frame.drop(index=frame.index[list(kinds)]) if kinds else frame
+
+    def _doubt(self, rows: pd.Index, numbers: np.ndarray, labels: Mapping[int, str], gone: Mapping[int, str]) -> None:
+        """Name a row that is kept, though its label or its numbers are those of a total."""
+        mend = "It is read as data. If it is a total, delete it."
+        if stale := [k for k, label in labels.items() if k not in gone and says_total(label)]:
+            k = min(stale)
+            self.warn(f"{self.place(rows[k])} says {quote(labels[k])}, but is not the sum of other rows. {mend}")
+        elif len(rows) < _MOST_TYPED_ROWS:
+            kept = np.setdiff1d(np.arange(len(rows)), list(gone))
+            if (found := unlabelled_total(numbers[kept])) is not None:
+                self.warn(f"{self.place(rows[kept[found]])} is the sum of other rows. {mend}")
 
     def _remarks(self, frame: pd.DataFrame, counts: np.ndarray) -> dict[int, str]:
         """`counts` are the numbers in each row."""
@@ -47,7 +67,7 @@ class Asides:
         sparse = np.flatnonzero(2 * counts <= len(self.numeric))
         for k, cells in zip(sparse.tolist(), frame.iloc[sparse].to_numpy(object), strict=True):
             texts = [cell for cell in cells if isinstance(cell, str)]
-            if not texts or any(isinstance(cell, NoValue) for cell in texts):
+            if not texts or any(isinstance(cell, NoValue) or _FAILURE.fullmatch(cell) for cell in texts):
                 continue
             if _NOTE.match(texts[0]) and (not counts[k] or (k >= last and ":" in texts[0])):
                 kinds[k] = f"is a note ({quote(texts[0])})"
@@ -59,7 +79,7 @@ class Asides:
             ):
                 kinds[k] = "repeats the header"
             elif k < first and not self.has_begun and sum(bool(_UNIT.search(text)) for text in texts) >= len(texts) / 2:
-                kinds[k] = "holds units, which are not applied to the numbers"
+                kinds[k] = _UNITS
             elif _is_prose(texts) or (k > last and frame.index[k] - frame.index[last] > k - last and len(texts) <= 2):
                 kinds[k] = f"is a note ({quote(texts[0])})"
         return kinds

@@ -29,6 +29,8 @@ _SAME = {
 _SAME |= {"KR.": "KR"}
 #: A dash beside a currency, or padded as Excel's accounting format pads it. A bare one may mean "none".
 _ACCOUNTING_ZERO = re.compile(rf" *(?:{CURRENCY} *[-–—]{{1,2}}|[-–—]{{1,2}} *{CURRENCY}|- {{2,}}) *", re.IGNORECASE)
+#: "In thousands", in a row of units.
+_THOUSANDS = re.compile(rf" *(?:{CURRENCY} ?'?|')000 *", re.IGNORECASE)
 _TIDY = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "−": "-", "\u200b": None, "\ufeff": None})
 
 _TIDY |= {ord(character) + 0xFEE0: character for character in "0123456789.,%+-"}  # Full-width forms.
@@ -67,6 +69,8 @@ def currency_in(text: str) -> str | None:
 def read_cell(text: str) -> Reading:
     if _ACCOUNTING_ZERO.fullmatch(text.translate(_TIDY)):
         return Reading(0.0, 0.0)
+    if _THOUSANDS.fullmatch(text.translate(_TIDY)):
+        return Reading(None, None)
     tidy = text.translate(_TIDY).strip().removeprefix("'")
     if wrapped := re.fullmatch(r'="(.*)"', tidy):  # How exports keep Excel from reformatting a number.
         tidy = wrapped[1]

@@ -1,17 +1,23 @@
 """One table, one money."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from itertools import groupby
 from typing import NamedTuple
 
 import pandas as pd
 
-from epq_minlp.errors import InputError
+from epq_minlp.errors import InputError, quote
 from epq_minlp.files.tables.cells import currency_in
 from epq_minlp.files.tables.sources import Source
 
 #: Signs that several currencies share.
 _MAY_BE = {"$": {"USD", "CAD", "AUD", "MXN", "BRL"}, "¥": {"JPY", "CNY"}, "KR": {"SEK", "NOK", "DKK"}}
+_HEADERS = ("currency", "currency code", "currency_code", "ccy", "curr", "währung", "devise", "moneda")
+
+
+def are_one(signs: Collection[str]) -> bool:
+    """Whether all may stand for one currency."""
+    return not signs or bool(set.intersection(*(_MAY_BE.get(sign, {sign}) for sign in signs)))
 
 
 class _Sighting(NamedTuple):
@@ -29,6 +35,23 @@ class Money:
             _Sighting(source.header_row, k, sign) for k, text in headers.items() if (sign := currency_in(text))
         ]
         self.columns = {each.column for each in self.seen}
+        self._codes: set[str] = set()
+
+    @property
+    def signs(self) -> frozenset[str]:
+        """The ways in which the table has shown its currency so far."""
+        return frozenset(each.currency for each in self.seen) | (self._codes if len(self._codes) == 1 else set())
+
+    def remarks(self, words: Mapping[str, list[str]]) -> list[str]:
+        """Once, on a column of several currencies. Which amounts it speaks of is not known, so it is no error."""
+        header = next((header for header in words if header.strip().lower() in _HEADERS), None)
+        if header is None or self.rows_apart or not are_one(self._codes):
+            return []
+        self._codes |= {sign for word in words[header] if (sign := currency_in(word))}
+        listed = " and ".join(sorted(self._codes))
+        return (
+            [] if are_one(self._codes) else [f"the column {quote(header)} holds {listed}, but no amount is converted."]
+        )
 
     def check(self, raw: pd.DataFrame, rows: pd.Index) -> None:
         """Refuse these rows of the raw cells if they bring a second currency."""
@@ -58,7 +81,7 @@ class Money:
         first: dict[str, _Sighting] = {}
         for each in sightings:
             first.setdefault(each.currency, each)
-        if first and not set.intersection(*(_MAY_BE.get(currency, {currency}) for currency in first)):
+        if not are_one(first):
             places = ", ".join(f"{sign} in cell {self.source.cell(row, k)}" for row, k, sign in first.values())
             raise InputError(f"the table mixes currencies: {places}. Convert all amounts to one.")
         return list(first.values())

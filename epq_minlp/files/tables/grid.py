@@ -41,7 +41,10 @@ def header_of(rows: Rows, layout: Layout) -> Header:
     upright = header_row(rows, layout)
     columns = [list(dict.fromkeys(column)) for column in turned([row[:_FIRST_COLUMNS] for row in rows[:TITLE_ROWS]])]
     sideways = header_row(columns, layout)
-    is_sideways = upright.score[0] <= 2 and sideways.score[0] > max(upright.score[0], 1) + (upright.score[0] == 2)
+    lead = sideways.score[0] - max(upright.score[0], 1)
+    is_sideways = upright.score[0] <= 2 and lead > 0
+    if is_sideways and upright.score[0] == 2 and lead == 1:
+        is_sideways = _is_complete(columns[sideways.position], layout)
     if not is_sideways or _is_complete(rows[upright.position], layout):
         return upright
     return sideways._replace(is_sideways=True)
@@ -72,6 +75,17 @@ def stood_up(rows: Rows, position: int, layout: Layout) -> list[list[Any]]:
     if are_names:
         headers[first - 1] = "name"
     return lines
+
+
+def clear_banners(rows: list[list[Any]], merged: Sequence[tuple[Place, Place]], position: int) -> dict[int, str]:
+    """Empty the rows that are one text across the table, a heading or a note. Returns those texts."""
+    banners = {}
+    for (top, left), (_, right) in merged:
+        if position < top < len(rows) and right - left >= 2 and left < len(rows[top]):
+            text = rows[top][left]
+            if type(text) is str and text and sum(cell != "" for cell in rows[top]) == 1:
+                banners[top], rows[top][left] = text, ""
+    return banners
 
 
 def fill_merged(rows: list[list[Any]], merged: Sequence[tuple[Place, Place]], position: int) -> None:

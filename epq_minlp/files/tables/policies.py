@@ -14,14 +14,17 @@ from epq_minlp.model.solution import POLICY_KEYS
 from epq_minlp.numerals import to_number
 
 _FIELDS = dict.fromkeys(NAME_HEADERS, "name") | {key: key for key in POLICY_KEYS}
+_SYMBOLS = {"Q": "lot_size", "B": "backorder_level", "S": "price"}
 
 
 class _PolicyColumns:
     def knows(self, header: str) -> bool:
-        return spell(header) in _FIELDS
+        return spell(header) in _FIELDS or header in _SYMBOLS
 
     def match(self, headers: Sequence[str], chosen: Mapping[str, str]) -> dict[str, str]:
-        matched = {header: _FIELDS[spell(header)] for header in headers if self.knows(header)}
+        matched = {header: _FIELDS[spell(header)] for header in headers if spell(header) in _FIELDS}
+        symbols = {header: _SYMBOLS[header] for header in headers if header in _SYMBOLS}
+        matched |= {header: key for header, key in symbols.items() if key not in matched.values()}
         refuse_repeats(headers, matched)
         if missing := [key for key in ("name", *POLICY_KEYS) if key not in matched.values()]:
             raise InputError(*(f"there is no column {key}. Add it." for key in missing))

@@ -19,12 +19,13 @@ from epq_minlp.files.disk import PathLike, reading
 from epq_minlp.files.tables.asides import Asides
 from epq_minlp.files.tables.cells import Ambiguous, DecimalMark, Reading, read_cell
 from epq_minlp.files.tables.currencies import Money
+from epq_minlp.files.tables.damage import EMPTY, mark_overlong_rows, refuse_swallowed_rows
 from epq_minlp.files.tables.headers import TEXT_FIELDS, Layout, ProductColumns, clean
 from epq_minlp.files.tables.marks import column_letters
 from epq_minlp.files.tables.options import SHEET_SUFFIXES, TABLE_SUFFIXES, TEXT_SUFFIXES, TableOptions
-from epq_minlp.files.tables.sources import EMPTY, MOST_COLUMNS, as_text, parquet_source, sheet_source, text_source
+from epq_minlp.files.tables.sources import MOST_COLUMNS, as_text, parquet_source, sheet_source, text_source
 from epq_minlp.model.product_data import is_label
-from epq_minlp.numerals import Misplaced, NoValue, Unreadable, show
+from epq_minlp.numerals import NoValue, Unreadable, show
 
 MOST_BYTES = 32 * 2**30
 MOST_ROWS = 100_000_000
@@ -84,7 +85,7 @@ class Table:
             self.fields = layout.match(list(self._named.values()), options.columns)
         self._is_text, self._reads_ahead = source.is_text, options.rows_per_chunk is not None
         self._numeric = [k for k, name in self._named.items() if self.fields.get(name, "name") not in TEXT_FIELDS]
-        self._money = Money(source, {k: self._named[k] for k in self._numeric}, options.rows_apart)
+        self.money = Money(source, {k: self._named[k] for k in self._numeric}, options.rows_apart)
         for warning in source.warnings:
             self._warn(warning)
         self._mark = DecimalMark(options.decimal, source.usual_mark)
@@ -112,7 +113,7 @@ class Table:
     @property
     def money_columns(self) -> set[str]:
         """Those of the numeric columns that have shown a currency so far."""
-        return {self._named[k] for k in self._money.columns}
+        return {self._named[k] for k in self.money.columns}
 
     @contextmanager
     def _blamed(self) -> Iterator[None]:
@@ -136,7 +137,9 @@ class Table:
             ):
                 frame, words = self._convert(raw, mark)
                 frame = _retyped(asides.without(frame, words), [self._named[k] for k in self._numeric])
-                self._money.check(raw, frame.index)
+                self.money.check(raw, frame.index.union(asides.unit_rows) if asides.unit_rows else frame.index)
+                for remark in self.money.remarks(words):
+                    self._warn(remark)
                 if not self._is_text:
                     self._refuse_errors_as_words(frame, words)
                 count += len(frame)
@@ -176,8 +179,8 @@ class Table:
                 columns[header] = raw[k] if self._is_typed else _texts(raw[k], others[k], different[k].hasnans)
         frame = pd.DataFrame(columns, copy=False)
         if self._is_text:
-            self._refuse_swallowed_rows(raw, words)
-            self._mark_overlong_rows(raw, frame)
+            refuse_swallowed_rows(raw, words, self._kept, len(self._numeric))
+            mark_overlong_rows(raw.loc[:, max(self._named) + 1 :], frame, self._named[self._numeric[0]])
         if all(frame[self._kept[k]].hasnans for k in self._numeric) and frame.iloc[:, 0].hasnans:
             frame = frame[frame.notna().any(axis=1)]
         return frame, {self._kept[k]: own for k, own in words.items()}
@@ -233,30 +236,6 @@ class Table:
             return pd.Series(known[pd.factorize(cells, use_na_sentinel=False)[0]], cells.index, object)
         values = [number(row, cell) for row, cell in zip(cells.index, cells.tolist(), strict=True)]
         return pd.Series(values, cells.index, object)
-
-    def _refuse_swallowed_rows(self, raw: pd.DataFrame, words: Mapping[int, list[str]]) -> None:
-        """A stray quotation mark, as in 5" pipe, makes one cell of everything up to the next."""
-        like_a_row = re.compile(rf"\n(?>[^\n]*?[,;\t|] *[0-9]){{{max(len(self._numeric) - 1, 2)}}}")
-        for k in (k for k, own in words.items() if "\n" in "".join(own)):
-            for row, cell in zip(raw.index, raw[k].tolist(), strict=True):
-                if isinstance(cell, str) and "\n" in cell and like_a_row.search(cell[:2000]):
-                    raise InputError(
-                        f"row {row}, column {quote(self._kept[k])}: a quotation mark opens here, and takes the "
-                        "rows below it into this cell. Remove or close it."
-                    )
-
-    def _mark_overlong_rows(self, raw: pd.DataFrame, frame: pd.DataFrame) -> None:
-        """Cells beyond the header mean a separator inside a cell, and then every later cell is misplaced."""
-        beyond = raw.loc[:, max(self._named) + 1 :].dropna(how="all")
-        if beyond.empty:
-            return
-        spare = beyond.iloc[:, -1] == EMPTY
-        is_over = beyond.apply(lambda cells: cells.notna() & (cells.astype(str).str.strip() != "")).any(axis=1) | spare
-        if rows := [row for row in beyond.index[is_over] if not spare[row] or frame.loc[row].notna().any()]:
-            header = self._named[self._numeric[0]]
-            frame[header] = frame[header].astype(object)
-            for row in rows:
-                frame.at[row, header] = Misplaced()
 
 
 def _has(row: Any, k: int) -> bool:

@@ -13,7 +13,8 @@ import pandas as pd
 
 from epq_minlp.errors import InputError, quote, suggest
 from epq_minlp.files.decoding import find_encoding
-from epq_minlp.files.tables.grid import TITLE_ROWS, Header, fill_merged, header_of, stood_up
+from epq_minlp.files.tables.damage import EMPTY, shifted_row
+from epq_minlp.files.tables.grid import TITLE_ROWS, Header, clear_banners, fill_merged, header_of, stood_up
 from epq_minlp.files.tables.headers import Layout
 from epq_minlp.files.tables.marks import Marks, column_letters
 from epq_minlp.files.tables.options import TableOptions
@@ -21,8 +22,6 @@ from epq_minlp.files.tables.workbook import Sheet, sheets_of
 
 ROWS_PER_CHUNK = 50_000
 MOST_COLUMNS = 1000
-#: Stands in for an empty cell at the end of a line, which pandas cannot tell from no cell.
-EMPTY = "\x1f"
 _SAMPLE_CHARACTERS = 1 << 19
 
 
@@ -124,6 +123,12 @@ def text_source(path: Path, options: TableOptions, layout: Layout) -> Source:
     source = Source([*headers, ""], sample, chunks, usual_mark, count_rows, position + 1, is_text=True)
     if always_over and delimiter == "," and not any(any(record[width - 1 :]) for record in sample):
         source.warnings.append("each row has more cells than the header. Check that no number holds an unquoted comma.")
+    may_shift = delimiter == "," and headers and not layout.knows(headers[-1].strip())
+    if may_shift and (k := shifted_row(sample, headers)) is not None:
+        source.warnings.append(
+            f"row {position + 2 + k} has a number under {quote(headers[-1])}, unlike the others. "
+            "Check that no number in it holds an unquoted comma."
+        )
     return source
 
 
@@ -167,6 +172,7 @@ def _in_memory(sheet: Sheet, header: Header, layout: Layout, usual_mark: str | N
         rows = stood_up(rows, position, layout)
         merged = [(first[::-1], last[::-1]) for first, last in merged]
         currencies = {place[::-1]: sign for place, sign in currencies.items()}
+    banners = clear_banners(rows, merged, position)
     fill_merged(rows, merged, position)
     body = rows[position + 1 :]
 
@@ -178,6 +184,10 @@ def _in_memory(sheet: Sheet, header: Header, layout: Layout, usual_mark: str | N
     headers = [as_text(cell) for cell in rows[position]] if rows else []
     source = Source(headers, list(body[:1000]), chunks, usual_mark, lambda: len(body), position + 1, header.is_sideways)
     source.currencies = {(row + 1, k): sign for (row, k), sign in currencies.items() if row > position}
+    if banners:
+        more = f" So are {len(banners) - 1:,} more." * (len(banners) > 1)
+        first = min(banners)
+        source.warnings.append(f"{source.place(first + 1)} is a note ({quote(banners[first])}), and is left out.{more}")
     if hidden:
         rows_are = f"row {hidden[0]} is" if len(hidden) == 1 else f"{len(hidden):,} rows, from row {hidden[0]} on, are"
         source.warnings.append(f"{rows_are} hidden, and read all the same. Delete what should not count.")

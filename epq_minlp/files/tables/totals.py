@@ -8,8 +8,24 @@ import numpy as np
 
 _SUMS = r"(?:sub-?|zwischen|gesamt|sous-)?(?:totals?|totale|totaal|sum|summe|suma|ergebnis)|gesamt|sous total"
 _MEANS = r"average|avg|mean|mittelwert|durchschnitt"
-_LABEL = re.compile(rf"(?<![^\W_])(?:{_SUMS}|(?P<mean>{_MEANS}))(?![^\W_])", re.IGNORECASE)
-_STEMS = ("tota", "sum", "ergebnis", "gesamt", "av", "mean", "mittel", "durchschnitt")
+#: These are sums only where they are the whole label.
+_WHOLES = r"^\s*(?:all(?: (?:product|item|sku|month|week|day|period)s)?|overall|combined|full year|ytd|fy ?\d+)\s*$"
+_LABEL = re.compile(rf"(?<![^\W_])(?:{_SUMS}|{_WHOLES}|(?P<mean>{_MEANS}))(?![^\W_])", re.IGNORECASE)
+_STEMS = (
+    "tota",
+    "sum",
+    "ergebnis",
+    "gesamt",
+    "av",
+    "mean",
+    "mittel",
+    "durchschnitt",
+    "all",
+    "combined",
+    "full year",
+    "ytd",
+    "fy",
+)
 #: Totals are often rounded.
 _TOLERANCE = 5e-3
 _MOST_GROUPS = 60
@@ -18,6 +34,24 @@ _MOST_GROUPS = 60
 def labels_among(words: list[str]) -> set[str]:
     joined = "\n".join(words).lower()
     return {word for word in words if _LABEL.search(word)} if any(stem in joined for stem in _STEMS) else set()
+
+
+def says_total(label: str) -> bool:
+    """Whether it reads as nothing else: "Total" or "Castings subtotal", but not "Total care"."""
+    return bool(re.search(rf"(?<![^\W_])(?:{_SUMS})[\s:]*$", label, re.IGNORECASE))
+
+
+def unlabelled_total(numbers: np.ndarray) -> int | None:
+    """The first row that is exactly the sum of all the rows above it, or a first row that is the sum of the rest."""
+    if len(numbers) < 3:
+        return None
+    numbers = np.where(np.isfinite(numbers), numbers, 0.0)
+    others, counts = np.cumsum(numbers, axis=0) - numbers, np.cumsum(numbers != 0, axis=0) - (numbers != 0)
+    others[0], counts[0] = numbers[1:].sum(axis=0), (numbers[1:] != 0).sum(axis=0)
+    agrees = (counts > 1) & np.isclose(numbers, others, rtol=1e-9, atol=0)
+    # One column may agree by chance, unless it adds up many rows.
+    is_total = (agrees & (counts > 3)).any(axis=1) | ((agrees.sum(axis=1) > 2) & (agrees | (numbers == 0)).all(axis=1))
+    return int(is_total.argmax()) if is_total.any() else None
 
 
 class Totals:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from epq_minlp.errors import InputError, quote
 from epq_minlp.files.disk import PathLike
+from epq_minlp.files.tables.currencies import are_one
 from epq_minlp.files.tables.headers import ProductColumns
 from epq_minlp.files.tables.options import TableOptions
 from epq_minlp.files.tables.products import MOST_BYTES, MOST_PRODUCTS
@@ -24,11 +25,11 @@ Record = dict[str, Any]
 
 
 def with_costs(
-    fits: Sequence[Record], costs: pd.DataFrame | PathLike, options: TableOptions
+    fits: Sequence[Record], costs: pd.DataFrame | PathLike, options: TableOptions, currency: frozenset[str]
 ) -> tuple[pd.DataFrame, list[str]]:
     """The products that are in both, in the order of the costs; and what there is to say of the others."""
     where = "the costs" if isinstance(costs, pd.DataFrame) else str(costs)
-    rows = _cost_rows(costs, fits[0]["columns"]["product"], options)
+    rows = _cost_rows(costs, fits[0]["columns"]["product"], options, currency)
     if fits[0]["name"] is None and len(rows) > 1:
         raise InputError(
             f"{where} has {len(rows):,} products, but the sales have no product column. Name it with --product."
@@ -68,7 +69,7 @@ def with_costs(
 
 
 def _cost_rows(
-    costs: pd.DataFrame | PathLike, name_headers: Sequence[str], options: TableOptions
+    costs: pd.DataFrame | PathLike, name_headers: Sequence[str], options: TableOptions, currency: frozenset[str]
 ) -> list[tuple[str, Record]]:
     """Each row's place, and its cells: fields under their long names, and other columns as data."""
     layout = ProductColumns(given=_FITTED)
@@ -79,6 +80,11 @@ def _cost_rows(
         table = Table(Path(costs), replace(options, sheet=None), layout, MOST_PRODUCTS, MOST_BYTES)
         frame, fields = table.read(), table.fields
         places = [table.source.place(row) for row in frame.index]
+        if not are_one(currency | table.money.signs):
+            raise InputError(
+                f"{costs}: the costs are in {min(table.money.signs)}, but the prices in {min(currency)}. "
+                "Convert all amounts to one currency."
+            )
     if shared := [header for header, field in fields.items() if field not in PRODUCT_KEYS]:
         raise InputError(
             f"the costs' column {quote(shared[0])} is not a product's own. Remove it, and give it with --set."

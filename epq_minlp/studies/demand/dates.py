@@ -55,7 +55,8 @@ def read_times(cells: pd.Series, years: np.ndarray | None, order: str | None, pl
         has_years = years is not None and unit is not None and np.nanmax(numbers, initial=0) <= PERIODS[unit][1] + 1
         days = (numbers - 1) * length + (365.25 * (years - 1970) if has_years and years is not None else 0.0)
         return Times(days, False, unit)
-    readings = {own: [_day_of(word, own) for word in words] for own in ([order] if order else ["dmy", "mdy"])}
+    spelt = _spelt_out(list(words), key_of(cells.name))
+    readings = {own: [_day_of(word, own) for word in spelt] for own in ([order] if order else ["dmy", "mdy"])}
     valid = [days for days in readings.values() if None not in days]
     if not valid:
         fewest = min(readings.values(), key=lambda days: days.count(None))
@@ -85,6 +86,17 @@ def _without_time(cell: object) -> str:
         return f"{cell:%Y-%m-%d}" if isinstance(cell, date | datetime) else as_text(cell)
     colon = cell.find(":")
     return (cell if colon < 6 else cell[: colon - 2].rstrip(" T,")).strip()
+
+
+def _spelt_out(words: list[str], key: str) -> list[str]:
+    """202301 and 2023-01 are months, unless the header or the numbers show that they are weeks or quarters."""
+    found = [each for word in words if (each := re.fullmatch(r"((?:19|20)\d\d)[-/._ ]?(\d\d?)", word))]
+    if not found or len(found) < len(words):
+        return words
+    named, most = set(key.split("_")), max(int(each[2]) for each in found)
+    if named & {"week", "wk", "yearweek", "kw", "woche"} or (13 < most <= 53 and "month" not in named):
+        return [f"{each[1]}-W{each[2]}" for each in found]
+    return [f"{each[1]}-Q{int(each[2])}" for each in found] if named & {"quarter", "qtr"} else words
 
 
 def _are_even(days: list[int | None]) -> bool:

@@ -57,6 +57,9 @@ class Fits:
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame(self.records())
 
+    def with_costs(self, costs: pd.DataFrame | PathLike, options: TableOptions) -> tuple[pd.DataFrame, list[str]]:
+        return with_costs(self.records(), costs, options, self.history.sales.currency)
+
 
 def fit_demand(
     frame: pd.DataFrame | PathLike,
@@ -99,7 +102,7 @@ def fit_demand(
     choices = make_choices(curve=curve, periods_per_year=periods, is_for_a_model=costs is not None, **named, **dated)  # type: ignore[arg-type]
     options = TableOptions(sheet, decimal, encoding)
     fits = fit_sales(frame, choices, options)
-    table, notes = (fits.to_frame(), []) if costs is None else with_costs(fits.records(), costs, options)
+    table, notes = (fits.to_frame(), []) if costs is None else fits.with_costs(costs, options)
     for note in (*fits.history.warnings, *notes):
         warnings.warn(note, EpqWarning, stacklevel=2)
     return table

@@ -209,7 +209,7 @@ class History:
                 self.warnings.append(
                     f"The dates are unevenly spaced. If the rows are transactions: {suspicions.TRANSACTIONS}."
                 )
-        if self.period == "day" and self.times.is_calendar and np.ptp(days) > 27:  # A shop may be shut on Sundays.
+        if self.period == "day" and self.times.is_calendar and np.ptp(days) > 6:  # A shop may be shut on Sundays.
             self.per_year = 365 * len(np.unique(days % 7)) / 7
 
     def _season_length(self) -> float:

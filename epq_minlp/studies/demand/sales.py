@@ -34,6 +34,8 @@ class Sales:
     as_data: Callable[[pd.Series], list[object]]
     #: The columns that show a currency.
     money: frozenset[str] = frozenset()
+    #: The signs that they show.
+    currency: frozenset[str] = frozenset()
 
     def amounts(self, header: str, may_be_negative: bool, faults: list[tuple[int, str]]) -> np.ndarray:
         """A price, quantity or revenue. What is wrong is added to `faults`, with its position."""
@@ -88,7 +90,8 @@ def read_sales(source: pd.DataFrame | Path, choices: Choices, options: TableOpti
     if choices.period and source.stat().st_size > _LARGE_BYTES:
         table.keep_only(columns.used)
     frame = table.read()
-    return _filtered(Sales(frame, columns, table.source.place, table.as_data, frozenset(table.money_columns)))  # type: ignore[arg-type]
+    money = frozenset(table.money_columns), table.money.signs
+    return _filtered(Sales(frame, columns, table.source.place, table.as_data, *money))  # type: ignore[arg-type]
 
 
 def _typed_numbers(cells: pd.Series) -> list[object]:

@@ -31,7 +31,18 @@ def added_up(product: np.ndarray, times: Times, period: str, price: np.ndarray, 
         asked = np.bincount(rows, price * sold, count) / np.bincount(rows, sold, count)
     # Large returns of what was sold at another price would give a price that nobody paid.
     paid = np.where(np.abs(paid - asked) <= 0.25 * asked, paid, asked)
+    if period == "month" and times.is_calendar:
+        net = net * _to_even_months(times.days, starts[one])
     return Sums(rows, product[one], starts[one], np.where(net > 0, paid, np.nan), net)
+
+
+def _to_even_months(days: np.ndarray, months: np.ndarray) -> np.ndarray | float:
+    """Where the rows are weekly, a month has four of them or five. This factor makes it a twelfth of a year."""
+    dates = np.sort(pd.unique(days))
+    if len(dates) < 3 or np.median(np.diff(dates)) != 7 or np.any(np.diff(dates) % 7):
+        return 1.0
+    starts, weeks = np.unique(periods_of(Times(dates), "month"), return_counts=True)
+    return 52 / 12 / weeks[np.searchsorted(starts, months)]
 
 
 def partial_periods(times: Times, period: str, quantity: np.ndarray) -> list[float]:
