@@ -26,7 +26,7 @@ from epq_minlp.solving.shadow_prices import with_shadow_prices
 from epq_minlp.solving.subject import Subject
 from epq_minlp.verification.candidate import RuledCandidate
 from epq_minlp.verification.conclusion import conclude, without_policy
-from epq_minlp.verification.evidence import Bound, Evidence, inside, outside
+from epq_minlp.verification.evidence import Bound, Evidence, Witness, inside, outside
 from epq_minlp.verification.examination import examine
 from epq_minlp.verification.verdict import weigh
 from epq_minlp.watch.state import at_work
@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from epq_minlp.solvers.minlp.opening import Opening
 
 _MAY_CHANGE_FORM = ("scip", "bonmin", "couenne", "mindtpy", "maingo")
+_SECONDS_FOR_A_RIVAL = 1.0
 _BOUNDS_WERE_READ = (
     "derived bounds were read while the model was edited (by gdp.bigm, gdp.hull or .ub), so its constraints may "
     "hold only within them; pass the edit to solve(extensions=[...]), or leave a Disjunction as it is"
@@ -87,9 +88,19 @@ def gather(entry: Entry, subject: Subject, request: Request, opening: "Opening |
     with at_work(entry.name):
         run = _run_plugin(entry, subject, settings) if entry.is_plugin else _run_minlp(entry, subject, request, opening)
     evidence = as_far_as_known(run.evidence, subject)
-    if weigh(evidence, settings.gap).status in (Status.INFEASIBLE, Status.NO_SOLUTION) and not is_stopped():
+    status = weigh(evidence, settings.gap).status
+    if status in (Status.INFEASIBLE, Status.NO_SOLUTION) and not is_stopped():
         evidence = _diagnosed(subject, evidence, settings.time_limit)
+    elif status is Status.OPTIMAL and not entry.is_plugin and len(subject.problem.products) > 1 and not is_stopped():
+        evidence = evidence.plus(*_rival_plans(subject, request))
     return run._replace(evidence=evidence)
+
+
+def _rival_plans(subject: Subject, request: Request) -> list[Witness]:
+    """A general solver's wrong proof for a plant often needs several products to move, which no neighbour does."""
+    brief = replace(request, time_limit=_SECONDS_FOR_A_RIVAL, options={"compile": False}, verbose=False)
+    policy = gather(request.registry["decomposition"], subject, brief).evidence.policy
+    return [Witness(policy.profit, "decomposition", is_solver=True)] if policy else []
 
 
 def _has_no_best_price(product: Product) -> bool:

@@ -8,6 +8,7 @@ import pytest
 
 import epq_minlp as epq
 from epq_minlp.formulation.flat import flatten
+from epq_minlp.solving import run
 from tests.reference import CASTING, casting, paper_profit
 from tests.support import policy
 
@@ -92,3 +93,15 @@ def test_a_constraint_whose_variables_cancel_works():
 
     assert epq.solve(casting(), extensions=extension(800)).status == "optimal"
     assert epq.solve(casting(), extensions=extension(600)).status == "infeasible"
+
+
+def test_a_wrong_proof_for_a_plant_falls_even_without_the_cross_check(monkeypatch):
+    """Both products must move to reach the optimum, since the budget binds."""
+    plant = epq.Problem([CASTING | {"name": "x"}, CASTING | {"name": "y"}], {"budget": 9000})
+    skewed = epq.solve(plant.replace({"x.max_lot": 100}), "decomposition", check=False)
+    Q, B, S = ([getattr(p, key) for p in skewed.products] for key in ("lot_size", "backorder_level", "price"))
+    claim = run.examine(plant, epq.Candidate(Q, B, S, bound=skewed.profit), "scip", True)
+    assert run.weigh(claim, 1e-6).status == "optimal"
+    monkeypatch.setattr(run, "_run_minlp", lambda *_: run.Run(claim))
+    solution = epq.solve(plant, "scip", check=False)
+    assert (solution.status, solution.profit) == ("feasible", pytest.approx(skewed.profit))
