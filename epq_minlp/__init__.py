@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from epq_minlp.studies.demand.fit import fit_demand
     from epq_minlp.studies.evaluate import evaluate
     from epq_minlp.studies.reproduce import reproduce
+    from epq_minlp.studies.risk.risk import risk
     from epq_minlp.studies.sensitivity import sensitivity
     from epq_minlp.studies.sweep import sweep
     from epq_minlp.views import plots
@@ -49,6 +50,7 @@ _HOMES = {
     "studies.evaluate": ("evaluate",),
     "studies.demand.fit": ("fit_demand",),
     "studies.reproduce": ("reproduce",),
+    "studies.risk.risk": ("risk",),
     "studies.sensitivity": ("sensitivity",),
     "studies.sweep": ("sweep",),
     "views.report": ("report",),
@@ -57,7 +59,8 @@ _HOMES = {
 __all__ = [
     "Candidate", "EpqError", "EpqWarning", "InputError", "Limits", "Problem", "Product", "Settings", "Solution",
     "Solver", "Status", "add_cost", "benchmark", "build_model", "compare", "evaluate", "fit_demand", "load",
-    "plots", "read_table", "report", "reproduce", "sensitivity", "solve", "solve_batch", "solve_model", "sweep",
+    "plots", "read_table", "report", "reproduce", "risk", "sensitivity", "solve", "solve_batch", "solve_model",
+    "sweep",
 ]  # fmt: skip
 
 

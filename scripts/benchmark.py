@@ -5,28 +5,23 @@ python scripts/benchmark.py [--quick] [PART ...]
 
 import argparse
 import math
-import os
 import platform
 import statistics
-import subprocess
 import sys
-import tempfile
-import time
-from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import psutil
 import pyomo.environ as pyo
+from benchmark_studies import Studies
 from campaign import markdown
-from problems import binding_plant, invoice_lines, limited_plant, problem_of, varied_castings
+from measuring import LIMITED, Bench, peak_memory, timed
+from problems import binding_plant, limited_plant, problem_of, varied_castings
 from ruled_plants import machine_shop, small_plant
 
 import epq_minlp as epq
-from epq_minlp.files.tables.writers import write_tables
 from epq_minlp.model.economics import Parameters
 from epq_minlp.model.fields import SYMBOLS
 from epq_minlp.solvers.exact import kernel
@@ -37,65 +32,9 @@ from epq_minlp.views.benchmark_text import printed_summary
 
 ROOT = Path(__file__).parents[1]
 RANGE = ROOT / "models" / "product_range.py"
-LIMITED = {"setup_time": 0.02, "space": 60, "budget": 6000, "capacity": 0.28}
 
 
-def timed(function: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
-    """The shortest time, and the result."""
-    best = math.inf
-    for _ in range(repeats):
-        started = time.perf_counter()
-        result = function()
-        best = min(best, time.perf_counter() - started)
-    return best, result
-
-
-def peak_memory(*arguments: str) -> float:
-    """The most that a fresh Python process holds, in MB."""
-    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parent)}
-    process = psutil.Popen(
-        [sys.executable, *arguments], env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
-    peak = 0
-    while process.poll() is None:
-        try:
-            peak = max(peak, process.memory_info().rss)
-        except psutil.Error:
-            break
-        time.sleep(0.005)
-    if process.wait():
-        raise RuntimeError(f"python {' '.join(arguments)} failed")
-    return peak / 1e6
-
-
-class Benchmark:
-    def __init__(self, quick: bool) -> None:
-        self.quick = quick
-        self.count, self.rows = (3, 20_000) if quick else (40, 1_000_000)
-        self.lines: list[str] = []
-        self.failed = False
-        self.runs = cache(self._runs)
-
-    def report(self, measure: str, value: str, target: str, met: bool) -> None:
-        self.lines.append(f"| {measure} | {value} | {target} | {'met' if met else 'MISSED'} |")
-        self.failed |= not met and not self.quick
-
-    def require(self, condition: bool, what: str) -> None:
-        if not condition:
-            print(f"WRONG: {what}")
-            self.failed = True
-
-    def _runs(self, solver: str, limited: bool = False) -> pd.DataFrame:
-        """`epq benchmark`'s rows for one solver, each held to the answer of `exact`."""
-        result = epq.benchmark(varied_castings(self.count, 1, **(LIMITED if limited else {})), [solver, "exact"])
-        self.require(not result.runs["refuted"][result.runs["solver"] == "exact"].any(), f"exact against {solver}")
-        return result.runs[result.runs["solver"] == solver]
-
-    def seconds(self, solver: str, limited: bool = False) -> float:
-        """The mean time over the problems to which the solver applies."""
-        runs = self.runs(solver, limited)
-        return float(runs["seconds"][runs["status"] != "not_applicable"].mean())
-
+class Solvers(Bench):
     def solvers(self) -> None:
         names = [name for name, entry in Registry().entries.items() if not entry.engine.missing]
         runs = pd.concat([self.runs(name) for name in names])
@@ -191,10 +130,6 @@ class Benchmark:
                 ratio = figures[10_000] / figures[1000]
                 self.report(f"{name}, 10,000 against 1,000 products", f"{ratio:.1f}x", "under 15x", ratio < 15)
 
-    def in_solves(self, measure: str, seconds: float, target: int) -> None:
-        solves = seconds / self.seconds("scip")
-        self.report(f"{measure}, in single `scip` solves", f"{solves:.1f}", f"under {target}", solves < target)
-
     def rules(self) -> None:
         for size in (20,) if self.quick else (20, 1000):
             built_in = limited_plant(varied_castings(size).to_dict("records"), {"space": 0.5})
@@ -241,39 +176,6 @@ class Benchmark:
         peak = peak_memory("-c", code)
         self.report("that solve's peak memory", f"{peak:.0f} MB", "under 2 GB", peak < 2000)
 
-    def files(self) -> None:
-        with tempfile.TemporaryDirectory() as name:
-            small, large, out = (Path(name, f"{stem}.csv") for stem in ("small", "large", "out"))
-            frame = varied_castings(self.rows).round(4).rename_axis("id").reset_index()
-            frame.to_csv(large, index=False)
-            frame.head(self.rows // 10).to_csv(small, index=False)
-            ours = timed(lambda: write_tables(out, {"rows": epq.read_table(large)}), 2)[0]
-            plain = timed(lambda: pd.read_csv(large).to_csv(out, index=False), 2)[0]
-            measure = f"reading and writing {self.rows:,} rows, against pandas"
-            self.report(measure, f"{ours / plain:.2f}x", "under 2x", ours < 2 * plain)
-            few, many = (peak_memory("-m", "epq_minlp", "batch", str(path), "-o", str(out)) for path in (small, large))
-            value = f"{many / few:.2f}x ({many:.0f} MB)"
-            self.report("memory of `epq batch`, with 10x the rows", value, "no more, within 15%", many < 1.15 * few)
-
-    def fitting(self) -> None:
-        lines, products = (20_000, 20) if self.quick else (5_000_000, 5000)
-        with tempfile.TemporaryDirectory() as name:
-            path, out = Path(name, "invoices.csv"), Path(name, "fits.csv")
-            invoice_lines(lines, products).to_csv(path, index=False)
-
-            def by_pandas() -> pd.DataFrame:
-                frame = pd.read_csv(path, parse_dates=["InvoiceDate"]).eval("Paid = Quantity * UnitPrice")
-                return frame.groupby(["StockCode", frame["InvoiceDate"].dt.to_period("W")])[["Quantity", "Paid"]].sum()
-
-            plain = timed(by_pandas)[0]
-            for curve in ("linear", "best"):
-                ours, fits = timed(partial(epq.fit_demand, path, period="week", curve=curve))
-                measure = f"`fit --curve {curve}`, {lines:,} lines of {products:,} products, against pandas"
-                self.report(measure, f"{ours / plain:.1f}x", "under 5x", ours < 5 * plain)
-            self.require(abs(fits["elasticity"].median() + 2) < 0.3, "the fitted elasticities are near -2")
-            peak = peak_memory("-m", "epq_minlp", "fit", str(path), "--period", "week", "-o", str(out))
-            self.report("that fit's peak memory", f"{peak:.0f} MB", "under 3 GB", peak < 3000)
-
     def curves(self) -> None:
         factors = np.random.default_rng(2).uniform(0.8, 1.2, (2, self.rows // 10))
         for curve, a, b in (("exponential", 650, 0.0025), ("constant_elasticity", 1.2e6, 2)):
@@ -288,10 +190,12 @@ class Benchmark:
             self.report(f"`solve_batch`, {curve} demand, against `scip`", value, "10,000x", ratio >= 10_000)
 
 
+class Benchmark(Solvers, Studies):
+    """Each method of its bases is a part."""
+
+
 def main() -> int:
-    parts = [
-        name for name in vars(Benchmark) if name not in ("report", "require", "seconds", "in_solves") and name[0] != "_"
-    ]
+    parts = [name for base in Benchmark.__bases__ for name in vars(base) if name[0] != "_"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; by default all")
     parser.add_argument("--quick", action="store_true", help="tiny sizes: checks the answers, but not the targets")

@@ -19,23 +19,37 @@ if TYPE_CHECKING:
     from epq_minlp.studies.demand.choices import Choices
 
 
-def _column(help: str) -> Any:
+def column_option(help: str) -> Any:
     return Option(metavar="COLUMN", help=help)
+
+
+def where_of(texts: list[str] | None) -> dict[str, list[str]]:
+    where: dict[str, list[str]] = {}
+    for text in texts or ():
+        column, equals, value = text.partition("=")
+        if not (equals and column.strip()):
+            raise InputError(f"--where {quote(text)} is not COLUMN=VALUE. Write it like --where region=West.")
+        where.setdefault(column.strip(), []).append(value)
+    return where
 
 
 @dataclass
 class Fitting:
-    price: Annotated[str | None, _column("The prices, if not found by name.")] = None
-    quantity: Annotated[str | None, _column("The quantities, if not found by name.")] = None
-    product: Annotated[list[str] | None, _column("The products, if not found by name; repeat it for a pair.")] = None
-    date: Annotated[str | None, _column("The dates. Demand is then per year.")] = None
+    price: Annotated[str | None, column_option("The prices, if not found by name.")] = None
+    quantity: Annotated[str | None, column_option("The quantities, if not found by name.")] = None
+    product: Annotated[list[str] | None, column_option("The products, if not found by name; repeat it for a pair.")] = (
+        None
+    )
+    date: Annotated[str | None, column_option("The dates. Demand is then per year.")] = None
     date_order: Annotated[str | None, Option(metavar="dmy|mdy", help="Where the dates do not show it.")] = None
     period: Annotated[str | None, Option(metavar="day|week|month", help="Add transactions up by this.")] = None
     periods_per_year: Annotated[
         str | None, Option(metavar="N", help="Periods in the model's unit of time. [default: 1, or by the dates]")
     ] = None
     curve: Annotated[str, Option(metavar="NAME", help="linear, exponential, constant_elasticity or best.")] = "linear"
-    control: Annotated[list[str] | None, _column("Something else that moves the sales; repeat it for each.")] = None
+    control: Annotated[list[str] | None, column_option("Something else that moves the sales; repeat it for each.")] = (
+        None
+    )
     season: Annotated[bool, Option("--season", help="Control for the time of year.")] = False
     trend: Annotated[bool, Option("--trend", help="Control for steady growth or decline.")] = False
     where: Annotated[list[str] | None, Option(metavar="COLUMN=VALUE", help="Only these rows.")] = None
@@ -43,13 +57,7 @@ class Fitting:
     def choices(self, is_for_a_model: bool) -> "Choices":
         from epq_minlp.studies.demand.choices import make_choices
 
-        where: dict[str, list[str]] = {}
-        for text in self.where or ():
-            column, equals, value = text.partition("=")
-            if not (equals and column.strip()):
-                raise InputError(f"--where {quote(text)} is not COLUMN=VALUE. Write it like --where region=West.")
-            where.setdefault(column.strip(), []).append(value)
-        given: dict[str, Any] = vars(self) | {"where": where}
+        given: dict[str, Any] = vars(self) | {"where": where_of(self.where)}
         return make_choices(**given, is_for_a_model=is_for_a_model)
 
 

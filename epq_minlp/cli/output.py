@@ -13,6 +13,7 @@ from typer import Option
 from epq_minlp.files.disk import check_target, write_text, writing
 from epq_minlp.files.json_text import to_json
 from epq_minlp.views.terminal import printable
+from epq_minlp.watch.stopping import Result
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,6 +34,22 @@ def show_raw(text: str) -> None:
 def note(text: str) -> None:
     with suppress(OSError):
         print(printable(text), file=sys.stderr)
+
+
+def even_if_stopped(
+    work: Callable[[], Result], present: Callable[[Result], int], is_worth_keeping: Callable[[Result], bool] = bool
+) -> int:
+    """Present the result, or after Ctrl-C the best so far."""
+    try:
+        result = work()
+    except KeyboardInterrupt as interrupt:
+        if (so_far := getattr(interrupt, "result", None)) is not None:
+            if is_worth_keeping(so_far):
+                present(so_far)
+            else:
+                note("There was no plan yet, so nothing was written.")
+        raise
+    return present(result)
 
 
 @dataclass

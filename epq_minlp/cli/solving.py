@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from epq_minlp.cli.options import Checked, Jobs, Model, OneSolver, Policy, Solving
-from epq_minlp.cli.output import PlottedOutput, note, show
+from epq_minlp.cli.output import PlottedOutput, even_if_stopped, note, show
+from epq_minlp.cli.risking import Uncertain
 from epq_minlp.errors import InputError
 from epq_minlp.files.disk import check_target
-from epq_minlp.watch.stopping import Result, interruptible
+from epq_minlp.watch.stopping import interruptible
 
 if TYPE_CHECKING:
     from epq_minlp.model.problem import Problem
@@ -48,7 +49,7 @@ def solve(model: Model, solving: Checked, output: PlottedOutput) -> int:
     def work() -> "Solution":
         return solve_subject(subject(), solving.solver, request, not solving.no_check)
 
-    return _even_if_stopped(partial(interruptible, work, request.verbose), present, _has_answer)
+    return even_if_stopped(partial(interruptible, work, request.verbose), present, _has_answer)
 
 
 def compare(
@@ -81,7 +82,7 @@ def compare(
     def work() -> "Comparison":
         return compare_subject(subject(), solver, request, 1 if jobs is None else jobs)
 
-    return _even_if_stopped(partial(interruptible, work, request.verbose), present, lambda rows: bool(rows.solutions))
+    return even_if_stopped(partial(interruptible, work, request.verbose), present, lambda rows: bool(rows.solutions))
 
 
 def evaluate(model: Model, policy: Policy, solving: OneSolver, output: PlottedOutput) -> int:
@@ -107,7 +108,7 @@ def evaluate(model: Model, policy: Policy, solving: OneSolver, output: PlottedOu
         return 0 if current.has_policy else 1
 
     work = partial(evaluate_request, problem, given, solving.solver, request)
-    return _even_if_stopped(partial(interruptible, work, request.verbose), present)
+    return even_if_stopped(partial(interruptible, work, request.verbose), present)
 
 
 def report(
@@ -115,6 +116,7 @@ def report(
     file: Annotated[Path, Option("--output", "-o", metavar="FILE.html", help="The page to write.")],
     policy: Policy,
     solving: Checked,
+    doubts: Uncertain,
     time_unit: Annotated[str, Option(metavar="UNIT", help="The model's unit of time.")] = "year",
     currency: Annotated[str, Option(metavar="NAME", help="The model's unit of money, such as EUR.")] = "",
 ) -> int:
@@ -125,7 +127,7 @@ def report(
       epq report models/casting.yml -o plan.html --lot-size 200 --backorder-level 0 --price 500
     """
     problem, sources = model.load()
-    check_target(file, [*sources, *solving.files, *policy.files])
+    check_target(file, [*sources, *solving.files, *policy.files, *doubts.files])
     from epq_minlp.model.solution import status_sentence
     from epq_minlp.views.report import write_report
     from epq_minlp.views.units import Units
@@ -136,23 +138,7 @@ def report(
         return 0 if solution.has_policy else 1
 
     choices = (solving.solver, solving.request(), policy.read(model), not solving.no_check, Units(time_unit, currency))
-    return _even_if_stopped(partial(write_report, problem, file, *choices), present, _has_answer)
-
-
-def _even_if_stopped(
-    work: Callable[[], Result], present: Callable[[Result], int], is_worth_keeping: Callable[[Result], bool] = bool
-) -> int:
-    """Present the result, or after Ctrl-C the best so far."""
-    try:
-        result = work()
-    except KeyboardInterrupt as interrupt:
-        if (so_far := getattr(interrupt, "result", None)) is not None:
-            if is_worth_keeping(so_far):
-                present(so_far)
-            else:
-                note("There was no plan yet, so nothing was written.")
-        raise
-    return present(result)
+    return even_if_stopped(partial(write_report, problem, file, *choices, doubts.read(model)), present, _has_answer)
 
 
 def _has_answer(solution: "Solution") -> bool:

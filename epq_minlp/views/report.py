@@ -27,12 +27,17 @@ from epq_minlp.solving.subject import subject_of
 from epq_minlp.studies.evaluate import held_to, is_as_good
 from epq_minlp.studies.given_policy import price_policy
 from epq_minlp.studies.printable import as_printed
+from epq_minlp.studies.risk.result import Risk
+from epq_minlp.studies.risk.risk import assess
+from epq_minlp.studies.risk.sampling import Range
+from epq_minlp.studies.risk.uncertainty import DRAWS, Source, Uncertainty
 from epq_minlp.studies.sensitivity import sensitivity
 from epq_minlp.views import plots, words
 from epq_minlp.views.pictures import inline_svg, solution_panels
+from epq_minlp.views.risk_text import risk_for_a_manager
 from epq_minlp.views.service import service_of
 from epq_minlp.views.units import Units
-from epq_minlp.watch.stopping import interruptible, raise_if_stopped
+from epq_minlp.watch.stopping import interruptible, is_stopped, raise_if_stopped
 
 _ROWS_SHOWN = 40
 _PACKAGES = ("epq-minlp", "pyomo", "pyscipopt", "casadi", "numpy", "scipy")
@@ -47,17 +52,28 @@ def report(
     check: bool = True,
     time_unit: str = "year",
     currency: str = "",
+    scenarios: Source = None,
+    uncertain: Mapping[str, Range] | None = None,
+    sales: Source = None,
+    fit: Mapping[str, Any] | None = None,
+    objective: str = "expected",
+    level: float | str | None = None,
+    draws: int = DRAWS,
+    seed: int = 0,
     **settings: Any,
 ) -> Solution:
     """Solve, write the page, and return the solution. Other keywords are those of `solve`.
 
     `current` is today's policy, as the keywords lot_size, backorder_level and price of `evaluate`.
     `time_unit` and `currency` name the model's units. They change no number.
+    With `scenarios`, `uncertain` or `sales`, and the further keywords of `risk`, it says how sure the gain is.
     """
     require_problem(problem)
-    return write_report(
-        problem, Path(path), solver, make_request(**settings), current, check, Units(time_unit, currency)
+    doubts, units = (
+        Uncertainty(scenarios, uncertain, sales, fit, draws, seed, objective, level),
+        Units(time_unit, currency),
     )
+    return write_report(problem, Path(path), solver, make_request(**settings), current, check, units, doubts)
 
 
 def write_report(
@@ -68,6 +84,7 @@ def write_report(
     current: Mapping[str, Any] | None,
     check: bool,
     units: Units,
+    doubts: Uncertainty,
 ) -> Solution:
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: a report's name must end in .html.")
@@ -75,6 +92,8 @@ def write_report(
     if current is not None and set(current) != set(POLICY_KEYS):
         raise InputError(f"the current policy needs exactly {', '.join(POLICY_KEYS)}.")
     subject = cache(partial(subject_of, problem, request))
+    outlook = doubts.outlook_for(problem) if doubts.is_meant else None
+    risks: list[Risk] = []
 
     @cache
     def today() -> Solution | None:
@@ -84,10 +103,13 @@ def write_report(
 
     def work() -> Solution:
         given, solution = today(), solve_subject(subject(), solver, request, check)
-        return _at_least_today(held_to(problem, solution, given, request), given) if given else solution
+        solution = _at_least_today(held_to(problem, solution, given, request), given) if given else solution
+        if outlook and solution.has_policy and not is_stopped():
+            risks.append(assess(subject(), outlook, solution, given, request, check=False, wants_regret=False))
+        return solution
 
     def write(solution: Solution) -> Solution:
-        write_text(path, _page(problem, as_printed(subject(), solution, request), today(), request, units))
+        write_text(path, _page(problem, as_printed(subject(), solution, request), today(), request, units, *risks))
         return solution
 
     try:
@@ -107,10 +129,23 @@ def _at_least_today(solution: Solution, today: Solution) -> Solution:
     return replace(today, reason=solution.reason, warnings=[*today.warnings, note], checks=solution.checks)
 
 
-def _page(problem: Problem, solution: Solution, today: Solution | None, request: Request, units: Units) -> str:
+def _page(
+    problem: Problem,
+    solution: Solution,
+    today: Solution | None,
+    request: Request,
+    units: Units,
+    risk: Risk | None = None,
+) -> str:
     panels = solution_panels(problem, solution, request.extensions, today) if solution.products else []
     if len(solution.products) == 1 and solution.products[0].demand and not request.extensions:
         panels.append(partial(plots.tornado, sensitivity(problem, (-20, 20), time_limit=1)))
+    if risk:
+        panels = [
+            partial(plots.gain_risk, risk, "nominal"),
+            *[partial(plots.price_risk, risk)] * bool(risk.products),
+            *panels,
+        ]
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -130,6 +165,7 @@ def _page(problem: Problem, solution: Solution, today: Solution | None, request:
         solution=solution,
         today=today,
         units=units,
+        risk=risk and risk_for_a_manager(risk, _amount),
         service=service_of(solution.products),
         service_today=service_of(today.products if today else []),
         products_today={product.name: product for product in today.products} if today else {},

@@ -39,12 +39,12 @@ def with_costs(
     by_name = {fit["name"]: fit for fit in fits}
     loosely: dict[str, list[Record]] = {}
     for fit in fits:
-        loosely.setdefault(_loose(fit["name"]), []).append(fit)
+        loosely.setdefault(loose_name(fit["name"]), []).append(fit)
     products, faults, unsold, unfitted = [], [], [], []
     used: set[str | None] = set()
     notes: list[str] = []
     for place, row in rows:
-        near = loosely.get(_loose(row.get("name")), [])
+        near = loosely.get(loose_name(row.get("name")), [])
         fit = by_name.get(row.get("name")) or by_name.get(None) or (near[0] if len(near) == 1 else None)  # type: ignore[assignment]
         if not fit:
             unsold.append(row["name"])
@@ -108,7 +108,7 @@ def _cost_rows(
     return [(place, {"name": label} | record) for place, label, record in zip(places, labels, records, strict=True)]
 
 
-def _loose(name: object) -> str:
+def loose_name(name: object) -> str:
     """Without case, repeated spaces, or the leading zeros that a spreadsheet drops."""
     text = " ".join(str(name).casefold().split())
     return text.lstrip("0") if text.isdigit() else text

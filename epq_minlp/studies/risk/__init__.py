@@ -1,0 +1,1 @@
+"""How sure a recommendation is, and a price that holds up."""

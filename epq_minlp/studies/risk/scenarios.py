@@ -1,0 +1,123 @@
+"""Scenarios from a table: inputs as columns, and perhaps a probability."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epq_minlp.errors import InputError, quote
+from epq_minlp.files.disk import PathLike
+from epq_minlp.files.tables.headers import refuse_repeats, without_remark
+from epq_minlp.files.tables.options import TableOptions
+from epq_minlp.files.tables.reader import Table
+from epq_minlp.model import fields
+from epq_minlp.model.problem import Problem
+from epq_minlp.numerals import show, to_number
+from epq_minlp.studies.risk.draws import Draws, Input, input_of
+
+MOST_SCENARIOS = 1_000_000
+_LABELS = ("name", "scenario", "label", "case", "id", "note", "notes", "description", "comment")
+_PROBABILITY = ("probability", "prob")
+#: Thirds are typed as 0.333.
+_ROUNDING = 2e-3
+
+
+class _ScenarioColumns:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+
+    def knows(self, header: str) -> bool:
+        return fields.spell(without_remark(header).rpartition(".")[2]) in (*fields.FIELDS, *_PROBABILITY)
+
+    def match(self, headers: Sequence[str], chosen: Mapping[str, str]) -> dict[str, str]:
+        refuse_repeats(headers, {})
+        keys = {header: without_remark(header) for header in headers if fields.spell(header) not in _LABELS}
+        for header, key in keys.items():
+            try:
+                if fields.spell(key) not in _PROBABILITY:
+                    input_of(self.problem, key)
+            except InputError as error:
+                raise error.at(f"column {quote(header)}") from None
+        if all(fields.spell(key) in _PROBABILITY for key in keys.values()):
+            raise InputError("no column is an input of the model. Head one like a field, such as demand_intercept.")
+        return keys
+
+
+def from_table(problem: Problem, source: pd.DataFrame | PathLike, options: TableOptions) -> Draws:
+    """An empty cell keeps the model's value."""
+    layout = _ScenarioColumns(problem)
+    if isinstance(source, pd.DataFrame):
+        frame, where = source.rename(columns=str), "the scenarios"
+        keys, place = layout.match(list(frame.columns), {}), "row {}".format
+    else:
+        table = Table(Path(source), options, layout, MOST_SCENARIOS)
+        frame, keys, where, place = table.read(), table.fields, str(source), table.source.place  # type: ignore[assignment]
+    if frame.empty:
+        raise InputError(f"{where}: there are no rows. Give at least one scenario.")
+    try:
+        numbers = {key: _numbers(frame[header], place) for header, key in keys.items()}
+        weights = next((numbers.pop(key) for key in list(numbers) if fields.spell(key) in _PROBABILITY), None)
+        weights = (
+            np.full(len(frame), 1 / len(frame)) if weights is None else _probabilities(weights, frame.index, place)
+        )
+        inputs = [input_of(problem, key) for key in numbers]
+        values = np.column_stack([_filled(problem, each, numbers[each.key]) for each in inputs])
+        draws = Draws(problem, inputs, values, weights, dict(zip(numbers, values.T, strict=True)))
+        for name, is_broken in draws.faults().items():
+            row = int(is_broken.argmax())
+            try:
+                draws.problem_at(row)
+            except InputError as error:
+                raise error.at(place(frame.index[row])) from None
+            raise InputError(f"{place(frame.index[row])}: it has a {name}. Mend it, or remove the row.")
+    except InputError as error:
+        raise error.at(where) from None
+    is_possible = weights > 0
+    sources = {name: column[is_possible] for name, column in draws.sources.items()}
+    return Draws(problem, inputs, values[is_possible], weights[is_possible], sources)
+
+
+def _numbers(cells: pd.Series, place: Callable[[Any], str]) -> np.ndarray:
+    if cells.dtype.kind in "iuf":
+        return cells.to_numpy(float, na_value=np.nan)
+    numbers = []
+    for row, cell in cells.items():
+        try:
+            numbers.append(math.nan if pd.isna(cell) else to_number(cell, str(cells.name)))
+        except InputError as error:
+            raise error.at(place(row)) from None
+    return np.array(numbers)
+
+
+def _probabilities(given: np.ndarray, rows: pd.Index, place: Callable[[Any], str]) -> np.ndarray:
+    if (is_bad := ~(given >= 0)).any():
+        raise InputError(f"{place(rows[is_bad.argmax()])}: probability is empty or negative, but must be from 0 to 1.")
+    if not abs(given.sum() - 1) <= _ROUNDING:
+        hint = (
+            'For percent write 0.25 or "25%".'
+            if abs(given.sum() - 100) < 1
+            else "Mend them, or remove the column for equal ones."
+        )
+        raise InputError(f"the probabilities add up to {show(given.sum())}, but must add up to 1. {hint}")
+    return given / given.sum()
+
+
+def _filled(problem: Problem, each: Input, values: np.ndarray) -> np.ndarray:
+    if not np.isnan(values).any():
+        return values
+    if each.name in fields.PRODUCT_KEYS:
+        owners = problem.products if each.product is None else [problem.products[each.product]]
+        own = {getattr(product, each.name) for product in owners}
+    elif each.name in fields.LIMIT_KEYS:
+        own = {math.inf if (limit := getattr(problem.limits, each.name)) is None else limit}
+    else:
+        name, _, key = each.name.removeprefix("resources.").rpartition(".")
+        own = {getattr(problem.resources[name], key)}
+    if len(own) > 1 or None in own:
+        raise InputError(
+            f"the column {quote(each.key)} has an empty cell, and the model has no one value for it. Fill it in."
+        )
+    return np.where(np.isnan(values), own.pop(), values)

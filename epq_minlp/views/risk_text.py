@@ -1,0 +1,187 @@
+"""How sure a recommendation is, in words."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from epq_minlp.model.solution import Status
+from epq_minlp.numerals import decision, money
+from epq_minlp.studies.risk.result import PolicyRisk, Risk
+from epq_minlp.views.terminal import table
+
+_MOST_LINES, _MOST_PRODUCTS = 10, 40
+_AIMS = {"expected": "expected profit", "worst": "worst profit", "regret": "largest regret"}
+#: From this chance of breaking a limit on, the report's lead says so.
+_NOTABLE = 0.05
+Amount = Callable[[float], str]
+
+
+class Summary(NamedTuple):
+    """For the report."""
+
+    sentence: str
+    breach: str | None
+    rows: list[list[str]]
+    notes: list[str]
+
+
+def chance(share: float, is_sampled: bool = True) -> str:
+    """A sample cannot show that something is certain, or impossible."""
+    if share < 0.005 or share >= 0.995:
+        is_exact = not is_sampled and (share < 1e-12 or share > 1 - 1e-12)
+        return f"{share:z.0%}" if is_exact else "under 1%" if share < 0.5 else "over 99%"
+    return f"{share:.0%}"
+
+
+def risk_text(risk: Risk) -> str:
+    if not risk.policies:
+        return f"The status is {risk.status}, since {risk.reason}."
+    name = "chosen" if "chosen" in risk.policies else "nominal"
+    meaning = "The nominal policy is the model's own optimum, held as it is."
+    meaning += " The chosen one sets its lots once demand is seen." * (name == "chosen")
+    rows = [["", *risk.policies], *_decisions(risk), *_figures(risk, list(risk.policies), money), *_regrets(risk)]
+    remarks = [_how_sure(risk, name, f"the {name} policy", money), *_drivers(risk), meaning]
+    if 0 < risk.regret_scenarios < risk.scenarios:
+        remarks.append(f"The regrets rest on {risk.regret_scenarios:,} of the scenarios, whose best plans were found.")
+    blocks = [
+        [*_choice(risk, money), *_prices(risk), *_worths(risk, money)],
+        [f"Over {_sample(risk)}", *table(rows, "<" + ">" * len(risk.policies))],
+        [*remarks, *(check.summary for check in risk.checks)],
+    ]
+    return "\n\n".join("\n".join(block) for block in blocks)
+
+
+def risk_for_a_manager(risk: Risk, amount: Amount) -> Summary:
+    """The nominal policy is the report's recommended one."""
+    names = {
+        name: title for name, title in (("current", "Current"), ("nominal", "Recommended")) if name in risk.policies
+    }
+    limit, share = max(risk.policies["nominal"].breaks.items(), key=lambda pair: pair[1])
+    what = "cannot make all that is demanded" if limit == "production_rate" else f"breaks the limit on {limit}"
+    breach = f"If its lots are not adjusted, the chance that it {what} is {chance(share, risk.seed is not None)}."
+    notes = [
+        f"These figures are over {_sample(risk)}, with each policy held as it is.",
+        *_drivers(risk),
+        *risk.warnings,
+    ]
+    if len(risk.products) == 1:
+        notes += [f"If the lots can wait until demand is seen: {_choice(risk, amount)[0].replace('Set', 'set', 1)}"]
+    return Summary(
+        _how_sure(risk, "nominal", "this plan", amount),
+        breach if share >= _NOTABLE else None,
+        [["", *names.values()], *_figures(risk, list(names), amount)],
+        [*notes, *_worths(risk, amount)[:1]],
+    )
+
+
+def _sample(risk: Risk) -> str:
+    if risk.seed is None:
+        return f"{risk.scenarios:,} scenario{'s' * (risk.scenarios != 1)}"
+    return f"{risk.scenarios:,} quasi-random draws, from seed {risk.seed}"
+
+
+def _how_sure(risk: Risk, name: str, title: str, amount: Amount) -> str:
+    """One sentence on a policy's gain over today's, or else on its profit."""
+    own, odds = risk.policies[name], "90%" if risk.seed is not None else "90% or more"
+    if own.chance_pays is None or own.gain_p5 is None or own.gain_p95 is None:
+        return f"With a chance of {odds}, {title} earns from {amount(own.profit_p5)} to {amount(own.profit_p95)}."
+    return (
+        f"The chance that {title} beats the current one is {chance(own.chance_pays, risk.seed is not None)}; "
+        f"with a chance of {odds}, the gain is from {amount(own.gain_p5)} to {amount(own.gain_p95)}."
+    )
+
+
+def _choice(risk: Risk, amount: Amount) -> list[str]:
+    if risk.value is None:
+        return [f"{str(risk.reason)[:1].upper()}{str(risk.reason)[1:]}."]
+    aim = _AIMS.get(risk.objective) or f"mean profit in the worst {100 * (risk.level or 0):g}% of outcomes"
+    proof = (
+        "proven optimal over these scenarios" if risk.status is Status.OPTIMAL else f"not proven optimal: {risk.reason}"
+    )
+    if len(risk.products) > 1:
+        return [f"Each product has its own best {aim}, and they add up to {amount(risk.value)}. That is {proof}."]
+    article = "an" if aim[0] == "e" else "a"
+    return [
+        f"Set the price at {risk.products[0].price:.5g}, for {article} {aim} of {amount(risk.value)}. That is {proof}."
+    ]
+
+
+def _prices(risk: Risk) -> list[str]:
+    if len(risk.products) < 2:
+        return []
+    pairs = zip(risk.products[:_MOST_PRODUCTS], risk.printed, strict=False)
+    rows = [(chosen.name, decision(nominal.price), f"{chosen.price:.5g}") for chosen, nominal in pairs]
+    rest = len(risk.products) - len(rows)
+    return [
+        *table([("product", "nominal price", "chosen price"), *rows], "<>>"),
+        *[f"  and {rest:,} more, which -o FILE.xlsx lists"] * bool(rest),
+    ]
+
+
+def _worths(risk: Risk, amount: Amount) -> list[str]:
+    lines = []
+    if risk.evpi is not None:
+        lines.append(
+            f"Perfect information would add {amount(risk.evpi)} to the expected profit (EVPI). "
+            "No price test is worth more."
+        )
+    if risk.vss is not None:
+        lines.append(
+            f"Pricing for the expected profit, and not for the model's own values, adds {amount(risk.vss)} (VSS)."
+        )
+    return lines
+
+
+def _decisions(risk: Risk) -> list[list[str]]:
+    rows = []
+    if len(risk.policies["nominal"].products) == 1:
+        for label, key in (("Price", "price"), ("Lot size", "lot_size"), ("Backorder level", "backorder_level")):
+            cells = {name: decision(getattr(own.products[0], key)) for name, own in risk.policies.items()}
+            cells["nominal"] = decision(getattr(risk.printed[0], key))
+            cells |= (
+                {"chosen": f"{risk.products[0].price:.5g}" if key == "price" else "adapts"} if risk.products else {}
+            )
+            rows.append([label, *cells.values()])
+    return rows
+
+
+def _row(label: str, values: list[float | None], shown: Amount) -> list[list[str]]:
+    """None at all, if no policy has this figure."""
+    return [[label, *("-" if x is None else shown(x) for x in values)]] * any(x is not None for x in values)
+
+
+def _figures(risk: Risk, names: list[str], amount: Amount) -> list[list[str]]:
+    policies: list[PolicyRisk] = [risk.policies[name] for name in names]
+
+    def share(x: float) -> str:
+        return chance(x, risk.seed is not None)
+
+    rows = []
+    for label, key, shown in (
+        ("Expected profit", "expected_profit", amount),
+        ("Its sampling error", "standard_error", amount),
+        ("5% point", "profit_p5", amount),
+        ("95% point", "profit_p95", amount),
+        ("Chance of beating the current one", "chance_pays", share),
+        ("Expected gain", "expected_gain", amount),
+    ):
+        rows += _row(label, [getattr(policy, key) for policy in policies], shown)
+    worst = {name: max(own.breaks.get(name, 0.0) for own in policies) for name in risk.policies["nominal"].breaks}
+    for name in sorted((n for n in worst if worst[n] or n != "production_rate"), key=lambda name: -worst[name])[
+        :_MOST_LINES
+    ]:
+        label = "Chance of lost sales" if name == "production_rate" else f"Chance of breaking {name}"
+        rows += _row(label, [policy.breaks.get(name) for policy in policies], share)
+    return rows
+
+
+def _regrets(risk: Risk) -> list[list[str]]:
+    policies = risk.policies.values()
+    return _row("Expected regret", [own.expected_regret for own in policies], money) + _row(
+        "Largest regret", [own.largest_regret for own in policies], money
+    )
+
+
+def _drivers(risk: Risk) -> list[str]:
+    drivers = list(risk.policies["nominal"].drivers.items())[:3]
+    shares = ", ".join(f"{name} ({share:.0%})" for name, share in drivers if share >= 0.005 or name == drivers[0][0])
+    return [f"What matters most, by its share in the variance of the profit: {shares}."] * bool(drivers)
