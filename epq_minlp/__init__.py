@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from epq_minlp.model.problem import Limits, Problem
     from epq_minlp.model.product import Product
     from epq_minlp.model.solution import Solution, Status
+    from epq_minlp.scheduling.schedule import schedule
     from epq_minlp.solvers.protocol import Candidate, Settings, Solver
     from epq_minlp.solving.solve import solve, solve_model
     from epq_minlp.studies.batch import solve_batch
@@ -42,6 +43,7 @@ _HOMES = {
     "model.problem": ("Limits", "Problem"),
     "model.product": ("Product",),
     "model.solution": ("Solution", "Status"),
+    "scheduling.schedule": ("schedule",),
     "solvers.protocol": ("Candidate", "Settings", "Solver"),
     "solving.solve": ("solve", "solve_model"),
     "studies.batch": ("solve_batch",),
@@ -59,8 +61,8 @@ _HOMES = {
 __all__ = [
     "Candidate", "EpqError", "EpqWarning", "InputError", "Limits", "Problem", "Product", "Settings", "Solution",
     "Solver", "Status", "add_cost", "benchmark", "build_model", "compare", "evaluate", "fit_demand", "load",
-    "plots", "read_table", "report", "reproduce", "risk", "sensitivity", "solve", "solve_batch", "solve_model",
-    "sweep",
+    "plots", "read_table", "report", "reproduce", "risk", "schedule", "sensitivity", "solve", "solve_batch",
+    "solve_model", "sweep",
 ]  # fmt: skip
 
 

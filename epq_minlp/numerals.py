@@ -116,3 +116,10 @@ def for_column(cells: Sequence[Any]) -> tuple[list[str], bool]:
         return f"{cell:.2g}" if decimals is None else f"{cell:z.{decimals}f}"
 
     return [printed(cell) for cell in cells], bool(numbers)
+
+
+def read_whole(value: object, name: str, least: int, most: int) -> int:
+    number = to_number(value, name)
+    if not least <= number <= most or number % 1:
+        raise InputError(f"{name} is {show(number)}, but must be a whole number from {least} to {most:,}.")
+    return int(number)

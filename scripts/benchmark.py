@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
+from benchmark_schedules import Schedules
 from benchmark_studies import Studies
 from campaign import markdown
 from measuring import LIMITED, Bench, peak_memory, timed
@@ -190,7 +191,7 @@ class Solvers(Bench):
             self.report(f"`solve_batch`, {curve} demand, against `scip`", value, "10,000x", ratio >= 10_000)
 
 
-class Benchmark(Solvers, Studies):
+class Benchmark(Solvers, Studies, Schedules):
     """Each method of its bases is a part."""
 
 

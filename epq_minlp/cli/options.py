@@ -40,6 +40,8 @@ def pairs(texts: list[str] | None, option: str, example: str) -> dict[str, str]:
             raise InputError(f"{option} {quote(text)} is not KEY=VALUE. Write it like {option} {example}.")
         if key.strip() in found and option == "--vary":
             raise InputError(f"{key} is varied twice. Give all its values at once.")
+        if key.strip() in found and option == "--uncertain":
+            raise InputError(f"{key} is made uncertain twice. Keep one.")
         found[key.strip()] = value.strip()
     return found
 
@@ -78,12 +80,12 @@ ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A model file, or a t
 class Model(ProductTable):
     path: ModelPath = Path("model.yml")
 
-    def load(self) -> tuple["Problem", list[Path]]:
-        """The problem, and the files that it came from."""
+    def load(self, used_column: str | None = None) -> tuple["Problem", list[Path]]:
+        """The problem, and the files that it came from. `used_column` is one that an option names."""
         from epq_minlp.files.model_file import read_model
 
         changes = changes_of(self.changes)
-        problem, sources = read_model(self.path, self.table_options(), changes)
+        problem, sources = read_model(self.path, self.table_options(), changes, used_column)
         try:
             return problem.replace(changes) if changes else problem, sources
         except InputError as error:

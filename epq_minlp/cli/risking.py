@@ -10,7 +10,7 @@ from typer import Option
 from epq_minlp.cli.fitting import column_option, where_of
 from epq_minlp.cli.options import Model, Policy, Solving, pairs
 from epq_minlp.cli.output import PlottedOutput, even_if_stopped, note
-from epq_minlp.files.tables.options import TableOptions
+from epq_minlp.files.tables.options import SHEET_SUFFIXES, TableOptions
 
 if TYPE_CHECKING:
     from epq_minlp.studies.risk.result import Risk
@@ -55,9 +55,9 @@ class Uncertain:
 
         same = ("quantity", "product", "date", "control", "date_order", "period", "periods_per_year", "season", "trend")
         fit = {"price": self.price_column, "where": where_of(self.where)} | {key: getattr(self, key) for key in same}
-        ranges, options = (
-            pairs(self.uncertain, "--uncertain", "K=600:800"),
-            TableOptions(None, model.decimal, model.encoding),
+        ranges, sheet = pairs(self.uncertain, "--uncertain", "K=600:800"), model.sheet
+        options = TableOptions(
+            None if model.path.suffix.lower() in SHEET_SUFFIXES else sheet, model.decimal, model.encoding
         )
         return Uncertainty(
             self.scenarios,
@@ -95,19 +95,16 @@ def risk(
     def present(found: "Risk") -> int:
         def tables() -> Any:
             return {"policies": found.to_frame()} | (
-                {} if output.is_to_read else {"prices": found.prices(), "scenarios": found.profits}
+                {} if output.is_to_read else {"prices": found.prices(), "scenarios": found.by_scenario()}
             )
 
         output.emit(partial(risk_text, found), found.to_dict, tables)
         for warning in found.warnings:
             note(f"Warning: {warning}")
-        if found.policies:
-            output.draw(
-                lambda plots: [
-                    *[partial(plots.price_risk, found)] * bool(found.products),
-                    partial(plots.gain_risk, found),
-                ]
-            )
+        if found.policies and output.plot:
+            from epq_minlp.views.pictures import price_panels
+
+            output.draw(lambda plots: [*price_panels(found), partial(plots.gain_risk, found)])
         return 0 if found.policies and found.status != "infeasible" else 1
 
     choices = (policy.read(model), solving.request(), not no_check)

@@ -11,6 +11,7 @@ from typer import Option
 from epq_minlp.cli.options import Checked, Jobs, Model, OneSolver, Policy, Solving
 from epq_minlp.cli.output import PlottedOutput, even_if_stopped, note, show
 from epq_minlp.cli.risking import Uncertain
+from epq_minlp.cli.scheduling import Machines
 from epq_minlp.errors import InputError
 from epq_minlp.files.disk import check_target
 from epq_minlp.watch.stopping import interruptible
@@ -117,6 +118,8 @@ def report(
     policy: Policy,
     solving: Checked,
     doubts: Uncertain,
+    machines: Machines,
+    schedule: Annotated[bool, Option("--schedule", help="Plan and show a schedule; --machine implies it.")] = False,
     time_unit: Annotated[str, Option(metavar="UNIT", help="The model's unit of time.")] = "year",
     currency: Annotated[str, Option(metavar="NAME", help="The model's unit of money, such as EUR.")] = "",
 ) -> int:
@@ -126,7 +129,7 @@ def report(
     Example:
       epq report models/casting.yml -o plan.html --lot-size 200 --backorder-level 0 --price 500
     """
-    problem, sources = model.load()
+    problem, sources = model.load(machines.machine)
     check_target(file, [*sources, *solving.files, *policy.files, *doubts.files])
     from epq_minlp.model.solution import status_sentence
     from epq_minlp.views.report import write_report
@@ -138,7 +141,9 @@ def report(
         return 0 if solution.has_policy else 1
 
     choices = (solving.solver, solving.request(), policy.read(model), not solving.no_check, Units(time_unit, currency))
-    return even_if_stopped(partial(write_report, problem, file, *choices, doubts.read(model)), present, _has_answer)
+    to_schedule = (machines.machine, machines.max_runs) if schedule or machines.machine else None
+    work = partial(write_report, problem, file, *choices, doubts.read(model), to_schedule)
+    return even_if_stopped(work, present, _has_answer)
 
 
 def _has_answer(solution: "Solution") -> bool:

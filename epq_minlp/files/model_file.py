@@ -40,7 +40,7 @@ def load(
 
 
 def read_model(
-    path: Path, options: TableOptions, changes: Mapping[str, Any] | None = None
+    path: Path, options: TableOptions, changes: Mapping[str, Any] | None = None, used_column: str | None = None
 ) -> tuple[Problem, list[Path]]:
     """The problem, and the files that it was read from. `changes`, those of --set, fill in what a product lacks."""
     spares = _spares(changes or {})
@@ -62,6 +62,7 @@ def read_model(
 
         sources.append(path.parent / entries.replace("\\", "/"))
         named = [column for resource in resources.values() for column in resource.columns]
+        named += [used_column] if used_column else []
         try:
             rows = product_rows(sources[-1], options, named, [field for _, field in spares])
             products = _products(rows, sources[-1], faults, spares)

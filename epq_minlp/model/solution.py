@@ -7,6 +7,7 @@ from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
 from epq_minlp.errors import InputError
+from epq_minlp.model.schedule import MachineSchedule
 from epq_minlp.notebook import html_view
 from epq_minlp.numerals import decision, money
 
@@ -125,6 +126,8 @@ class Solution:
     limits: list[LimitResult] = field(default_factory=list)
     extension: ExtensionResult = field(default_factory=ExtensionResult)
     checks: list[Check] = field(default_factory=list)
+    #: From `schedule` alone: each machine's runs.
+    schedule: list[MachineSchedule] | None = None
 
     @property
     def has_policy(self) -> bool:
@@ -135,6 +138,8 @@ class Solution:
         stored["limits"] = limit_records(self)
         if not self.extension.shadow_prices:
             del stored["extension"]["shadow_prices"]
+        if self.schedule is None:
+            del stored["schedule"]
         return stored
 
     def to_json(self) -> str:
@@ -153,6 +158,8 @@ class Solution:
                 "extension": ExtensionResult(**stored["extension"]),
                 "checks": [Check(**{**c, "status": Status(c["status"])}) for c in stored["checks"]],
             }
+            if stored.get("schedule"):
+                parts["schedule"] = [MachineSchedule.from_dict(machine) for machine in stored["schedule"]]
             return cls(**({key: value for key, value in stored.items() if key != "format"} | parts))
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"the stored solution is damaged ({error}). Solve the model again.") from None

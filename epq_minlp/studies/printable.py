@@ -13,6 +13,7 @@ from epq_minlp.model import limits
 from epq_minlp.model.problem import Problem
 from epq_minlp.model.solution import GIVEN, POLICY_KEYS, Solution
 from epq_minlp.numerals import decision
+from epq_minlp.scheduling.machines import with_average_lots
 from epq_minlp.solving.request import Request
 from epq_minlp.solving.subject import Subject, subject_of
 from epq_minlp.studies.given_policy import price_policy
@@ -37,6 +38,14 @@ def as_printed(subject: Subject, solution: Solution, request: Request) -> Soluti
     is_made = np.array([product.demand > 0 for product in solution.products])
     loss = _MOST_LOSS * sum(abs(product.profit) for product in solution.products)
     return _with_decisions(solution, _shortest(subject, exact, is_made, solution.profit, loss, request))
+
+
+def schedule_as_printed(problem: Problem, solution: Solution, request: Request) -> Solution:
+    """The same for a schedule, in which some lots may be averages."""
+    if not solution.has_policy:
+        return solution
+    is_average = np.array([isinstance(product.lot_size, float) for product in solution.products])
+    return as_printed(subject_of(with_average_lots(problem, is_average), request), solution, request)
 
 
 def rows_as_printed(rows: "pd.DataFrame", problem_at: Callable[[int], Problem], request: Request) -> "pd.DataFrame":

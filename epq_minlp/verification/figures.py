@@ -89,19 +89,22 @@ def _product(
 
 def _warnings(problem: Problem, products: list[ProductResult]) -> list[str]:
     warnings = []
-    if losing := [product.name for product in products if product.profit <= 0]:
+    has_price = (given.demand_curve != "fixed" or given.max_price for given in problem.products)
+    if losing := [
+        product.name for product, sells in zip(products, has_price, strict=True) if sells and product.profit <= 0
+    ]:
         under = " under these limits" if problem.limits.to_dict() or problem.resources else ""
         what = "each" if len(losing) > 1 else "this policy"
-        warnings.append(f"{_listed(losing)}: not worth making{under}, as {what} earns nothing or loses money.")
+        warnings.append(f"{listed(losing)}: not worth making{under}, as {what} earns nothing or loses money.")
     overworked = [product.name for product in products if product.utilisation > 1 + limits.TOLERANCE]
     counts_time = any("utilisation" in resource.use for resource in problem.resources.values())
     if overworked and problem.limits.capacity is None and not counts_time:
         warnings.append(
-            f"{_listed(overworked)}: utilisation is above 1, more than one machine has. Set limits.capacity."
+            f"{listed(overworked)}: utilisation is above 1, more than one machine has. Set limits.capacity."
         )
     if late := [product for product in products if product.path_profit - product.profit > 1e-12 * abs(product.profit)]:
         warnings.append(
-            f"{_listed([product.name for product in late])}: backorders last into rework, where the paper's formula "
+            f"{listed([product.name for product in late])}: backorders last into rework, where the paper's formula "
             f"overstates cost. By the stock path the profit is {sum(p.path_profit for p in late):.2f}, "
             f"not {sum(p.profit for p in late):.2f}."
         )
@@ -115,7 +118,7 @@ def _warnings(problem: Problem, products: list[ProductResult]) -> list[str]:
         for column in resource.columns:
             values = column_of(column, problem.products)
             if blank := [product.name for product, value in zip(products, values, strict=True) if value is None]:
-                doubts.append(f"{_listed(blank)}: {column} is not given, so it counts as none for {quote(name)}.")
+                doubts.append(f"{listed(blank)}: {column} is not given, so it counts as none for {quote(name)}.")
     if (capacity := problem.limits.capacity or 0) > 10 * len(products):
         doubts.insert(0, f'capacity is {capacity:g}, that is {capacity:g} machines. For percent write "{capacity:g}%".')
     if len(doubts) > _NAMES_SHOWN:
@@ -123,6 +126,6 @@ def _warnings(problem: Problem, products: list[ProductResult]) -> list[str]:
     return doubts + warnings
 
 
-def _listed(names: list[str]) -> str:
+def listed(names: list[str]) -> str:
     more = f" and {len(names) - _NAMES_SHOWN:,} more" if len(names) > _NAMES_SHOWN else ""
     return ", ".join(map(quote, names[:_NAMES_SHOWN])) + more

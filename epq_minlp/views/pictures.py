@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from matplotlib import rc_context
 from matplotlib.figure import Figure
@@ -13,7 +14,9 @@ from matplotlib.figure import Figure
 from epq_minlp.errors import InputError
 from epq_minlp.files.disk import check_target, replacing
 from epq_minlp.model.problem import Problem
+from epq_minlp.model.schedule import MachineSchedule
 from epq_minlp.model.solution import Solution
+from epq_minlp.studies.risk.result import Risk
 from epq_minlp.views import plots
 from epq_minlp.views.plots._extended import Extensions
 from epq_minlp.views.plots._style import SIZE
@@ -21,6 +24,27 @@ from epq_minlp.views.plots._style import SIZE
 #: A plot with its data bound. It takes `ax`.
 Panel = Callable[..., object]
 _SUFFIXES = (".png", ".svg", ".pdf")
+MACHINES_DRAWN = 6
+
+
+class Stack(NamedTuple):
+    """Wide plots, one above the other, with their heights in inches."""
+
+    panels: Sequence[Panel]
+    heights: Sequence[float]
+
+
+def schedule_stack(problem: Problem, solution: Solution, machines: Sequence[MachineSchedule]) -> Stack:
+    """For each machine, its Gantt chart above its stock."""
+    panels: list[Panel] = []
+    heights = []
+    for each in machines:
+        panels += [
+            partial(plots.gantt, solution, each.machine),
+            partial(plots.stock_curves, problem, solution, each.machine),
+        ]
+        heights += [1.2 + 0.22 * min(len(each.opening_stock), 30), 3.2]
+    return Stack(panels, heights)
 
 
 def solution_panels(
@@ -39,33 +63,52 @@ def solution_panels(
     return [cycle, surface, by_price] if solution.products[0].demand else [by_price]
 
 
+def price_panels(risk: Risk) -> list[Panel]:
+    """For the two most profitable products whose price was chosen."""
+    given = {each.name: each for each in risk.draws.problem.products} if risk.draws else {}
+    ranked = (given[each.name] for each in sorted(risk.products, key=lambda each: -each.profit))
+    free = [each for each in ranked if each.demand_curve != "fixed" and (each.min_price or 0) != each.max_price]
+    return [partial(plots.price_risk, risk, each.name) for each in free[:2]]
+
+
 def check_picture(path: Path, inputs: list[Path]) -> None:
     if path.suffix.lower() not in _SUFFIXES:
         raise InputError(f"{path}: a plot's name must end in one of {', '.join(_SUFFIXES)}.")
     check_target(path, inputs)
 
 
-def save_picture(path: Path, panels: Sequence[Panel]) -> None:
+def save_picture(path: Path, panels: Sequence[Panel] | Stack) -> None:
     with replacing(path) as scratch:
         _render(panels, scratch, dpi=150)
 
 
-def inline_svg(panel: Panel, salt: str) -> str:
+def inline_svg(panel: Panel | Stack, salt: str) -> str:
     """Markup for an HTML page. `salt` keeps the ids of one plot from those of the next."""
     text = io.StringIO()
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": salt}):
-        _render([panel], text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+        _render(
+            panel if isinstance(panel, Stack) else [panel],
+            text,
+            format="svg",
+            metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")),
+        )
     svg = text.getvalue()
     opening, rest = svg[svg.index("<svg") :].split(">", 1)
     rest = re.sub(r'<style type="text/css">.*?</style>', "", rest.replace('<g id="', f'<g id="{salt}-'), count=1)
     return re.sub(r' (xmlns(:xlink)?|width|height)="[^"]*"', "", opening) + ' role="img">' + rest
 
 
-def _render(panels: Sequence[Panel], target: Path | io.StringIO, **options: object) -> None:
-    figure = Figure(figsize=(SIZE[0] * len(panels), SIZE[1] * 1.1))
+def _render(panels: Sequence[Panel] | Stack, target: Path | io.StringIO, **options: object) -> None:
+    if isinstance(panels, Stack):
+        figure = Figure(figsize=(2 * SIZE[0], sum(panels.heights)))
+        grid = figure.add_gridspec(len(panels.heights), 1, height_ratios=panels.heights)
+        panels = panels.panels
+    else:
+        figure = Figure(figsize=(SIZE[0] * len(panels), SIZE[1] * 1.1))
+        grid = figure.add_gridspec(1, len(panels))
     figure.set_layout_engine("constrained", w_pad=0.1, h_pad=0.08, wspace=0.04)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        for k, panel in enumerate(panels, 1):
-            panel(ax=figure.add_subplot(1, len(panels), k))
+        for k, panel in enumerate(panels):
+            panel(ax=figure.add_subplot(grid[k]))
         figure.savefig(target, **options)  # type: ignore[arg-type]

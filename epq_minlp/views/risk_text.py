@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from epq_minlp.model.fields import FIELDS, LIMIT_KEYS
 from epq_minlp.model.solution import Status
 from epq_minlp.numerals import decision, money
 from epq_minlp.studies.risk.result import PolicyRisk, Risk
@@ -64,7 +65,7 @@ def risk_for_a_manager(risk: Risk, amount: Amount) -> Summary:
         *risk.warnings,
     ]
     if len(risk.products) == 1:
-        notes += [f"If the lots can wait until demand is seen: {_choice(risk, amount)[0].replace('Set', 'set', 1)}"]
+        notes += [f"The lots could also wait until demand is seen. {_choice(risk, amount)[0]}"]
     return Summary(
         _how_sure(risk, "nominal", "this plan", amount),
         breach if share >= _NOTABLE else None,
@@ -94,15 +95,18 @@ def _choice(risk: Risk, amount: Amount) -> list[str]:
     if risk.value is None:
         return [f"{str(risk.reason)[:1].upper()}{str(risk.reason)[1:]}."]
     aim = _AIMS.get(risk.objective) or f"mean profit in the worst {100 * (risk.level or 0):g}% of outcomes"
-    proof = (
-        "proven optimal over these scenarios" if risk.status is Status.OPTIMAL else f"not proven optimal: {risk.reason}"
-    )
-    if len(risk.products) > 1:
-        return [f"Each product has its own best {aim}, and they add up to {amount(risk.value)}. That is {proof}."]
-    article = "an" if aim[0] == "e" else "a"
-    return [
-        f"Set the price at {risk.products[0].price:.5g}, for {article} {aim} of {amount(risk.value)}. That is {proof}."
-    ]
+    proof = "That is proven optimal over these scenarios."
+    if risk.status is not Status.OPTIMAL:
+        proof = f"That is not proven optimal: {risk.reason}." + (
+            "" if risk.bound is None else f" The bound is {amount(risk.bound)}."
+        )
+    what, own = "the prices below", risk.draws.problem.products[0] if risk.draws else None
+    if len(risk.products) == 1:
+        what = f"the price at {risk.products[0].price:.5g}"
+    result = f"{'an' if aim[0] == 'e' else 'a'} {aim} of {amount(risk.value)}"
+    if len(risk.products) == 1 and own and (own.demand_curve == "fixed" or (own.min_price or 0) == own.max_price):
+        return [f"The price is fixed. Lots that adapt give {result}. {proof}"]
+    return [f"Set {what}, for {result}. {proof}"]
 
 
 def _prices(risk: Risk) -> list[str]:
@@ -161,14 +165,15 @@ def _figures(risk: Risk, names: list[str], amount: Amount) -> list[list[str]]:
         ("Its sampling error", "standard_error", amount),
         ("5% point", "profit_p5", amount),
         ("95% point", "profit_p95", amount),
+        *[("Worst profit", "worst_profit", amount)] * (risk.objective == "worst"),
+        (f"Mean of the worst {100 * (risk.level or 0):g}%", "cvar", amount),
         ("Chance of beating the current one", "chance_pays", share),
         ("Expected gain", "expected_gain", amount),
     ):
         rows += _row(label, [getattr(policy, key) for policy in policies], shown)
     worst = {name: max(own.breaks.get(name, 0.0) for own in policies) for name in risk.policies["nominal"].breaks}
-    for name in sorted((n for n in worst if worst[n] or n != "production_rate"), key=lambda name: -worst[name])[
-        :_MOST_LINES
-    ]:
+    listed = (name for name in worst if worst[name] or name not in FIELDS or name in LIMIT_KEYS)
+    for name in sorted(listed, key=lambda name: -worst[name])[:_MOST_LINES]:
         label = "Chance of lost sales" if name == "production_rate" else f"Chance of breaking {name}"
         rows += _row(label, [policy.breaks.get(name) for policy in policies], share)
     return rows
@@ -184,4 +189,6 @@ def _regrets(risk: Risk) -> list[list[str]]:
 def _drivers(risk: Risk) -> list[str]:
     drivers = list(risk.policies["nominal"].drivers.items())[:3]
     shares = ", ".join(f"{name} ({share:.0%})" for name, share in drivers if share >= 0.005 or name == drivers[0][0])
+    if sum(share for _, share in drivers) > 1.1:
+        return [f"The profit goes most with {', '.join(name for name, _ in drivers)}, which move together here."]
     return [f"What matters most, by its share in the variance of the profit: {shares}."] * bool(drivers)

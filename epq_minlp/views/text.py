@@ -1,5 +1,7 @@
 """Solutions as text for a terminal."""
 
+from collections.abc import Sequence
+
 from epq_minlp.model.solution import GIVEN, LimitResult, ProductResult, Solution, engine_line, status_sentence
 from epq_minlp.numerals import decision, money, show
 from epq_minlp.studies.compare import Comparison
@@ -10,7 +12,8 @@ _ROWS_SHOWN = 25
 _LOG_LINES = 12
 
 
-def solution_text(solution: Solution) -> str:
+def solution_text(solution: Solution, more: Sequence[list[str]] = ()) -> str:
+    """`more` are further blocks of lines, which follow the policy."""
     blocks = [[status_sentence(solution)]]
     if solution.products:
         alone = len(solution.products) == 1
@@ -21,6 +24,7 @@ def solution_text(solution: Solution) -> str:
             _cycle(solution.products[0]) if alone and solution.products[0].demand else [],
             _limits(solution),
             *_extension(solution),
+            *more,
         ]
     if solution.log:
         blocks.append(["The end of the log", *(f"  {line}" for line in solution.log.splitlines()[-_LOG_LINES:])])

@@ -21,11 +21,23 @@ class Units:
     def money(self) -> str:
         return self.currency.strip() or "money"
 
+    @property
+    def _days(self) -> float | None:
+        return _DAYS.get(self.time.strip().lower().removesuffix("s"))
+
+    @property
+    def clock(self) -> str:
+        """What `moment` counts."""
+        return "day" if self._days else self.time
+
+    def moment(self, time: float) -> str:
+        return f"{time * self._days:,.2f}" if self._days else f"{time:,.4f}"
+
     def duration(self, time: float | None) -> str:
         """In days or hours, where the unit's length is known."""
         if time is None:
             return "-"
-        if (days := _DAYS.get(self.time.strip().lower().removesuffix("s"))) is None:
+        if (days := self._days) is None:
             return f"{quantity(time, ',')} {self.time}{'s' * (not self.time.endswith('s'))}"
         length, name = (time * days, "day") if abs(time * days) >= 1 or time == 0 else (24 * time * days, "hour")
         digits = f"{length:,.0f}" if abs(length) >= 99.95 else f"{length:.3g}"

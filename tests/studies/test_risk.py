@@ -244,3 +244,74 @@ def test_the_report_says_how_sure_the_gain_is():
     epq.report(casting(), "r.html", "exact", current=TODAY, scenarios=OUTLOOK, check=False)
     # Only with the strongest demand does today's higher price earn more.
     assert "The chance that this plan beats the current one is 75%" in Path("r.html").read_text()
+
+
+@pytest.mark.parametrize("limit", [{"space": 10}, {"budget": 900}, {"capacity": 0.25, "setup_time": 0.002}])
+def test_scip_takes_the_shared_limits_too(limit):
+    found = epq.risk(
+        casting(max_lot=40, **limit), scenarios=OUTLOOK.iloc[::2].assign(probability=0.5), objective="worst"
+    )
+    assert (found.status, found.checks[0].profit) == ("optimal", pytest.approx(found.value, abs=12))
+
+
+@pytest.mark.parametrize(("name", "level"), AIMS[1:])
+def test_several_products_have_one_objective_on_their_total(name, level):
+    """When one sells badly the other sells well, so neither needs the price for its own worst case."""
+    v, table = CASTING | {"max_lot": 12, "K": 20}, pd.DataFrame({"x.a": [300, 600, 420], "y.a": [700, 350, 500]})
+    found = epq.risk(epq.Problem([v | {"name": "x"}, v | {"name": "y"}]), scenarios=table, objective=name, level=level)
+    x, y = (
+        np.array([[best_at(v | {"a": a}, S) for a in table[key]] for S in np.linspace(300, 750, 31)]) for key in table
+    )
+    best = [
+        sum(epq.solve(problem_of(v | {"a": a}), "exact", check=False).profit for a in row) for row in table.to_numpy()
+    ]
+
+    def value(totals):
+        ranked = np.sort(totals, axis=-1)
+        return {"worst": ranked[..., 0], "cvar": ranked @ [2 / 3, 1 / 3, 0], "regret": np.min(totals - best, axis=-1)}[
+            name
+        ]
+
+    sign = -1 if name == "regret" else 1
+    assert (found.status, sign * found.value) == ("optimal", pytest.approx(value(found.profits["chosen"].to_numpy())))
+    assert sign * found.value >= value(x[:, None] + y).max() - 0.2
+
+
+def test_a_fixed_demand_is_met_even_though_it_has_no_price():
+    v = {"demand_curve": "fixed", "a": 250, "P": 750, "K": 700, "C": 30, "H": 15, "W": 7}
+    found = epq.risk(epq.Problem([v]), scenarios=pd.DataFrame({"a": [200, 300]}))
+    costs = [epq.solve(epq.Problem([v | {"a": a}]), "exact", check=False).profit for a in (200, 300)]
+    assert (found.status, found.profits["chosen"].tolist()) == ("optimal", pytest.approx(costs))
+    tight = epq.risk(epq.Problem([v], {"capacity": 0.36}), scenarios=pd.DataFrame({"a": [200, 300]}))
+    assert tight.profits["chosen"][1] == pytest.approx(
+        epq.solve(epq.Problem([v | {"a": 270}]), "exact", check=False).profit
+    )
+
+
+def test_each_scenario_has_its_own_price_limits():
+    found = epq.risk(casting(), scenarios=pd.DataFrame({"max_price": [400, 600]}), check=False)
+    assert (found.products[0].price, found.evpi) == pytest.approx((400, (92528.9185 - 90254.6922) / 2), abs=1e-3)
+    assert found.policies["nominal"].breaks["max_price"] == 0.5
+    apart = epq.risk(
+        casting(), scenarios=pd.DataFrame({"name": ["low", "high"], "min_price": [200, 400], "max_price": [300, 600]})
+    )
+    assert (apart.status, "(high) needs 400 or more" in apart.reason) == ("infeasible", True)
+
+
+def test_signed_percentages_and_empty_cells_go_by_each_products_own_value():
+    plant = epq.Problem([CASTING | {"name": "x"}, CASTING | {"name": "y", "a": 300, "K": 200}])
+    Path("s.csv").write_text("K,a\n+10%,\n-50%,400\n")
+    spelt = pd.DataFrame({"x.K": [770, 350], "y.K": [220, 100], "x.a": [450, 400], "y.a": [300, 400]})
+    assert epq.risk(plant, scenarios="s.csv").value == pytest.approx(epq.risk(plant, scenarios=spelt).value)
+    with pytest.raises(epq.InputError, match="with signs"):
+        epq.risk(plant, uncertain={"a": "90%:110%"})
+
+
+def test_a_variable_that_an_equation_defines_follows_the_scenario(models):
+    found = epq.risk(casting(), scenarios=OUTLOOK, extensions=[models / "carbon.py"])
+    assert found.policies["nominal"].breaks | {"production_rate": 0} == {
+        "production_rate": 0,
+        "count_emissions": 0,
+        "carbon_cap": 0.25,
+    }
+    assert not found.warnings

@@ -194,6 +194,12 @@ class Table:
                         "Mend it, or calculate and save the workbook."
                     )
 
+    def as_typed(self, header: str, rows: pd.Index) -> list[Any]:
+        """A column's cells as the file has them, in those of these rows that are among its first."""
+        k, sample = next(k for k, name in self._named.items() if name == header), self.source.sample
+        records = (sample[j] for j in rows - self.source.header_row - 1 if 0 <= j < len(sample))
+        return [record[k] for record in records if _has(record, k)]
+
     def as_data(self, cells: pd.Series) -> list[Any]:
         """A column that holds no field. Cells that are numbers beyond doubt become numbers, and codes stay text."""
         readings = {cell: read_cell(cell) for cell in cells.dropna().unique() if isinstance(cell, str)}

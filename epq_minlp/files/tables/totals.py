@@ -49,8 +49,10 @@ def unlabelled_total(numbers: np.ndarray) -> int | None:
     others, counts = np.cumsum(numbers, axis=0) - numbers, np.cumsum(numbers != 0, axis=0) - (numbers != 0)
     others[0], counts[0] = numbers[1:].sum(axis=0), (numbers[1:] != 0).sum(axis=0)
     agrees = (counts > 1) & np.isclose(numbers, others, rtol=1e-9, atol=0)
-    # One column may agree by chance, unless it adds up many rows.
-    is_total = (agrees & (counts > 3)).any(axis=1) | ((agrees.sum(axis=1) > 2) & (agrees | (numbers == 0)).all(axis=1))
+    # Round numbers in one column of many often agree by chance.
+    agreeing, filled = agrees.sum(axis=1), (numbers != 0).sum(axis=1)
+    is_total = (agrees & (counts > 3) & (numbers > 1)).any(axis=1) & (2 * agreeing >= filled)
+    is_total |= (agreeing > 2) & (agreeing == filled)
     return int(is_total.argmax()) if is_total.any() else None
 
 

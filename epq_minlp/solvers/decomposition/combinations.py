@@ -65,6 +65,6 @@ def best_combinations(
 
 @cache
 def compiled_search() -> Callable[..., int]:
-    from epq_minlp.solvers.exact.compiled import compiled
+    from epq_minlp.solvers.jit import compiled
 
     return compiled(best_combinations, "i8(f8[:, ::1], i8[::1], f8[::1], f8, i8, i8[:, ::1], f8[::1])")

@@ -15,14 +15,9 @@ from epq_minlp.files.tables.writers import records_of
 from epq_minlp.model.problem import Problem
 from epq_minlp.model.solution import Status
 from epq_minlp.notebook import html_view
+from epq_minlp.numerals import read_whole
 from epq_minlp.solving.request import Request, make_request
-from epq_minlp.studies.benchmarks.problems import (
-    MOST_PROBLEMS,
-    named_problems,
-    random_problems,
-    read_spread,
-    read_whole,
-)
+from epq_minlp.studies.benchmarks.problems import MOST_PROBLEMS, named_problems, random_problems, read_spread
 from epq_minlp.studies.benchmarks.runs import PROOFS, contenders_of, run_problems
 from epq_minlp.studies.parallel import check_jobs
 

@@ -11,7 +11,7 @@ from epq_minlp.files.tables.headers import ProductColumns
 from epq_minlp.model.fields import spell
 from epq_minlp.model.problem import Problem, require_problem
 from epq_minlp.model.product import Product
-from epq_minlp.numerals import show, to_number
+from epq_minlp.numerals import to_number
 from epq_minlp.studies.batch import problem_in_row, with_curves
 
 #: The inputs that a random problem varies, where a product has them.
@@ -74,13 +74,6 @@ def read_spread(spread: float | str) -> float:
     if not 0 <= share < 1:
         raise InputError(f"spread is {quote(spread)}, but must be from 0 to below 100%. Write it like 40% or 0.4.")
     return share
-
-
-def read_whole(value: object, name: str, least: int, most: int) -> int:
-    number = to_number(value, name)
-    if not least <= number <= most or number % 1:
-        raise InputError(f"{name} is {show(number)}, but must be a whole number from {least} to {most:,}.")
-    return int(number)
 
 
 def random_problems(models: Mapping[str, Problem], count: int, spread: float, seed: int) -> dict[str, Problem]:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -18,6 +18,7 @@ from epq_minlp.model.resources import AMOUNTS
 
 #: Scenarios are worked through in blocks of about so many scenarios times products.
 _BLOCK = 300_000
+_SHARES = ("defect_rate", "carrying_rate", "min_fill_rate", "capacity")
 
 
 class Input(NamedTuple):
@@ -29,6 +30,27 @@ class Input(NamedTuple):
     product: int | None = None
     #: Whether its values are factors on the model's.
     is_relative: bool = False
+
+
+def is_change(key: str, texts: Sequence[str]) -> bool:
+    """Whether these are changes from the model's value, as -10% and +10% are."""
+    percents = [text for text in texts if text.endswith("%")]
+    if percents and len(percents) == len(texts) and any(text.startswith(("+", "-", "−")) for text in texts):
+        return True
+    is_share = fields.spell(key.rpartition(".")[2]) in _SHARES or key.startswith("resources.")
+    if percents and (not is_share or any(text.startswith(("+", "-", "−")) for text in percents)):
+        raise InputError(
+            f"{key} has {quote(percents[0])}. For changes from the model's value, write all as percent, with signs, "
+            "such as -10% and +10%. Otherwise write plain numbers."
+        )
+    return False
+
+
+def check_changeable(problem: Problem, each: Input) -> None:
+    owners = problem.products if each.product is None else [problem.products[each.product]]
+    holders: Sequence[object] = [problem.limits] if each.name in fields.LIMIT_KEYS else owners
+    if each.is_relative and each.name in fields.FIELDS and not any(getattr(holder, each.name) for holder in holders):
+        raise InputError(f"{each.key} is 0 or not set in the model, so no percentage changes it. Give it in numbers.")
 
 
 def input_of(problem: Problem, key: str, is_relative: bool = False) -> Input:
@@ -47,7 +69,7 @@ def input_of(problem: Problem, key: str, is_relative: bool = False) -> Input:
 class Draws:
     problem: Problem
     inputs: list[Input]
-    #: A row for each scenario, and a column for each input.
+    #: A row for each scenario, and a column for each input. For a product's field, NaN keeps the model's value.
     values: np.ndarray
     weights: np.ndarray
     #: What the uncertainty comes from, each with its value in every scenario.
@@ -57,6 +79,8 @@ class Draws:
     #: How many draws were left out, by what was illegal in them.
     illegal: dict[str, int] = field(default_factory=dict)
     illegal_count: int = 0
+    #: For a table: where each scenario stands in it.
+    labels: list[str] | None = None
 
     def __post_init__(self) -> None:
         alone = len(self.problem.products) == 1
@@ -66,6 +90,9 @@ class Draws:
 
     def __len__(self) -> int:
         return len(self.weights)
+
+    def label(self, row: int) -> str:
+        return self.labels[row] if self.labels else f"draw {row + 1}"
 
     @cached_property
     def _given(self) -> dict[str, np.ndarray]:
@@ -98,9 +125,9 @@ class Draws:
                 if each.is_relative
                 else 1.0
             )
-            own(each.name)[:, where] = values[:, [k]] * model
-            for retired in retired_by([each.name]) - {each.name}:
-                own(retired)[:, where] = math.nan
+            for name in {each.name, *retired_by([each.name])}:
+                given = values[:, [k]] * model if name == each.name else math.nan
+                np.copyto(own(name)[:, where], given, where=~np.isnan(values[:, [k]]))
         return columns
 
     def amount(self, name: str, rows: slice, otherwise: float | None) -> Number:
@@ -164,8 +191,13 @@ class Draws:
             return self
         is_legal, counts = ~np.any(list(faults.values()), axis=0), {name: int(x.sum()) for name, x in faults.items()}
         if 2 * is_legal.sum() < len(self):
+            try:
+                self.problem_at(int(is_legal.argmin()))
+                example = ""
+            except InputError as error:
+                example = f" For example, {error.faults[0]}"
             raise InputError(
-                f"most draws lie outside the legal values: {listed(counts)}. Narrow the ranges, or fit more data."
+                f"most draws lie outside the legal values: {listed(counts)}. Change what is uncertain.{example}"
             )
         return replace(
             self,

@@ -5,28 +5,43 @@ import numpy as np
 from epq_minlp.model.solution import ProductResult
 from epq_minlp.studies.risk.draws import Draws
 from epq_minlp.studies.risk.judging import Judged
+from epq_minlp.studies.risk.objectives import Objective
 from epq_minlp.studies.risk.result import PolicyRisk, points
 
 _DRIVERS_KEPT = 8
 
 
 def figures_of(
-    draws: Draws, judged: Judged, products: list[ProductResult], today: np.ndarray | None, best: np.ndarray
+    draws: Draws, judged: Judged, products: list[ProductResult], today: np.ndarray | None, aim: Objective
 ) -> PolicyRisk:
-    """`best` is each scenario's best profit, and NaN where that is not known."""
-    profits, weights = judged.profits, draws.weights
-    gains: list[float | None] = [None] * 5
-    if today is not None:
-        gain = profits - today
-        pays = (gain > 1e-12 * np.abs(today)).astype(float)
-        gains = [min(float(weights @ pays), 1.0), _error(draws, pays), float(weights @ gain), *points(gain, weights)]
-    regrets: list[float | None] = [None] * 2
-    if (is_known := np.isfinite(best)).any():
-        regret = (best - profits)[is_known]
-        regrets = [float(np.average(regret, weights=weights[is_known])), float(regret.max())]
-    low, high = points(profits, weights)
-    error, drivers = _error(draws, profits), _drivers(draws, profits)
-    return PolicyRisk(float(weights @ profits), low, high, error, judged.breaks, *gains, *regrets, drivers, products)  # type: ignore[call-arg,arg-type]
+    """`aim.best` is each scenario's best profit, and NaN where that is not known."""
+    profits, weights, best = judged.profits, draws.weights, aim.best
+    gain = None if today is None else profits - today
+    pays = None if today is None else (profits - today > 1e-12 * np.abs(today)).astype(float)
+    is_known = np.isfinite(best)
+    regret = np.where(np.isclose(best, profits, 1e-10, 0), 0.0, best - profits)[is_known]
+    (low, high), (least_gain, most_gain) = (
+        points(profits, weights),
+        (None, None) if gain is None else points(gain, weights),
+    )
+    return PolicyRisk(
+        expected_profit=float(weights @ profits),
+        profit_p5=low,
+        profit_p95=high,
+        worst_profit=float(profits.min()),
+        cvar=aim.value(profits) if aim.name == "cvar" else None,
+        standard_error=_error(draws, profits),
+        breaks=judged.breaks,
+        chance_pays=None if pays is None else min(float(weights @ pays), 1.0),
+        chance_pays_error=None if pays is None else _error(draws, pays),
+        expected_gain=None if gain is None else float(weights @ gain),
+        gain_p5=least_gain,
+        gain_p95=most_gain,
+        expected_regret=float(np.average(regret, weights=weights[is_known])) if len(regret) else None,
+        largest_regret=float(regret.max()) if len(regret) else None,
+        drivers=_drivers(draws, profits),
+        products=products,
+    )
 
 
 def _error(draws: Draws, values: np.ndarray) -> float | None:

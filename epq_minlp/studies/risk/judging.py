@@ -45,6 +45,11 @@ def judge(draws: Draws, policy: Solution, rules: "Rules | None") -> Judged:
             profits[rows] = earned.sum(axis=1)
             broken = {"production_rate": (wanted > D * (1 + limits.TOLERANCE)) | is_behind}
             broken |= {rule.name: rule.broken() for rule in limits.product_rules(p, cycle) if rule.name in _OWN}
+            for name, is_beyond in (
+                ("min_price", p.min_price * (1 - 1e-9) > S),
+                ("max_price", p.max_price * (1 + 1e-9) < S),
+            ):
+                broken |= {name: is_beyond & is_made} if any(each.name == name for each in draws.inputs) else {}
             found = {name: np.broadcast_to(each, shape).any(axis=1) for name, each in broken.items()}
             amounts = _Amounts(p, cycle, {"price": S + 0 * D, "revenue": S * D, "profit": earned})
             for rule, cost in _shared_rules(draws, rows, amounts):
@@ -124,6 +129,23 @@ def _values_under(rules: "Rules", policy: Solution) -> np.ndarray:
     return values
 
 
+def _counted_by_equations(rules: "Rules") -> dict[int, int]:
+    """The user's variables that only count something, such as emissions, each with its equation; in order."""
+    rows, counted = rules.rows, {}
+    unknown = set(rules.variables[rules.step[rules.variables] == 0].tolist())
+    equations = [row for row in rules.shown_rows.values() if rows.lower[row] == rows.upper[row] and rows.guard[row] < 0]
+    for row in equations * 2:
+        if len(own := unknown.intersection(rows.matrix[[row]].indices.tolist())) == 1:
+            unknown -= own
+            counted[own.pop()] = row
+    return counted
+
+
+def held_variables(rules: "Rules") -> list[str]:
+    counted = _counted_by_equations(rules)
+    return [name for name, column in rules.shown_variables.items() if column not in counted and rules.is_used[column]]
+
+
 def _extended(
     rules: "Rules", held: np.ndarray, amounts: _Amounts, resources: set[str]
 ) -> tuple[Number, dict[str, np.ndarray]]:
@@ -135,8 +157,14 @@ def _extended(
     for quantity, name in enumerate(PRODUCT_COLUMNS):
         values[rules.of(quantity)] = amounts.of(name).T
     sizes = np.abs(values)
-    for definition in rules.definitions:
-        definition.evaluate(values, sizes)
+    counted = _counted_by_equations(rules)
+    for again in range(1 + bool(counted)):
+        for column, row in counted.items() if again else ():
+            line = rules.rows.matrix[[row]]
+            values[column] += (rules.rows.upper[row] - (line @ values)[0]) / line[0, column]
+            sizes[column] = np.abs(values[column])
+        for definition in rules.definitions:
+            definition.evaluate(values, sizes)
     broken = rules.breaches(Values(values, sizes), 1e-6)
     is_own = np.array([name not in resources for name in rules.cost_names], bool)
     costs = (rules.costs @ values + rules.fixed_costs[:, None])[is_own].sum(axis=0)

@@ -10,6 +10,8 @@ from epq_minlp.model.solution import Check, ProductResult, Status
 from epq_minlp.notebook import html_view
 from epq_minlp.studies.risk.draws import Draws
 
+_INPUTS_LISTED = 50
+
 
 @dataclass(frozen=True)
 class PolicyRisk:
@@ -18,6 +20,9 @@ class PolicyRisk:
     expected_profit: float
     profit_p5: float
     profit_p95: float
+    worst_profit: float
+    #: The mean profit in the worst outcomes; None unless that is the objective.
+    cvar: float | None
     #: Of the expected profit, from sampling; None for a table of scenarios.
     standard_error: float | None
     #: The chance of breaking each limit.
@@ -30,7 +35,7 @@ class PolicyRisk:
     #: Against each scenario's own best plan.
     expected_regret: float | None
     largest_regret: float | None
-    #: The inputs that matter most, each with the share of the profit's variance that goes with it.
+    #: The inputs that matter most, each with its squared correlation with the profit.
     drivers: dict[str, float]
     products: list[ProductResult] = field(repr=False)
 
@@ -88,6 +93,22 @@ class Risk:
         own = {name: policy.products for name, policy in self.policies.items()}
         names = {"name": [product.name for product in own.get("nominal", [])]}
         return pd.DataFrame(names | {name: [product.price for product in products] for name, products in own.items()})
+
+    def by_scenario(self) -> pd.DataFrame:
+        """`profits`, after each scenario's label and its first inputs."""
+        if self.draws is None or self.profits.empty:
+            return self.profits
+        inputs = {
+            each.key + " (factor)" * each.is_relative: self.draws.values[:, k]
+            for k, each in enumerate(self.draws.inputs[:_INPUTS_LISTED])
+        }
+        return pd.concat(
+            [
+                pd.DataFrame({"scenario": [self.draws.label(row) for row in range(len(self.draws))]} | inputs),
+                self.profits,
+            ],
+            axis=1,
+        )
 
     def _repr_html_(self) -> str:
         notes = [*filter(None, [self.reason]), *(check.summary for check in self.checks), *self.warnings]

@@ -19,11 +19,13 @@ from epq_minlp.studies.given_policy import price_policy
 from epq_minlp.studies.printable import as_printed
 from epq_minlp.studies.risk.draws import Draws, listed
 from epq_minlp.studies.risk.figures import figures_of
-from epq_minlp.studies.risk.judging import Judged, judge
+from epq_minlp.studies.risk.judging import held_variables, judge
+from epq_minlp.studies.risk.objectives import Objective
 from epq_minlp.studies.risk.result import Risk
 from epq_minlp.studies.risk.sampling import Range
-from epq_minlp.studies.risk.two_stage import two_stage
+from epq_minlp.studies.risk.two_stage import TwoStage, two_stage
 from epq_minlp.studies.risk.uncertainty import DRAWS, Outlook, Source, Uncertainty
+from epq_minlp.verification.figures import listed as listed_names
 from epq_minlp.verification.verdict import weigh
 from epq_minlp.watch.state import at_work
 from epq_minlp.watch.stopping import interruptible, is_stopped, raise_if_stopped
@@ -111,32 +113,41 @@ def assess(
     else:
         with at_work("risk"):
             found = two_stage(draws, nominal, objective, level, request, check)
-        best, verdict = found.best, weigh(found.evidence, request.gap_for(len(nominal.products)))
-        result = replace(result, status=verdict.status, reason=verdict.reason, checks=found.checks)
-        if policy := found.evidence.policy:
-            sign = -1 if objective == "regret" else 1
-            bound = None if verdict.bound is None else sign * verdict.bound + 0.0
-            gap = (
-                None
-                if verdict.bound is None
-                else float(relative_gap(verdict.bound, policy.profit, found.evidence.yardstick))
-            )
-            result = replace(result, value=sign * policy.profit + 0.0, bound=bound, gap=gap)
-            result = replace(result, products=found.products, evpi=found.evpi, vss=found.vss)
-            breaks = dict.fromkeys(policies["nominal"][0].breaks, 0.0) | {"production_rate": found.lost_sales}
-            policies["chosen"] = Judged(found.profits, breaks), found.products
+        best, result = found.best, _with_choice(result, found, request.gap_for(len(nominal.products)))
+        if found.chosen:
+            breaks = dict.fromkeys(policies["nominal"][0].breaks, 0.0) | found.chosen.breaks
+            policies["chosen"] = found.chosen._replace(breaks=breaks), found.products
+    if subject.rules and (held := held_variables(subject.rules)):
+        result.warnings.append(
+            f"The extension's {listed_names(held)} cannot adapt: each policy keeps its values in all scenarios."
+        )
     names = [name for name in ("nominal", "chosen", "current") if name in policies]
+    aim = Objective(objective, draws.weights, level, best)
     before = policies["current"][0].profits if today else None
     return replace(
         result,
         policies={
-            name: figures_of(draws, *policies[name], None if name == "current" else before, best) for name in names
+            name: figures_of(draws, *policies[name], None if name == "current" else before, aim) for name in names
         },
         profits=pd.DataFrame({"probability": draws.weights} | {name: policies[name][0].profits for name in names}),
         printed=as_printed(subject, nominal, request).products,
         regret_scenarios=int(np.isfinite(best).sum()),
         seconds=working_time() - started,
     )
+
+
+def _with_choice(result: Risk, found: TwoStage, gap: float) -> Risk:
+    verdict, policy = weigh(found.evidence, gap), found.evidence.policy
+    result = replace(result, status=verdict.status, reason=verdict.reason, checks=found.checks)
+    if policy is None:
+        return result
+    sign, (evpi, vss) = -1 if result.objective == "regret" else 1, found.worths
+    result = replace(result, value=sign * policy.profit + 0.0, products=found.products, evpi=evpi, vss=vss)
+    result.warnings.extend(found.warnings)
+    if verdict.bound is None:
+        return result
+    left = float(relative_gap(verdict.bound, policy.profit, found.evidence.yardstick))
+    return replace(result, bound=sign * verdict.bound + 0.0, gap=left)
 
 
 def _what_couples(subject: Subject, draws: Draws) -> str | None:

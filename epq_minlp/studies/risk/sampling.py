@@ -13,7 +13,7 @@ from scipy.special import chdtri, ndtri
 from epq_minlp.errors import EpqWarning, InputError, quote
 from epq_minlp.files.disk import PathLike
 from epq_minlp.files.tables.options import TableOptions
-from epq_minlp.model import economics, fields
+from epq_minlp.model import economics
 from epq_minlp.model.economics import Parameters
 from epq_minlp.model.problem import Problem
 from epq_minlp.numerals import show, to_number
@@ -21,7 +21,7 @@ from epq_minlp.studies.demand.choices import make_choices
 from epq_minlp.studies.demand.costs import loose_name
 from epq_minlp.studies.demand.fit import fit_sales
 from epq_minlp.studies.demand.regression import Estimate
-from epq_minlp.studies.risk.draws import Draws, Input, input_of
+from epq_minlp.studies.risk.draws import Draws, Input, check_changeable, input_of, is_change
 
 #: The sample is so many independent ones, whose differences show its error.
 PARTS = 8
@@ -74,26 +74,18 @@ def _uniform(count: int, width: int, seed: int) -> tuple[np.ndarray, np.ndarray]
 
 
 def _span(problem: Problem, key: str, given: Range) -> tuple[Input, float, float]:
-    """Ends that both have a sign and a percent sign are changes from the model's value."""
     ends = given.split(":") if isinstance(given, str) else list(given) if isinstance(given, Sequence) else []
     if len(ends) != 2:
         raise InputError(
             f"{key} is {quote(given)}, but a range is LOW:HIGH, such as 600:800, or -10%:+10% of the model's value."
         )
-    texts = [str(end).strip().replace("−", "-") for end in ends]
-    is_relative = all(text.endswith("%") for text in texts) and texts[0].startswith(("+", "-"))
+    is_relative = is_change(key, [str(end).strip() for end in ends])
     each, (low, high) = input_of(problem, key, is_relative), (to_number(end, key) for end in ends)
     if not -math.inf < low <= high < math.inf:
         raise InputError(
             f"the range of {key} runs from {show(low)} to {show(high)}, but needs finite ends, the lower one first."
         )
-    owners = problem.products if each.product is None else [problem.products[each.product]]
-    if is_relative and each.name in fields.FIELDS:
-        holders: Sequence[object] = [problem.limits] if each.name in fields.LIMIT_KEYS else owners
-        if all(not getattr(holder, each.name) for holder in holders):
-            raise InputError(
-                f"{key} is 0 or not set in the model, so no percentage changes it. Give its range in numbers."
-            )
+    check_changeable(problem, each)
     return each, low + is_relative, high + is_relative
 
 

@@ -16,13 +16,15 @@ from epq_minlp.files.tables.reader import Table
 from epq_minlp.model import fields
 from epq_minlp.model.problem import Problem
 from epq_minlp.numerals import show, to_number
-from epq_minlp.studies.risk.draws import Draws, Input, input_of
+from epq_minlp.studies.risk.draws import Draws, Input, check_changeable, input_of, is_change
 
 MOST_SCENARIOS = 1_000_000
 _LABELS = ("name", "scenario", "label", "case", "id", "note", "notes", "description", "comment")
-_PROBABILITY = ("probability", "prob")
+_PROBABILITY = ("probability", "prob", "likelihood", "chance", "weight")
 #: Thirds are typed as 0.333.
 _ROUNDING = 2e-3
+#: So many rows show whether a column holds changes in percent.
+_ROWS_SEEN = 1000
 
 
 class _ScenarioColumns:
@@ -52,20 +54,28 @@ def from_table(problem: Problem, source: pd.DataFrame | PathLike, options: Table
     if isinstance(source, pd.DataFrame):
         frame, where = source.rename(columns=str), "the scenarios"
         keys, place = layout.match(list(frame.columns), {}), "row {}".format
+        typed = {header: frame[header].iloc[:_ROWS_SEEN].dropna().tolist() for header in keys}
     else:
         table = Table(Path(source), options, layout, MOST_SCENARIOS)
         frame, keys, where, place = table.read(), table.fields, str(source), table.source.place  # type: ignore[assignment]
+        typed = {header: table.as_typed(header, frame.index[:_ROWS_SEEN]) for header in keys}
     if frame.empty:
         raise InputError(f"{where}: there are no rows. Give at least one scenario.")
     try:
-        numbers = {key: _numbers(frame[header], place) for header, key in keys.items()}
-        weights = next((numbers.pop(key) for key in list(numbers) if fields.spell(key) in _PROBABILITY), None)
-        weights = (
-            np.full(len(frame), 1 / len(frame)) if weights is None else _probabilities(weights, frame.index, place)
-        )
-        inputs = [input_of(problem, key) for key in numbers]
-        values = np.column_stack([_filled(problem, each, numbers[each.key]) for each in inputs])
-        draws = Draws(problem, inputs, values, weights, dict(zip(numbers, values.T, strict=True)))
+        weights, inputs, columns = np.full(len(frame), 1 / len(frame)), [], []
+        for header, key in keys.items():
+            numbers = _numbers(frame[header], place)
+            if fields.spell(key) in _PROBABILITY:
+                weights = _probabilities(numbers, frame.index, place)
+                continue
+            texts = [text for cell in typed[header] if (text := str(cell).strip()) not in ("", "0", "0.0")]
+            inputs.append(input_of(problem, key, is_change(key, texts)))
+            check_changeable(problem, inputs[-1])
+            columns.append(
+                1 + np.nan_to_num(numbers) if inputs[-1].is_relative else _filled(problem, inputs[-1], numbers)
+            )
+        values = np.column_stack(columns)
+        draws = Draws(problem, inputs, values, weights, {})
         for name, is_broken in draws.faults().items():
             row = int(is_broken.argmax())
             try:
@@ -75,9 +85,13 @@ def from_table(problem: Problem, source: pd.DataFrame | PathLike, options: Table
             raise InputError(f"{place(frame.index[row])}: it has a {name}. Mend it, or remove the row.")
     except InputError as error:
         raise error.at(where) from None
-    is_possible = weights > 0
-    sources = {name: column[is_possible] for name, column in draws.sources.items()}
-    return Draws(problem, inputs, values[is_possible], weights[is_possible], sources)
+    kept, title = weights > 0, next((header for header in frame if fields.spell(header) in _LABELS), None)
+    names = frame[title][kept].tolist() if title else [None] * kept.sum()
+    labels = [
+        place(row) + ("" if pd.isna(name) else f" ({name})") for row, name in zip(frame.index[kept], names, strict=True)
+    ]
+    sources = {each.key: column[kept] for each, column in zip(inputs, columns, strict=True)}
+    return Draws(problem, inputs, values[kept], weights[kept], sources, labels=labels)
 
 
 def _numbers(cells: pd.Series, place: Callable[[Any], str]) -> np.ndarray:
@@ -111,6 +125,8 @@ def _filled(problem: Problem, each: Input, values: np.ndarray) -> np.ndarray:
     if each.name in fields.PRODUCT_KEYS:
         owners = problem.products if each.product is None else [problem.products[each.product]]
         own = {getattr(product, each.name) for product in owners}
+        if len(own) > 1 or None in own:
+            return values
     elif each.name in fields.LIMIT_KEYS:
         own = {math.inf if (limit := getattr(problem.limits, each.name)) is None else limit}
     else:

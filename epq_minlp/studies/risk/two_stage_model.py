@@ -68,7 +68,8 @@ def _model(recourse: Recourse, objective: Objective, ours: Choice) -> tuple[pyo.
         if lowest >= unit_cost and not may_end:  # This is implied, but far tighter than the product of two variables.
             relations += [margin <= (S - unit_cost) * wanted * (1 / money)]
         relations += [p.lot_multiple * variable(0, largest, True) == Q] if p.lot_multiple else []
-        rules = limits.all_rules(p, cycle, shared, False)
+        shared = {name: limit for name, limit in shared.items() if limit < np.inf}
+        rules = (*limits.product_rules(p, cycle), *limits.shared_rules(p, cycle, shared, lambda use: use))
         relations += [rule.used <= rule.limit for rule in rules if rule.name != "min_price"]
         for relation in relations:
             if not isinstance(relation, bool | np.bool_):

@@ -10,8 +10,7 @@ from epq_minlp.errors import InputError, quote, suggest
 from epq_minlp.files.disk import PathLike
 from epq_minlp.files.tables.options import TableOptions
 from epq_minlp.model.problem import Problem
-from epq_minlp.numerals import show, to_number
-from epq_minlp.studies.benchmarks.problems import read_whole
+from epq_minlp.numerals import read_whole, show, to_number
 from epq_minlp.studies.risk.draws import Draws
 from epq_minlp.studies.risk.objectives import OBJECTIVES
 from epq_minlp.studies.risk.sampling import PARTS, Range, fitted_to, sampled

@@ -1,0 +1,62 @@
+"""The command `schedule`, and the options that `report` shares with it."""
+
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from epq_minlp.cli.options import Model, Solving
+from epq_minlp.cli.output import PlottedOutput, even_if_stopped, note
+
+if TYPE_CHECKING:
+    from epq_minlp.model.solution import Solution
+
+
+@dataclass
+class Machines:
+    machine: Annotated[
+        str | None, Option(metavar="COLUMN", help="Each product's machine. [default: all share one]")
+    ] = None
+    max_runs: Annotated[str, Option(metavar="N", help="The most runs before a machine's sequence repeats.")] = "2000"
+
+
+def schedule(model: Model, machines: Machines, solving: Solving, output: PlottedOutput) -> int:
+    """Find prices, lots and a repeating sequence of runs that do not collide.
+
+    \b
+    Example:
+      epq schedule models/bomberger.yml --plot gantt.png -o runs.csv
+    """
+    problem, sources = model.load(machines.machine)
+    output.check([*sources, *solving.files])
+    from epq_minlp.scheduling.schedule import schedule_request
+    from epq_minlp.studies.printable import schedule_as_printed
+    from epq_minlp.views.schedule_tables import schedule_blocks, schedule_sheets
+    from epq_minlp.views.sheets import solution_sheets
+    from epq_minlp.views.text import solution_text
+
+    request = solving.request()
+
+    def present(solution: "Solution") -> int:
+        printed = cache(partial(schedule_as_printed, problem, solution, request))
+
+        def sheets() -> Any:
+            usual = solution_sheets(problem, printed() if output.is_to_read else solution, output.is_to_read)
+            return schedule_sheets(solution.schedule or []) | usual
+
+        output.emit(lambda: solution_text(printed(), schedule_blocks(solution)), solution.to_dict, sheets)
+        for warning in solution.warnings:
+            note(f"Warning: {warning}")
+        if output.plot and solution.schedule:
+            from epq_minlp.views.pictures import MACHINES_DRAWN, save_picture, schedule_stack
+
+            save_picture(output.plot, schedule_stack(problem, solution, solution.schedule[:MACHINES_DRAWN]))
+            if len(solution.schedule) > MACHINES_DRAWN:
+                note(f"{output.plot} shows the first {MACHINES_DRAWN} machines. In Python, plots.gantt draws any.")
+        elif output.plot:
+            note(f"There is no schedule to plot, so {output.plot} was not written.")
+        return 0 if solution.has_policy else 1
+
+    work = partial(schedule_request, problem, machines.machine, machines.max_runs, request)
+    return even_if_stopped(work, present, lambda solution: solution.has_policy)

@@ -1,0 +1,35 @@
+"""A machine's repeating runs. All times are in the model's unit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Run:
+    """The setup lasts until `start`, production until `rework_start`, and rework until `end`."""
+
+    product: str
+    setup_start: float
+    start: float
+    rework_start: float
+    end: float
+    quantity: float
+
+
+@dataclass(frozen=True)
+class MachineSchedule:
+    machine: str
+    #: The runs repeat after this time, of which the machine stands still for `idle`.
+    period: float
+    idle: float
+    runs: list[Run] = field(repr=False)
+    #: The most that its products have in stock at one time, in units, and weighted by unit_space.
+    peak_stock: float = 0.0
+    peak_space: float = 0.0
+    #: Each product's stock at time 0; backorders are negative.
+    opening_stock: dict[str, float] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "MachineSchedule":
+        return cls(**{**stored, "runs": [Run(**run) for run in stored["runs"]]})

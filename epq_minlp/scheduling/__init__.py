@@ -1,0 +1,1 @@
+"""Cyclic schedules: runs that do not collide. docs/schedule.md has the method."""

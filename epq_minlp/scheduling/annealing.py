@@ -1,0 +1,158 @@
+"""One machine's best layouts: many starts, and simulated annealing from the best. Numba compiles this."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from epq_minlp.scheduling.packing import LONGEST, SHORTEST, STEP, UNMADE, Machine, Work, worth_of
+from epq_minlp.scheduling.starts import choose_multiples, earnings, pattern_of, spread
+
+#: A start's multiples are the divisors of one of these.
+_FAMILIES = (1, 2, 4, 256, 6, 12, 24, 60, 120, 360, 840, 0)
+LARGEST_MULTIPLE = 256
+#: Twice the runs must earn this share of all revenue and costs more.
+_TIE = 5e-8
+STARTS = 8
+
+
+class Effort(NamedTuple):
+    most_runs: int
+    largest_multiple: int
+    steps: int
+    #: Whether products that a start leaves unmade may be added.
+    may_add: bool = True
+
+
+class Pool(NamedTuple):
+    """The best layouts so far, in order. A layout is its multiples, and then its offsets."""
+
+    layouts: np.ndarray
+    worths: np.ndarray
+    #: The logarithms of their basic periods.
+    periods: np.ndarray
+
+
+def search(machine: Machine, work: Work, effort: Effort, starts: Pool, best: Pool) -> None:
+    """Fill both pools."""
+    np.random.seed(0)  # Numba's own generator, which is apart from NumPy's.
+    count, points = machine.curves.shape[0], machine.curves.shape[2]
+    layout = np.zeros(2 * count, np.int64)
+    for family in _FAMILIES:
+        for place in range(2 * points - 2):
+            period = machine.origin + STEP * place / 2
+            is_wanted = family == 1 or (effort.largest_multiple > 1 and 0.3 * points < place < 1.3 * points)
+            if is_wanted and choose_multiples(machine, period, family, 0.5 + 0.4 * (place % 2), layout[:count]):
+                spread(machine, layout[:count], layout[count:], period, effort.most_runs)
+                value, period = _score(machine, work, layout, period, starts.worths[-1], effort.most_runs)
+                _keep(starts, layout, value, period, machine.money)
+                _keep(best, layout, value, period, machine.money)
+    ideal = _ideal(machine)
+    for s in range(STARTS + 2):
+        pool, k = (starts, s) if s < STARTS else (best, 0)
+        if pool.worths[k] > -math.inf:
+            heat = max(min(ideal - best.worths[0], machine.money), 1e-7 * machine.money) / count / (1 + 4 * (s % 2))
+            _copy(pool.layouts[k], layout)
+            _anneal(machine, work, effort, layout, pool.worths[k], pool.periods[k], heat, best)
+
+
+def _ideal(machine: Machine) -> float:
+    """What all would earn on cycles of their own."""
+    total, facts = machine.time_price, machine.facts
+    for i in range(len(facts)):
+        most = facts[i, UNMADE]
+        for place in range(4 * machine.curves.shape[2]):
+            cycle = min(max(machine.origin + STEP * place / 4, facts[i, SHORTEST]), facts[i, LONGEST])
+            most = max(most, earnings(machine, i, cycle))
+        total += most
+    return float(total)
+
+
+def _score(
+    machine: Machine, work: Work, layout: np.ndarray, period: float, least: float, most_runs: int
+) -> tuple[float, float]:
+    count = len(layout) // 2
+    length, runs = pattern_of(layout[:count], most_runs)
+    if not runs:
+        return -math.inf, period
+    charge = _TIE * machine.money * (math.log2(runs) + 0.1 * math.log2(length))
+    value, period = worth_of(machine, layout[:count], layout[count:], period, least + charge, work)
+    return value - charge, period
+
+
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for k in range(len(source)):
+        target[k] = source[k]
+
+
+def _agree(one: np.ndarray, other: np.ndarray, count: int) -> bool:
+    k = 0
+    while k < count and one[k] == other[k]:
+        k += 1
+    return k == count
+
+
+def _keep(pool: Pool, layout: np.ndarray, value: float, period: float, money: float) -> None:
+    """Of layouts with the same multiples, or the same worth, only the best stays."""
+    layouts, worths, periods = pool
+    place = len(worths) - 1
+    for k in range(len(worths) * (value > worths[-1])):
+        if abs(worths[k] - value) <= 1e-9 * money or _agree(layouts[k], layout, len(layout) // 2):
+            place = k
+            break
+    if value > worths[place]:
+        while place and worths[place - 1] < value:
+            _copy(layouts[place - 1], layouts[place])
+            worths[place], periods[place], place = worths[place - 1], periods[place - 1], place - 1
+        _copy(layout, layouts[place])
+        worths[place], periods[place] = value, period
+
+
+def _anneal(
+    machine: Machine,
+    work: Work,
+    effort: Effort,
+    layout: np.ndarray,
+    value: float,
+    period: float,
+    heat: float,
+    best: Pool,
+) -> None:
+    count, other, steps = len(layout) // 2, np.zeros(len(layout), np.int64), effort.steps // (STARTS + 2)
+    for step in range(steps):
+        _copy(layout, other)
+        for _ in range(1 + (np.random.random() < 0.3)):
+            _change(machine, other[:count], other[count:], effort)
+        if _agree(other, layout, len(layout)):
+            continue
+        if count <= 12 and np.random.random() < 0.2:
+            spread(machine, other[:count], other[count:], period, effort.most_runs)
+        least = value + heat * (1 - step / steps) ** 2 * math.log(1 - np.random.random())
+        found, its_period = _score(machine, work, other, period, least, effort.most_runs)
+        if found > -math.inf:
+            _copy(other, layout)
+            value, period = found, its_period
+            _keep(best, layout, value, period, machine.money)
+
+
+def _below(count: int) -> int:
+    return int(np.random.random() * count)
+
+
+def _change(machine: Machine, multiples: np.ndarray, offsets: np.ndarray, effort: Effort) -> None:
+    """Of one product: its multiple, its offset, or whether it is made. Or two trade places."""
+    i, j, luck = _below(len(multiples)), _below(len(multiples)), np.random.random()
+    k, largest = multiples[i], effort.largest_multiple
+    if not k:
+        k = max(multiples[j], 1) if luck < 0.3 and effort.may_add else 0
+    elif luck < 0.04 or largest == 1:
+        k = 0 if machine.facts[i, UNMADE] > -math.inf else k
+    elif luck < 0.3:
+        k = 2 * k if luck < 0.17 else max(k // 2, 1)
+    elif luck < 0.55:
+        k = max(k + (1 if luck < 0.425 else -1) * (1 + _below(1 + k // 4)), 1)
+    elif luck < 0.8 and multiples[j] and 2 * min(k, multiples[j]) >= max(k, multiples[j]):
+        multiples[i], multiples[j], offsets[i], offsets[j] = multiples[j], k, offsets[j], offsets[i]
+        return
+    multiples[i] = min(k, largest)
+    offsets[i] = _below(multiples[i])

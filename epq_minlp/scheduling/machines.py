@@ -1,0 +1,96 @@
+"""Which product is made where, and the rough-cut problem, whose optimum bounds every schedule."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from epq_minlp.errors import InputError, quote
+from epq_minlp.model import economics, limits
+from epq_minlp.model.economics import Parameters
+from epq_minlp.model.pools import column_of, pools_of
+from epq_minlp.model.problem import Problem
+from epq_minlp.model.resources import Resource
+
+_ONLY_MACHINE = "machine 1"
+_MOST_NAMED = 5
+
+
+class Machine(NamedTuple):
+    name: str
+    #: The positions of its products.
+    members: np.ndarray
+    #: The limit on its time in the rough-cut problem. A bought-in product has a line to itself, and none.
+    limit: str | None
+
+
+class Floor(NamedTuple):
+    machines: list[Machine]
+    #: The problem, with each machine's time as a resource.
+    problem: Problem
+
+
+def floor_of(problem: Problem, column: str | None) -> Floor:
+    name, resource = "machine time", Resource({"utilisation": 1.0}, 1.0, for_each=column)
+    while any(other.startswith(name) for other in problem.resources):
+        name += "'"
+    try:
+        pools = pools_of(name, resource, problem.products)
+        labels = column_of(column, problem.products) if column else []
+    except InputError as error:
+        raise error.at("--machine") from None
+    machines = [
+        Machine(pool.name[len(name) + 1 : -1] or _ONLY_MACHINE, np.array(pool.members), pool.name) for pool in pools
+    ]
+    faults = []
+    for k, (product, label) in enumerate(zip(problem.products, labels, strict=False)):
+        if label is None and (product.production_rate < np.inf or product.setup_time):
+            faults.append(f"product {quote(product.name)} has no {column}. Fill it in; only bought-in goods need none.")
+        elif label is None:
+            machines.append(Machine(f"{product.name} (bought in)", np.array([k]), None))
+    if faults:
+        raise InputError(*faults)
+    return Floor(
+        machines, Problem(problem.products, problem.limits, problem.integer, problem.resources | {name: resource})
+    )
+
+
+def with_average_lots(problem: Problem, is_average: np.ndarray) -> Problem:
+    """A problem that allows every schedule in which these products' lots are averages of allowed ones."""
+    p = Parameters.of_all(problem.products)
+    if not (is_average & (limits.lot_step(p, problem.integer) > 0)).any():
+        return problem
+    products, (lowest, highest) = [], limits.lot_range(p, problem.integer)
+    for k, product in enumerate(problem.products):
+        changes = {"min_lot": float(lowest[k]), "max_lot": product.max_lot and float(highest[k])}
+        if lowest[k] <= highest[k] and (problem.integer or product.lot_multiple):
+            product = product.replace(**changes, lot_multiple=None if is_average[k] else product.lot_multiple)
+        products.append(product)
+    return Problem(products, problem.limits, False, problem.resources)
+
+
+def overload(problem: Problem, machines: list[Machine]) -> str | None:
+    """Why some machine cannot make the least that its products must sell, and what would mend that."""
+    p = Parameters.of_all(problem.products)
+    D, largest = limits.demand_range(p)[0], limits.lot_range(p, problem.integer)[1]
+    with np.errstate(all="ignore"):
+        making, setups = economics.made(p, D) / p.P, np.where(np.isfinite(p.max_lot), p.setup_time * D / largest, 0.0)
+    reasons = []
+    for name, members, _ in machines:
+        load = float((making + setups)[members].sum())
+        if load > 1 + limits.TOLERANCE or (making[members].sum() >= 1 and (p.setup_time * D)[members].any()):
+            k = members[(making + setups)[members].argmax()]
+            share = making[k] + setups[k]
+            steps = [f"move over {load - 1:.1%} of its time elsewhere ({quote(problem.names[k])} takes {share:.1%})"]
+            steps += [
+                f"raise the production rates by over {making[members].sum() / (1 - setups[members].sum()) - 1:.1%}"
+            ] * bool(setups[members].sum() < 1)
+            steps += ["raise max_lot"] * bool(setups[members].any())
+            is_fixed = all(problem.products[j].demand_curve == "fixed" for j in members if D[j] > 0)
+            steps += [f"{'' if is_fixed else 'raise max_price to '}cut the demand by over {1 - 1 / load:.1%}"]
+            who = "the machine" if name == _ONLY_MACHINE else f"machine {quote(name)}"
+            before = "" if setups[members].any() else " before any setup"
+            reasons.append(
+                f"{who} is overloaded: the least demand takes {load:.1%} of its time{before}; {', or '.join(steps)}"
+            )
+    more = [f"{len(reasons) - _MOST_NAMED:,} more machines are overloaded too"] * (len(reasons) > _MOST_NAMED)
+    return "; and ".join([*reasons[:_MOST_NAMED], *more]) or None

@@ -1,0 +1,226 @@
+"""What a layout can earn, once its basic period and its prices make the runs fit. Numba compiles this.
+
+A chain is a series of runs of which each must follow the last, and no chain may outlast the basic period. Each chain
+has a price, to which the products in it answer by selling less. Prices pass from the chain with most room to the
+one with least, and what all earn at those prices falls to the layout's worth. So a poor layout is given up early.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+#: The spacing of a table's cycle times, in logarithms.
+STEP = 0.1
+#: A product's curves over its cycle times: its earnings and its share of the machine, at the usual price of time;
+#: what one more share is worth to it, and how much it gives up as that price rises; and how far its share can move.
+EARNS, SHARE, WORTH, GIVE, DOWN, UP = range(6)
+#: A product's facts. Its cycles are logarithms.
+SETUP, SHORTEST, LONGEST, UNMADE, IS_MADE = range(5)
+#: The rows of `Work.runs`, with a column for each run: its multiple, its length and how that changes with the basic
+#: period, the four curves above, the price that it pays, the direction of a change in that, and its length then.
+_MULTIPLE, _LENGTH, _SLOPE, _PAYS, _WAY, _TAKES = 0, 1, 6, 7, 8, 9
+_MOST_CHAINS, _LONGEST_STEP, _CLOSE = 48, 0.3, 1e-6
+
+
+class Machine(NamedTuple):
+    curves: np.ndarray
+    facts: np.ndarray
+    #: The logarithm of the first cycle time.
+    origin: float
+    time_price: float
+    money: float
+
+
+class Work(NamedTuple):
+    runs: np.ndarray
+    #: Runs in the same basic periods are one block. This has each block's first run, its multiple, its offset, and the
+    #: block before it in its longest chain.
+    blocks: np.ndarray
+    ends: np.ndarray
+    chains: np.ndarray
+    prices: np.ndarray
+    order: np.ndarray
+
+
+class Period(NamedTuple):
+    """The earnings as a parabola in the change of the basic period's logarithm, and the range of that change."""
+
+    earns: float
+    slope: float
+    bend: float
+    least: float
+    most: float
+
+
+def work_for(count: int) -> Work:
+    runs, blocks, chains = np.zeros((10, count)), np.zeros((4, count + 1), np.int64), np.zeros((_MOST_CHAINS, count))
+    return Work(runs, blocks, np.zeros(count), chains, np.zeros(_MOST_CHAINS), np.arange(count, dtype=np.int64))
+
+
+def cubic(machine: Machine, i: int, curve: int, cycle: float) -> tuple[float, float, float]:
+    """A curve's value and its two derivatives."""
+    y, place = machine.curves, (cycle - machine.origin) / STEP
+    j = min(max(int(place), 1), y.shape[2] - 3)
+    y0, y1, y2, y3, t = y[i, curve, j - 1], y[i, curve, j], y[i, curve, j + 1], y[i, curve, j + 2], place - j
+    a, b = (y3 - y0) / 6 + (y1 - y2) / 2, (y0 + y2) / 2 - y1
+    c = y2 - y1 - a - b
+    return y1 + t * (c + t * (b + t * a)), (c + t * (2 * b + 3 * a * t)) / STEP, (2 * b + 6 * a * t) / STEP**2
+
+
+def worth_of(
+    machine: Machine, multiples: np.ndarray, offsets: np.ndarray, period: float, least: float, work: Work
+) -> tuple[float, float]:
+    """The layout's worth and its best basic period, both near enough; -inf if it is worth less than `least`."""
+    order = _running_order(multiples, offsets, work.order)
+    unmade, low, high, blocks = 0.0, -math.inf, math.inf, 0
+    for i in range(len(multiples)):
+        if multiples[i]:
+            shift = math.log(multiples[i])
+            low, high = max(low, machine.facts[i, SHORTEST] - shift), min(high, machine.facts[i, LONGEST] - shift)
+        else:
+            unmade += machine.facts[i, UNMADE]
+    if low > high + 1e-12 or unmade == -math.inf or not len(order):
+        return unmade if not len(order) and unmade >= least else -math.inf, period
+    for j, i in enumerate(order):
+        if not j or multiples[i] != work.blocks[1, blocks - 1] or offsets[i] != work.blocks[2, blocks - 1]:
+            work.blocks[0, blocks], work.blocks[1, blocks], work.blocks[2, blocks] = j, multiples[i], offsets[i]
+            blocks += 1
+    work.blocks[0, blocks], period, value = len(order), min(max(period, low), high), 0.0
+    for _ in range(24):
+        near = _near(machine, multiples, order, period, low, high, work.runs)
+        value, step = _settled(near, work, len(order), blocks, 1e4 * machine.money, least - unmade)
+        period += step
+        if value == -math.inf or abs(step) < 2e-3:
+            break
+    return value + unmade if value + unmade >= least else -math.inf, period
+
+
+def _running_order(multiples: np.ndarray, offsets: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """The products that are made. `order` is sorted by insertion, since it has hardly changed since the last call."""
+    unmade = 0
+    for end in range(len(order)):
+        i, j = order[end], end
+        while j and (multiples[order[j - 1]] - multiples[i]) * 2**20 + offsets[order[j - 1]] - offsets[i] > 0:
+            order[j], j = order[j - 1], j - 1
+        order[j], unmade = i, unmade + (multiples[i] == 0)
+    return order[unmade:]
+
+
+def _near(
+    machine: Machine, multiples: np.ndarray, order: np.ndarray, period: float, low: float, high: float, runs: np.ndarray
+) -> Period:
+    earns = slope = bend = 0.0
+    per_period, price = math.exp(-period), machine.time_price
+    for j, i in enumerate(order):
+        k, setup = multiples[i], machine.facts[i, SETUP] * per_period
+        cycle = period + math.log(k)
+        own, share = cubic(machine, i, EARNS, cycle), cubic(machine, i, SHARE, cycle)
+        earns, slope = earns + own[0] + price * share[0], slope + own[1] + price * share[1]
+        bend += price * setup / k - own[2]
+        runs[_MULTIPLE, j], runs[_LENGTH, j], runs[_SLOPE, j] = k, setup + k * share[0], k * share[1] - setup
+        runs[_PAYS, j], runs[_WAY, j], place = 0.0, 0.0, (cycle - machine.origin) / STEP
+        left = min(max(int(place), 0), machine.curves.shape[2] - 2)
+        for curve in range(WORTH, UP + 1):
+            first = machine.curves[i, curve, left]
+            runs[curve, j] = first + (place - left) * (machine.curves[i, curve, left + 1] - first)
+    bend = max(bend, abs(slope), 1e-9 * machine.money)
+    return Period(earns, slope, bend, max(low - period, -_LONGEST_STEP), min(high - period, _LONGEST_STEP))
+
+
+def _answers(near: Period, runs: np.ndarray, count: int, more: float) -> tuple[float, float, float, float]:
+    """With `more` on the prices: what all earn, the period's step, the length in that direction, and its fall."""
+    pull = turn = 0.0
+    for j in range(count):
+        pull += (runs[_PAYS, j] + more * runs[_WAY, j]) * runs[_SLOPE, j]
+        turn += runs[_WAY, j] * runs[_SLOPE, j]
+    wanted = (near.slope - pull) / near.bend
+    step = min(max(wanted, near.least), near.most)
+    earns, length = near.earns + step * (near.slope - near.bend * step / 2), 0.0
+    fall = turn * turn / near.bend if step == wanted else 0.0
+    for j in range(count):
+        k, pays, give = runs[_MULTIPLE, j], runs[_PAYS, j] + more * runs[_WAY, j], runs[GIVE, j]
+        takes = runs[_LENGTH, j] + step * runs[_SLOPE, j]
+        if give > 0:
+            wanted = give * (runs[WORTH, j] - k * pays)
+            change = min(max(wanted, runs[DOWN, j]), runs[UP, j])
+            earns, takes = earns + change * (runs[WORTH, j] - change / (2 * give)), takes + k * change
+            fall += k * k * give * abs(runs[_WAY, j]) * (change == wanted)
+        runs[_TAKES, j] = takes
+        earns, length = earns - pays * takes, length + runs[_WAY, j] * takes
+    return earns, step, length, fall
+
+
+def _longest_chain(work: Work, blocks: int, chain: np.ndarray) -> float:
+    table, ends, last = work.blocks, work.ends, 0
+    for b in range(blocks):
+        start, before = 0.0, -1
+        for a in range(b):
+            if ends[a] > start and (table[2, a] - table[2, b]) % math.gcd(table[1, a], table[1, b]) == 0:
+                start, before = ends[a], a
+        for j in range(table[0, b], table[0, b + 1]):
+            start += work.runs[_TAKES, j]
+        ends[b], table[3, b] = start, before
+        last = b if start > ends[last] else last
+    length = ends[last]
+    for j in range(len(chain)):
+        chain[j] = 0
+    while last >= 0:
+        for j in range(table[0, last], table[0, last + 1]):
+            chain[j] = 1
+        last = table[3, last]
+    return float(length)
+
+
+def _settled(near: Period, work: Work, count: int, blocks: int, dearest: float, least: float) -> tuple[float, float]:
+    """The worth, and the period's step. Chain 0 is empty, lasts the whole period, and holds the unspent prices."""
+    runs, chains, prices, known = work.runs, work.chains, work.prices, 1
+    prices[0], spent = dearest, 0.0
+    earns, step, _, _ = _answers(near, runs, count, 0.0)
+    for _ in range(20 + 8 * blocks):
+        # The parabola is only good near its middle.
+        if earns + spent + step * step * (abs(step) * near.bend + spent) < least and abs(step) < _LONGEST_STEP:
+            return -math.inf, step
+        length, up, down, shortest = (
+            _longest_chain(work, blocks, chains[known]),
+            known,
+            0,
+            1.0 if prices[0] else math.inf,
+        )
+        for c in range(1, known):
+            own, is_same = 0.0, True
+            for j in range(count):
+                own, is_same = own + chains[c, j] * runs[_TAKES, j], is_same and chains[c, j] == chains[known, j]
+            up = c if is_same else up
+            if prices[c] > 0 and own < shortest:
+                down, shortest = c, own
+        up, length = (up, length) if length > 1 else (0, 1.0)
+        if length - shortest < _CLOSE or up == _MOST_CHAINS - 1:
+            break
+        if up == known:
+            prices[up], known = 0.0, known + 1
+        target = (up > 0) - (down > 0)
+        for j in range(count):
+            runs[_WAY, j] = chains[up, j] - chains[down, j]
+        more, earns, step = _moved_price(near, runs, count, target, prices[down])
+        for j in range(count):
+            runs[_PAYS, j] += more * runs[_WAY, j]
+        prices[up], prices[down], spent = prices[up] + more, prices[down] - more, spent + more * target
+    return earns + spent, step
+
+
+def _moved_price(near: Period, runs: np.ndarray, count: int, target: float, most: float) -> tuple[float, float, float]:
+    """How much price makes two chains equally long, by Newton's method; and the earnings and the step then."""
+    low, high, more, has_tried_all = 0.0, most, 0.0, False
+    for left in range(60, -1, -1):
+        earns, step, length, fall = _answers(near, runs, count, more)
+        over = length - target
+        if abs(over) < 0.1 * _CLOSE or (over > 0 and more == most) or not left:
+            break
+        low, high = (more, high) if over > 0 else (low, more)
+        more = more + over / fall if fall > 0 else math.inf
+        if more >= most and high == most and not has_tried_all:
+            more, has_tried_all = most, True
+        elif not low < more < high:
+            more = math.sqrt(max(low, 1e-8 * high) * high)
+    return more, earns, step

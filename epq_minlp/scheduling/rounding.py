@@ -1,0 +1,124 @@
+"""Whole lots and backorder levels for a tuned plan, machine by machine. Prices move with the lots."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from epq_minlp.scheduling.frame import Prices
+from epq_minlp.scheduling.moves import Moves, best_mix
+from epq_minlp.scheduling.shop import Plan, Shop, most_backorders
+from epq_minlp.scheduling.tables import Earnings
+from epq_minlp.scheduling.tuning import FINELY, Decisions, Tuned, judged, steps_of, tuned, with_points
+
+#: Up to so many products get a choice of lots, by a MILP. On a larger machine the rest take their nearest.
+_FEW = 16
+#: Changes of the basic period's logarithm at which the lots may round better.
+_SHIFTS = np.concatenate([[0.0], *(sign * np.geomspace(1e-4, 0.7, 300) for sign in (1, -1))])
+
+
+def rounded(start: Tuned, tries: int) -> Tuned:
+    """`tries` basic periods are tried for each machine, and more where those fail."""
+    frame, shop, best = start.frame, start.frame.shop, start
+    decisions, prices = Decisions.of(frame), start.prices or frame.prices(np.zeros(len(frame.lower)))
+    for m, (machine, layout) in enumerate(zip(shop.machines, start.plan.layouts, strict=True)):
+        own = machine.members[layout.order]
+        if not len(own) or not (shop.whole_levels or shop.lot_step[own].any()):
+            continue
+        decisions.holds_lot[own], decisions.holds_level[own] = shop.lot_step[own] > 0, shop.whole_levels
+        before, found = best, []
+        for shift in _likely_shifts(shop, own, best.plan, prices, tries + 4):
+            found.append(
+                _rounded_at(replace(decisions, products=own), before.plan, prices, m, shift, before.breach + 1e-9)
+            )
+            best = max(found, key=lambda each: (-max(each.breach - before.breach, 1e-9), each.profit))
+            if len(found) >= tries and best.breach <= before.breach + 1e-9:
+                break
+    return tuned(decisions, best.plan, 1e-3, FINELY)
+
+
+def _lots(shop: Shop, own: np.ndarray, wanted: np.ndarray, cycle: np.ndarray, away: np.ndarray | int) -> np.ndarray:
+    """Allowed lots, so many steps from the nearest to those that are wanted. A row for each product."""
+    step, (Q1, _, D1), (Q2, _, D2) = shop.lot_step[own, None], shop.low[:, own, None], shop.high[:, own, None]
+    unit = np.where(step > 0, step, 1.0)
+    low, high = np.ceil(np.maximum(Q1, D1 * cycle) / unit - 1e-9), np.floor(np.minimum(Q2, D2 * cycle) / unit + 1e-9)
+    nearest = np.clip(np.round(wanted / unit), low, high)
+    return np.where(step > 0, unit * np.maximum(np.clip(nearest + away, low, high), 1.0), wanted + 0 * away)
+
+
+def _levels(
+    shop: Shop, earnings: Earnings, wanted: np.ndarray, Q: np.ndarray, D: np.ndarray, away: np.ndarray | int
+) -> np.ndarray:
+    top = earnings.top_level(Q, D)
+    if shop.whole_levels:
+        wanted, top = np.round(wanted) + away, np.floor(top * (1 + 1e-12))
+    return np.maximum(
+        np.minimum(wanted, top), np.ceil(earnings.low[1] - 1e-9) if shop.whole_levels else earnings.low[1]
+    )
+
+
+def _likely_shifts(shop: Shop, own: np.ndarray, plan: Plan, prices: Prices, count: int) -> list[float]:
+    """Those at which the nearest whole lots earn most, with all rows priced; and 0."""
+    earnings, (Q, _, D) = Earnings(shop, own, prices.with_time), shop.rules.policy_of(plan.values)[:, own, None]
+    step = shop.lot_step[own, None]
+    if not step.any():
+        return [0.0]
+    # At these, a product keeps its price exactly. That matters where its price is at a limit.
+    exact = np.log(
+        np.maximum(step * (np.round(Q / np.maximum(step, 1e-300)) + np.arange(-2, 3)), step) / Q + (step == 0)
+    )
+    shifts = np.unique(np.append(_SHIFTS, exact[:_FEW]))
+    cycle = Q / D * np.exp(shifts)
+    lots = _lots(shop, own, D * cycle, cycle, 0)
+    levels = _levels(shop, earnings, earnings.best_level(lots, lots / cycle), lots, lots / cycle, 0)
+    is_allowed = (earnings.low[2] * (1 - 1e-9) <= lots / cycle) & (lots / cycle <= earnings.high[2] * (1 + 1e-9))
+    is_allowed &= (earnings.low[0] * (1 - 1e-9) <= lots) & (lots <= earnings.high[0] * (1 + 1e-9))
+    values = np.where(is_allowed, earnings.at(lots, levels, lots / cycle), -1e100).sum(axis=0)
+    order = np.argsort(-values)
+    different = order[np.sort(np.unique((lots * (step > 0))[:, order], axis=1, return_index=True)[1])]
+    return list(dict.fromkeys([0.0, *shifts[different[: count - 1]].tolist()]))
+
+
+def _rounded_at(decisions: Decisions, plan: Plan, prices: Prices, m: int, shift: float, allowed: float) -> Tuned:
+    frame, shop, own = decisions.frame, decisions.frame.shop, decisions.products
+    earnings, (Q, B, D) = Earnings(shop, own, prices.with_time), shop.rules.policy_of(plan.values)[:, own, None]
+    cycle, share = Q / D * np.exp(shift), B / np.maximum(most_backorders(earnings.p, Q, D), 1e-300)
+    away = np.mgrid[-2:3, -1:2].reshape(2, -1)[:, np.r_[7, :7, 8:15]]
+    lots = _lots(shop, own, D * cycle, cycle, away[0])
+    levels = _levels(
+        shop, earnings, share * most_backorders(earnings.p, lots, lots / cycle), lots, lots / cycle, away[1]
+    )
+    options = np.array([lots, levels, lots / cycle])
+    plan = with_points(
+        frame, plan.with_layout(m, plan.layouts[m], plan.periods[m] * np.exp(shift)), own, options[:, :, 0]
+    )
+    reach = float(np.clip(np.max(np.maximum(shop.lot_step[own], shop.whole_levels) / lots[:, 0]), 1e-6, 0.2))
+    few = np.unique(np.linspace(0, len(own) - 1, _FEW).astype(int))
+    found = []
+    # First the period may move as well. That is not exact, and if it cannot be made so, the period stays.
+    for chosen, may_stretch in ((few, True), (few, False), *[(np.arange(len(own)), False)] * (len(own) > _FEW)):
+        found.append(_chosen(decisions, plan, own[chosen], options[:, chosen], reach, may_stretch))
+        if found[-1].breach <= allowed:
+            break
+    return max(found, key=lambda each: (-max(each.breach, 1e-9), each.profit))
+
+
+def _chosen(
+    decisions: Decisions, plan: Plan, products: np.ndarray, options: np.ndarray, reach: float, may_stretch: bool
+) -> Tuned:
+    """`options` has the rows Q, B and D of several policies for each of the products."""
+    frame, owners = decisions.frame, np.repeat(np.arange(len(products)), options.shape[2])
+    different = np.unique(np.vstack([owners, options.reshape(3, -1)]), axis=1)
+    owners, count = different[0].astype(int), different.shape[1]
+    moves, (stretches, which) = (
+        Moves(owners, np.arange(count), products[owners], different[1:]),
+        decisions.moves(plan, reach),
+    )
+    gap = (1e-7 if len(decisions.products) <= 6 else 2e-6) * frame.shop.money[decisions.products].sum()
+    mix = best_mix(frame, plan.values, moves.plus(stretches) if may_stretch else moves, reach, count, gap)
+    if mix is None:
+        return judged(frame, plan)
+    taken = mix.weights[:count] > 0.5
+    plan = with_points(frame, replace(plan, values=mix.values), moves.product[taken], moves.point[:, taken])
+    if may_stretch:
+        plan = decisions.after(plan, which, steps_of(mix.weights[count:], reach))
+    return tuned(decisions, plan, min(reach, 0.01), FINELY, 12)

@@ -1,0 +1,84 @@
+"""From a plan of the search to a verified policy with its runs."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from epq_minlp.model import limits
+from epq_minlp.model.economics import Parameters
+from epq_minlp.model.problem import Problem
+from epq_minlp.model.schedule import MachineSchedule, Run
+from epq_minlp.model.solution import ProductResult
+from epq_minlp.scheduling.layout import Layout
+from epq_minlp.scheduling.shop import Plan, Shop
+from epq_minlp.verification.evidence import Policy
+from epq_minlp.verification.figures import describe_under, listed
+from epq_minlp.verification.point import Rejected, first_breach
+from epq_minlp.verification.replay import replayed
+
+
+class Verified(NamedTuple):
+    policy: Policy
+    schedule: list[MachineSchedule]
+
+
+def verified(problem: Problem, shop: Shop, plan: Plan) -> Verified:
+    """`problem` is the user's own. Raises Rejected if the plan breaks anything."""
+    rules, values = shop.rules, plan.values.copy()
+    Q, B, D = point = rules.policy_of(values)
+    low, high = limits.demand_range(rules.p)
+    D[:] = np.where(np.isclose(D, low, 1e-10, 0), low, np.where(np.isclose(D, high, 1e-10, 0), high, D))
+    at = rules.evaluate(values)
+    if breach := first_breach(rules.problem, rules.p, point):
+        raise Rejected(breach)
+    if breach := rules.first_breach(at, limits.TOLERANCE):
+        raise Rejected(f"it breaks {breach}")
+    is_average = _off_grid(Q, limits.lot_step(Parameters.of_all(problem.products), problem.integer))
+    if (is_average & (shop.lot_step > 0)).any() or _off_grid(B, float(problem.integer)).any():
+        raise Rejected("a lot size or a backorder level is not whole")
+    policy = describe_under(rules, at.values[:, 0])
+    results = [
+        _with_whole_numbers(each, average) if problem.integer else each
+        for each, average in zip(policy.products, is_average, strict=True)
+    ]
+    schedule = []
+    for (name, members, _), layout, period in zip(shop.machines, plan.layouts, plan.periods.tolist(), strict=True):
+        own = [results[k] for k in members]
+        runs = _runs(shop.p.take(members), own, layout, period)
+        machine = MachineSchedule(name, period * layout.length, 0.0, runs)
+        schedule.append(replayed(machine, [problem.products[k] for k in members], own))
+    notes = list(policy.warnings)
+    if averages := [name for name, average in zip(problem.names, is_average, strict=True) if average]:
+        notes.append(
+            f"{listed(averages)}: the lot size is an average, since at a fixed price no whole lot repeats exactly. "
+            "Round each run up or down to an allowed lot, so that the total keeps pace."
+        )
+    ours = {machine.limit for machine in shop.machines}
+    return Verified(
+        replace(
+            policy, products=results, limits=[each for each in policy.limits if each.name not in ours], warnings=notes
+        ),
+        schedule,
+    )
+
+
+def _off_grid(values: np.ndarray, step: np.ndarray | float) -> np.ndarray:
+    steps = values / np.where(step > 0, step, np.inf)
+    return np.abs(steps - np.round(steps)) > 1e-11 * steps
+
+
+def _with_whole_numbers(result: ProductResult, is_average: bool) -> ProductResult:
+    lot_size = result.lot_size if is_average else round(result.lot_size)
+    return replace(result, lot_size=lot_size, backorder_level=round(result.backorder_level))
+
+
+def _runs(p: Parameters, results: list[ProductResult], layout: Layout, period: float) -> list[Run]:
+    Q = np.array([result.lot_size for result in results], float)
+    phases = np.cumsum([0 * Q, p.setup_time + 0 * Q, Q / p.P, p.R * Q / p.P], axis=0)
+    times = (phases + layout.starts(phases[-1])).T
+    return [
+        Run(results[i].name, *(j * period + times[i]).tolist(), results[i].lot_size)  # type: ignore[call-arg]
+        for i in layout.order.tolist()
+        for j in range(layout.offsets[i], layout.length, layout.multiples[i])
+    ]

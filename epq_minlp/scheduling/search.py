@@ -1,0 +1,163 @@
+"""A plant's schedule: layouts at given prices; tuning, which gives new prices; and at last rounding."""
+
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
+from typing import NamedTuple
+
+import numpy as np
+
+from epq_minlp.scheduling.annealing import LARGEST_MULTIPLE, Effort
+from epq_minlp.scheduling.frame import Frame, Prices
+from epq_minlp.scheduling.options import Option, common_cycle, plan_for, searched, small_changes
+from epq_minlp.scheduling.rounding import rounded
+from epq_minlp.scheduling.shop import Plan, Shop
+from epq_minlp.scheduling.tables import Tables, tables_for, time_price_of
+from epq_minlp.scheduling.tuning import ROUGHLY, Decisions, Tuned, judged, tuned
+from epq_minlp.solvers.decomposition.clock import Clock
+from epq_minlp.solvers.exact.kernel import cpu_count
+from epq_minlp.watch.stopping import is_stopped
+
+#: A plant of up to so many products also tries each machine's runners-up, and small changes.
+_SMALL, _RUNNERS_UP, _CHANGES = 24, 3, 8
+_ROUNDS = 3
+#: The steps of annealing, times a machine's products; and the most for a small machine.
+_EFFORT, _MOST_STEPS = 500_000, 40_000
+
+
+class Trial(NamedTuple):
+    options: list[Option]
+    tuned: Tuned
+
+
+def schedules(shop: Shop, most_runs: int, clock: Clock) -> Iterator[Tuned]:
+    """Plans with whole lots, the most promising first. One is the common cycle, unless it cannot win."""
+    if all(np.count_nonzero(shop.rules.policy_of(shop.rough)[2, each.members]) <= 1 for each in shop.machines):
+        yield _as_it_is(shop)
+    search, counts = Search(shop, clock), [len(each.members) for each in shop.machines]
+    try:
+        clock.wait_for(lambda: import_module("epq_minlp.scheduling.compiled"))
+        search.improve([Effort(count, 1, 50 * count) for count in counts])
+        if most_runs > min(counts):
+            steps = (min(_EFFORT // count, _MOST_STEPS, 1500 * count**2) for count in counts)
+            search.improve(
+                [
+                    Effort(max(most_runs, count), LARGEST_MULTIPLE, each)
+                    for count, each in zip(counts, steps, strict=True)
+                ]
+            )
+    except TimeoutError:
+        pass
+    best = -np.inf
+    for start in sorted((trial.tuned for trial in search.trials.values()), key=lambda each: -each.merit):
+        if best > -np.inf and (search.is_late or start.merit <= best + 1e-7 * shop.money.sum()):
+            return
+        if start.breach <= 100 * ROUGHLY[1]:
+            whole = rounded(start, 6 if shop.rules.count <= 6 else 2 if search.is_small else 1)
+            best = max(best, whole.profit) if whole.breach <= 1e-7 else best
+            yield whole
+
+
+class Search:
+    def __init__(self, shop: Shop, clock: Clock) -> None:
+        self.shop, self.clock, self.is_small = shop, clock, shop.rules.count <= _SMALL
+        self.trials: dict[bytes, Trial] = {}
+        self.rough_prices = _rough_prices(shop)
+        self.time_prices = [time_price_of(shop, each.members, self.rough_prices) for each in shop.machines]
+        self._rough_tables: list[Tables] = []
+        self.best = self._trial([common_cycle(shop, each.members) for each in shop.machines])
+
+    @property
+    def is_late(self) -> bool:
+        return is_stopped() or time.monotonic() > self.clock.deadline
+
+    def improve(self, efforts: list[Effort]) -> None:
+        """Prices show the shared rows only near the plan that they come from, so under those more is tried."""
+        shop, prices = self.shop, self.rough_prices
+        tables = self._rough_tables = self._rough_tables or self._tables(prices)
+        is_made = shop.rules.policy_of(shop.rough)[2] > 0
+        found = self._round(tables, efforts, None)
+        if not any(map(self._are_shared, (prices, found.tuned.prices, self.best.tuned.prices))):
+            return
+        if np.any((found.tuned.frame.multiples > 0) != is_made):
+            self._round(tables, efforts, is_made)
+        for _ in range(_ROUNDS if self.is_small else 1):
+            before, latest = self.best, self.best.tuned.prices or prices
+            prices = Prices(*((np.array(prices) + latest) / 2))
+            tables = self._tables(prices)
+            self._round(tables, efforts, before.tuned.frame.multiples > 0)
+            if self.is_small:
+                self._try_small_changes(tables, efforts)
+            if self.best.tuned.merit <= before.tuned.merit + 1e-5 * shop.money.sum():
+                break
+
+    def _are_shared(self, prices: Prices | None) -> bool:
+        """Whether any shared row has a price."""
+        rules = self.shop.rules
+        return prices is not None and not np.allclose(
+            prices.worths.ravel(), rules.objective[: rules.first_extra], 1e-9, 1e-12
+        )
+
+    def _tables(self, prices: Prices) -> list[Tables]:
+        return [
+            tables_for(self.shop, each.members, prices, price)
+            for each, price in zip(self.shop.machines, self.time_prices, strict=True)
+        ]
+
+    def _round(self, tables: list[Tables], efforts: list[Effort], made: np.ndarray | None) -> Trial:
+        """Each machine's best layouts. With `made`, exactly those products are made."""
+        shop = self.shop
+
+        def options_for(m: int) -> list[Option]:
+            own, wanted = shop.machines[m].members, 1 + max(_RUNNERS_UP, _SMALL // shop.rules.count) * self.is_small
+            found = [] if self.is_late else searched(tables[m], efforts[m], wanted, None if made is None else made[own])
+            return found or [self.best.options[m]]
+
+        with ThreadPoolExecutor(min(cpu_count(), len(tables))) as threads:
+            ranked = list(threads.map(options_for, range(len(tables))))
+        first = self._consider([options[0] for options in ranked])
+        for m, options in enumerate(ranked if self.is_small else ()):
+            for option in options:
+                self._consider([*self.best.options[:m], option, *self.best.options[m + 1 :]])
+        return first
+
+    def _try_small_changes(self, tables: list[Tables], efforts: list[Effort]) -> None:
+        """Those that lose least in the tables, judged by tuning."""
+        plan = self.best.tuned.plan
+        changes = [
+            (gain, m, option)
+            for m, (layout, period) in enumerate(zip(plan.layouts, plan.periods.tolist(), strict=True))
+            for gain, option in small_changes(tables[m], layout, period, efforts[m])
+        ]
+        for _, m, option in sorted(changes, key=lambda change: -change[0])[:_CHANGES]:
+            self._consider([*self.best.options[:m], option, *self.best.options[m + 1 :]])
+
+    def _consider(self, options: list[Option]) -> Trial:
+        if self.is_late:
+            raise TimeoutError
+        trial = self._trial(options)
+        self.best = max(self.best, trial, key=lambda each: each.tuned.merit)
+        return trial
+
+    def _trial(self, options: list[Option]) -> Trial:
+        key = b"".join(each.layout.multiples.tobytes() + each.layout.offsets.tobytes() for each in options)
+        if key not in self.trials:
+            self.trials[key] = Trial(options, plan_for(self.shop, options, self.rough_prices))
+        return self.trials[key]
+
+
+def _as_it_is(shop: Shop) -> Tuned:
+    """The rough-cut plan, where no machine makes two products."""
+    (Q, _, D), machines = shop.rules.policy_of(shop.rough), shop.machines
+    layouts, cycles = [common_cycle(shop, each.members).layout for each in machines], Q / np.where(D > 0, D, np.inf)
+    return judged(
+        Frame(shop, layouts),
+        Plan(layouts, np.array([cycles[each.members].max() or 1.0 for each in machines]), shop.rough),
+    )
+
+
+def _rough_prices(shop: Shop) -> Prices:
+    frame, (Q, _, D) = Frame(shop, None), shop.rules.policy_of(shop.rough)
+    found = tuned(Decisions.of(frame), Plan([], Q / np.where(D > 0, D, 1.0), shop.rough), 0.1, ROUGHLY, 2)
+    return found.prices or frame.prices(np.zeros(len(frame.lower)))

@@ -1,0 +1,133 @@
+"""What stays the same during the search for a schedule, and a plan as the search holds it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from epq_minlp.formulation.ranges.propagation import Propagator
+from epq_minlp.formulation.rules.columns import DEMAND, PRODUCT_COLUMNS, PROFIT, REVENUE
+from epq_minlp.formulation.rules.system import Role, Rules
+from epq_minlp.model import economics, limits
+from epq_minlp.model.economics import Number, Parameters
+from epq_minlp.model.problem import Problem
+from epq_minlp.model.quantities import QUANTITIES
+from epq_minlp.scheduling.layout import Layout
+from epq_minlp.scheduling.machines import Machine
+
+#: A range of prices that moves a lot by fewer units than this is as good as one price.
+_FEW_UNITS = 2
+
+
+@dataclass(frozen=True)
+class Shop:
+    #: Those of the rough-cut problem, and their columns at its optimum.
+    rules: Rules
+    rough: np.ndarray
+    machines: list[Machine]
+    #: The spacing of each product's lots; 0 where any size, or an average, will do.
+    lot_step: np.ndarray
+    whole_levels: bool
+    #: The ranges of the rows Q, B and D.
+    low: np.ndarray
+    high: np.ndarray
+
+    @property
+    def p(self) -> Parameters:
+        return self.rules.p
+
+    @cached_property
+    def machine_of(self) -> np.ndarray:
+        positions = np.zeros(self.rules.count, int)
+        for m, machine in enumerate(self.machines):
+            positions[machine.members] = m
+        return positions
+
+    @cached_property
+    def money(self) -> np.ndarray:
+        """Each product's revenue and costs together, to which tolerances on profit are relative."""
+        revenue, profit = self.rough[self.rules.of(REVENUE)], self.rough[self.rules.of(PROFIT)]
+        moved = revenue + np.abs(revenue - profit)
+        return np.maximum(moved, 1e-9 * moved.max() or 1.0)
+
+    @cached_property
+    def unmade(self) -> np.ndarray:
+        """The rows Q, B and D of a product that is not made. The model keeps its smallest lot."""
+        p, (Q, B, _) = self.p, self.low
+        level = np.clip(np.where(p.min_fill_rate > 0, 0.0, Q * p.H / (p.H + p.W)), B, self.high[1])
+        point = np.array([Q, np.round(level) if self.whole_levels else level, 0 * Q])
+        rough = self.rules.policy_of(self.rough)
+        return np.where((rough[2] == 0) & (self.whole_levels == self.rules.problem.integer), rough, point)
+
+
+@dataclass(frozen=True)
+class Plan:
+    layouts: list[Layout]
+    #: Each machine's basic period.
+    periods: np.ndarray
+    #: The columns of the rules.
+    values: np.ndarray
+
+    def with_layout(self, m: int, layout: Layout, period: float) -> "Plan":
+        layouts, periods = list(self.layouts), self.periods.copy()
+        layouts[m], periods[m] = layout, period
+        return replace(self, layouts=layouts, periods=periods)
+
+
+def shop_of(problem: Problem, rules: Rules, rough: np.ndarray, machines: list[Machine], is_average: np.ndarray) -> Shop:
+    """`problem` is the user's own. An extension's whole numbers keep their rough-cut values."""
+    low, high = rules.lower, rules.upper
+    if rules.is_extended:
+        propagator = Propagator(rules)
+        cells, held = propagator.whole_range(), held_columns(rules)
+        cells.low[held] = cells.high[held] = rough[held, None]
+        if (box := propagator.narrowed(cells)).size:
+            low, high = box.low[:, 0], box.high[:, 0]
+    step = np.where(
+        is_average,
+        0.0,
+        limits.lot_step(rules.p if not is_average.any() else Parameters.of_all(problem.products), problem.integer),
+    )
+    low, high = (
+        np.clip(rules.policy_of(side), rules.policy_of(rules.lower), rules.policy_of(rules.upper))
+        for side in (low, high)
+    )
+    low[2], high[2] = (np.where(side[2] < 1e-12 * rules.p.demand_size, 0.0, side[2]) for side in (low, high))
+    return Shop(rules, rough, machines, step, problem.integer, low, np.maximum(high, low))
+
+
+def held_columns(rules: Rules) -> np.ndarray:
+    return rules.first_extra + np.flatnonzero(rules.step[rules.first_extra :])
+
+
+def has_no_room(shop: Shop) -> np.ndarray:
+    """The products whose price is fixed, by its limits or by an equation, so that it cannot make a lot whole."""
+    rules, (Q, _, D) = shop.rules, shop.rules.policy_of(shop.rough)
+    rows, is_free = rules.rows, np.zeros(len(rules.names))
+    is_free[rules.variables[rules.step[rules.variables] == 0]] = 1.0
+    ties = np.flatnonzero((rows.lower == rows.upper) & (rows.role == Role.USERS) & (abs(rows.matrix) @ is_free == 0))
+    columns = rows.matrix[ties].indices
+    is_tied = np.isin(
+        np.arange(rules.count),
+        columns[(columns >= rules.of(DEMAND).start) & (columns < rules.first_extra)] % rules.count,
+    )
+    return (D > 0) & (is_tied | ((shop.high[2] - shop.low[2]) * Q < _FEW_UNITS * D))
+
+
+def columns_at(p: Parameters, Q: Number, B: Number, D: Number) -> np.ndarray:
+    """The products' columns of the rules, a row for each."""
+    with np.errstate(all="ignore"):
+        cycle = economics.cycle_of(p, Q, B, D)
+        return np.array(np.broadcast_arrays(*(QUANTITIES[name].value(p, cycle) for name in PRODUCT_COLUMNS)))
+
+
+def most_backorders(p: Parameters, Q: Number, D: Number) -> Number:
+    """The level at which no stock is left when rework ends."""
+    return np.maximum(Q * (1 - economics.made(p, D) / p.P), 0.0)
+
+
+def multiples_of(shop: Shop, layouts: list[Layout]) -> np.ndarray:
+    multiples = np.zeros(shop.rules.count, int)
+    for machine, layout in zip(shop.machines, layouts, strict=True):
+        multiples[machine.members] = layout.multiples
+    return multiples

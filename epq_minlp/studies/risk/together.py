@@ -1,0 +1,92 @@
+"""Several products' prices for one objective on their total, where it is not the sum of their own.
+
+Such an objective is the least of some weighted means. Under any of those weights, the products' best mean profits bound
+it. An LP mixes the prices tried so far, and its duals are the next weights.
+"""
+
+import time
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from epq_minlp.model.gap import is_proven
+from epq_minlp.studies.risk.choosing import best_price
+from epq_minlp.studies.risk.objectives import Objective
+from epq_minlp.studies.risk.recourse import Outcome, Recourse
+from epq_minlp.watch.stopping import is_stopped
+
+_MOST_ROUNDS = 40
+
+
+class Prices(NamedTuple):
+    outcomes: list[Outcome]
+    value: float
+    bound: float
+    is_cut_short: bool
+
+
+def best_together(
+    recourses: Sequence[Recourse], objective: Objective, start: list[Outcome], gap: float, seconds: float
+) -> Prices:
+    deadline, tried, best, bound = time.monotonic() + seconds, [[each] for each in start], start, np.inf
+    yardstick = sum(float(np.mean(each.p.yardstick)) for each in recourses)
+    value, weights = objective.value(_total(start)), objective.emphasis(_total(start))
+    for _ in range(_MOST_ROUNDS):
+        mean, left = objective._replace(name="expected", weights=weights), deadline - time.monotonic()
+        choices = [
+            best_price(each, mean, np.array([outcome.price]), 0.05 * gap, left / len(start))
+            for each, outcome in zip(recourses, best, strict=True)
+        ]
+        bound = min(
+            bound, sum(each.bound for each in choices) - (weights @ objective.best if objective.name == "regret" else 0)
+        )
+        for own, choice in zip(tried, choices, strict=True):
+            own.append(choice.outcome)
+        if (mix := _best_mix(tried, objective, yardstick)) is None:
+            break
+        prices, weights = mix
+        mixed = [
+            each.at(min(max(price, each.lowest), each.highest)) for each, price in zip(recourses, prices, strict=True)
+        ]
+        for own, outcome in zip(tried, mixed, strict=True):
+            own.append(outcome)
+        if (found := objective.value(_total(mixed))) > value:
+            best, value = mixed, found
+        if is_proven(value, bound, gap, yardstick) or time.monotonic() > deadline or is_stopped():
+            break
+    return Prices(best, value, max(bound, value), time.monotonic() > deadline or is_stopped())
+
+
+def _total(outcomes: list[Outcome]) -> np.ndarray:
+    return np.sum([each.profit for each in outcomes], axis=0)
+
+
+def _best_mix(
+    tried: list[list[Outcome]], objective: Objective, yardstick: float
+) -> tuple[list[float], np.ndarray] | None:
+    """Each product's mean price in the best mix, and the scenarios' weights there."""
+    unit, first = 1e-4 * yardstick, [own[0] for own in tried]
+    columns = [(k, each) for k, own in enumerate(tried) for each in own if np.isfinite(each.profit).all()]
+    owners, count = np.array([k for k, _ in columns]), len(objective.weights)
+    gains = np.array([each.profit - first[k].profit for k, each in columns]).T / unit
+    base = _total(first) - (objective.best if objective.name == "regret" else 0)
+    # The variables are the shares of the prices, a threshold, and each scenario's shortfall from it.
+    most = objective.weights / objective.level if objective.name == "cvar" else np.ones(count)
+    found = linprog(
+        np.concatenate([np.zeros(len(columns)), [-1.0], most]),
+        A_ub=sparse.hstack([sparse.csr_array(-gains), np.ones((count, 1)), -sparse.eye_array(count)]),
+        b_ub=(base - base.min()) / unit,
+        A_eq=sparse.csr_array(
+            (np.ones(len(columns)), (owners, np.arange(len(columns)))), (len(tried), len(columns) + 1 + count)
+        ),
+        b_eq=np.ones(len(tried)),
+        bounds=[*[(0, None)] * len(columns), (None, None), *[(0, None)] * count],
+    )
+    if not found.success:
+        return None
+    prices = np.bincount(owners, found.x[: len(columns)] * [each.price for _, each in columns])
+    weights = np.clip(-found.ineqlin.marginals, 0.0, most)
+    return prices.tolist(), weights / weights.sum()

@@ -1,0 +1,128 @@
+"""The report's HTML."""
+
+import math
+import platform
+from collections.abc import Mapping
+from datetime import date
+from functools import partial
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import yaml
+from markupsafe import Markup
+
+from epq_minlp.formulation.extensions import ExtensionFile
+from epq_minlp.model.problem import Problem
+from epq_minlp.model.shared_limits import SHARED_LIMITS
+from epq_minlp.model.solution import Solution, engine_line, status_sentence
+from epq_minlp.numerals import decision
+from epq_minlp.solving.request import Request
+from epq_minlp.studies.risk.result import Risk
+from epq_minlp.studies.sensitivity import sensitivity
+from epq_minlp.views import plots, words
+from epq_minlp.views.pictures import MACHINES_DRAWN, inline_svg, price_panels, schedule_stack, solution_panels
+from epq_minlp.views.risk_text import risk_for_a_manager
+from epq_minlp.views.schedule_tables import busy_share, peak_sentence
+from epq_minlp.views.service import service_of
+from epq_minlp.views.units import Units
+
+_ROWS_SHOWN = 40
+_PACKAGES = ("epq-minlp", "pyomo", "pyscipopt", "casadi", "numpy", "scipy")
+
+
+def page_of(
+    problem: Problem,
+    solution: Solution,
+    today: Solution | None,
+    request: Request,
+    units: Units,
+    risk: Risk | None = None,
+) -> str:
+    panels = solution_panels(problem, solution, request.extensions, today) if solution.products else []
+    if len(solution.products) == 1 and solution.products[0].demand and not request.extensions:
+        panels.append(partial(plots.tornado, sensitivity(problem, (-20, 20), time_limit=1)))
+    if risk:
+        panels = [partial(plots.gain_risk, risk, "nominal"), *price_panels(risk), *panels]
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters.update(
+        decision=partial(decision, separator=","),
+        amount=_amount,
+        less=_less,
+        quantity=partial(words.quantity, separator=","),
+        share=words.share,
+        duration=units.duration,
+        moment=units.moment,
+    )
+    template = environment.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
+    before = dict(words.statement(today)) if today else {}
+    return template.render(
+        title=problem.names[0] if len(problem.products) == 1 else f"{len(problem.products):,} products",
+        date=date.today().isoformat(),
+        solution=solution,
+        today=today,
+        units=units,
+        risk=risk and risk_for_a_manager(risk, _amount),
+        service=service_of(solution.products),
+        service_today=service_of(today.products if today else []),
+        products_today={product.name: product for product in today.products} if today else {},
+        status=status_sentence(solution),
+        products=sorted(solution.products, key=lambda product: -product.profit)[:_ROWS_SHOWN],
+        statement=[(label, amount, before.get(label)) for label, amount in words.statement(solution)],
+        most_rows=_ROWS_SHOWN,
+        limits=words.dearest_limits(solution, _ROWS_SHOWN),
+        limit_names={name: SHARED_LIMITS[name].title for name in problem.limits.to_dict()},
+        pictures=[Markup(inline_svg(panel, f"plot{k}")) for k, panel in enumerate(panels)],
+        machines=[
+            (
+                each,
+                busy_share(each),
+                Markup(inline_svg(schedule_stack(problem, solution, [each]), f"machine{k}"))
+                if k < MACHINES_DRAWN
+                else "",
+            )
+            for k, each in enumerate((solution.schedule or [])[:_ROWS_SHOWN])
+        ],
+        peak=peak_sentence(solution),
+        engine=engine_line(solution),
+        versions=[f"Python {platform.python_version()}", *(f"{name} {metadata.version(name)}" for name in _PACKAGES)],
+        settings=_settings(problem, solution, request),
+        model_file=_model_file(problem),
+        extensions=[
+            (Path(e.path).name, e.source.decode(errors="replace"))
+            if isinstance(e, ExtensionFile)
+            else (getattr(e, "__name__", "function"), None)
+            for e in request.extensions
+        ],
+    )
+
+
+def _amount(number: float, signed: bool = False) -> str:
+    digits = ",.2f" if abs(number) >= 0.095 or number == 0 else ".3g"
+    return f"{number:{'+' * signed}z{digits}}".replace("-", "−", number < 0)
+
+
+def _less(number: float, other: float) -> float:
+    """The difference, unless it is only rounding."""
+    return 0.0 if math.isclose(number, other, rel_tol=1e-11) else number - other
+
+
+def _settings(problem: Problem, solution: Solution, request: Request) -> str:
+    count, entry = len(problem.products), request.registry.entries.get(solution.solver)
+    options = [f"{key} = {value}" for key, value in (request.settings(entry, count).options if entry else {}).items()]
+    return ", ".join([f"gap {request.gap_for(count):g}", f"time limit {request.time_limit:g} s", *options])
+
+
+def _model_file(problem: Problem) -> str:
+    """The inputs as a model file, to the last digit."""
+
+    def tidy(values: Mapping[str, Any]) -> dict[str, Any]:
+        whole = {k: int(x) for k, x in values.items() if isinstance(x, float) and math.isfinite(x) and x % 1 == 0}
+        return dict(values) | whole
+
+    model = problem.to_dict()
+    model.update(products=[tidy(product) for product in model["products"]], limits=tidy(model["limits"]))
+    return yaml.safe_dump(model, sort_keys=False, allow_unicode=True, default_flow_style=None, width=90)
