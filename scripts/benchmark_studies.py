@@ -61,6 +61,9 @@ class Studies(Bench):
         self.in_solves(f"`risk`, the slowest objective on {few:,} scenarios", slowest, 5)
         ratio = seconds["expected", 10 * few] / seconds["expected", few]
         self.report("the expected profit's time, with 10x the scenarios", f"{ratio:.1f}x", "under 12x", ratio < 12)
+        seconds_held, found = timed(partial(epq.risk, problem_of(CASTING | {"space": 60}), uncertain=RANGES, draws=few))
+        self.require(found.status == "optimal", "the price under a limit on space is proven")
+        self.in_solves(f"`risk` on {few:,} scenarios under a limit on space that binds", seconds_held, 60)
         products, draws = (10, 16) if self.quick else (1000, 10_000)
         code = f"epq_minlp.risk(problems.binding_plant({products}), uncertain={RANGES}, draws={draws})"
         peak = peak_memory("-c", f"import epq_minlp, problems; {code}")

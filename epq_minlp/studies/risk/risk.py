@@ -13,7 +13,7 @@ from epq_minlp.model.problem import Problem, require_problem
 from epq_minlp.model.solution import POLICY_KEYS, Solution, Status
 from epq_minlp.solvers.decomposition.clock import working_time
 from epq_minlp.solving.default import quickest_solution
-from epq_minlp.solving.request import Request, make_request
+from epq_minlp.solving.request import GAP_SEVERAL_PRODUCTS, Request, make_request
 from epq_minlp.solving.subject import Subject, subject_of
 from epq_minlp.studies.given_policy import price_policy
 from epq_minlp.studies.printable import as_printed
@@ -32,6 +32,7 @@ from epq_minlp.watch.stopping import interruptible, is_stopped, raise_if_stopped
 
 #: Where each scenario's best plan takes a solve, regret gets so many seconds, and at most so many scenarios.
 _SECONDS_FOR_REGRET, _MOST_SOLVES = 10.0, 64
+_MANY = 100
 
 
 def risk(
@@ -111,6 +112,7 @@ def assess(
             result, status=Status.NOT_APPLICABLE, reason=f"{why}, so policies are judged, but no price is chosen"
         )
     else:
+        request = replace(request, gap=_gap_for(draws, request))
         with at_work("risk"):
             found = two_stage(draws, nominal, objective, level, request, check)
         best, result = found.best, _with_choice(result, found, request.gap_for(len(nominal.products)))
@@ -134,6 +136,12 @@ def assess(
         regret_scenarios=int(np.isfinite(best).sum()),
         seconds=working_time() - started,
     )
+
+
+def _gap_for(draws: Draws, request: Request) -> float | None:
+    """Under limits on space, time or service a scenario takes far longer, and the profit has many small steps."""
+    is_limited = draws.shared(slice(1)).keys() - {"budget"} or any(p.min_fill_rate for p in draws.problem.products)
+    return GAP_SEVERAL_PRODUCTS if request.gap is None and is_limited and len(draws) > _MANY else request.gap
 
 
 def _with_choice(result: Risk, found: TwoStage, gap: float) -> Risk:
