@@ -120,7 +120,11 @@ def tuned(
         if (mix := best_mix(frame, plan.values, moves, reach)) is None:
             break
         steps, prices = steps_of(mix.weights, reach), frame.prices(mix.duals)
-        plan, longest = decisions.after(replace(plan, values=mix.values), which, steps), float(np.abs(steps).max())
+        after, longest = decisions.after(replace(plan, values=mix.values), which, steps), float(np.abs(steps).max())
+        if not np.isfinite(after.values).all():  # Together, the steps leave backorders where no stock builds up.
+            reach /= 4
+            continue
+        plan = after
         # Effects do not quite add up, which leaves a breach of about the square of the step.
         if abs(mix.gain) <= enough[0] * frame.shop.money.sum() and mix.mended <= enough[1]:
             if reach <= 1e3 * np.sqrt(enough[0]) * 0.1 and (

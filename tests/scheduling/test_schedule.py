@@ -154,6 +154,16 @@ def test_a_product_is_left_unmade_if_that_pays():
     assert "cheap" not in {run.product for run in solution.schedule[0].runs}
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_product_that_nearly_fills_the_machine_keeps_a_finite_profit():
+    """Tuning can push its demand up to the rate of good output, where no backorders can be made up."""
+    keys = ["a", "b", "P", "R", "K", "C", "H", "F", "W", "setup_time"]
+    large = [45551.73, 37.42539, 16973.70, 0.08401305, 335471.1, 25.51091, 15.02183, 4.267702, 5.198212, 0.005]
+    small = [23496.72, 45.20516, 22455.45, 0.07589747, 3035.204, 20.30176, 9.072962, 4.340353, 9.062335, 0]
+    products = [dict(zip(keys, values, strict=True)) for values in (large, small)]
+    assert checked(epq.Problem(products, integer=False)).gap < 0.01
+
+
 def test_an_overloaded_machine_is_infeasible():
     solution = epq.schedule(epq.Problem([FIXED | {"a": 300}, FIXED | {"a": 200}]))
     assert (solution.status, solution.schedule) == ("infeasible", [])

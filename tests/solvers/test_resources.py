@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from scipy.optimize import minimize
 
 import epq_minlp as epq
 from tests.reference import CASTING, best_on_a_grid, casting, profit_under, quantities
@@ -144,3 +145,17 @@ def test_a_limit_earns_the_same_however_it_is_written(size):
     for solution in (epq.solve(stored, check=False), epq.solve(epq.Problem(products), extensions=[typed], check=False)):
         assert (solution.solver, solution.status) == ("decomposition", "optimal")
         assert solution.profit == pytest.approx(built_in.profit, rel=1e-6)
+
+
+def test_free_setups_that_take_time_do_not_shrink_lots_to_nothing():
+    """At given demands the setups fill the spare time, and Lagrange's method gives the least cost of stock."""
+    a, H, time = np.array([[6000, 2, 0.01], [15000, 7, 0.003], [2400, 1, 0.02]]).T
+    shared = {"b": 15, "P": 30000, "K": 0, "C": 0, "W": 5, "max_backorders": 0}
+    products = [shared | {"a": a[k], "H": H[k], "setup_time": time[k]} for k in range(3)]
+    problem = epq.Problem(products, integer=False, resources={"machine": {"use": {"utilisation": 1}, "limit": 1}})
+
+    def loss(D):
+        return np.sqrt(H * (1 - D / 30000) / 2 * time * D).sum() ** 2 / (1 - D.sum() / 30000) - (a - D) / 15 @ D
+
+    solution = epq.solve(problem, "decomposition", check=False)
+    assert (solution.status, solution.profit) == ("optimal", pytest.approx(-minimize(loss, a / 2).fun, rel=1e-6))

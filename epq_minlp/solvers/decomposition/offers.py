@@ -97,17 +97,27 @@ def price(plant: Plant, node: Node, limits: tuple[np.ndarray, np.ndarray], price
     if bounds.min() == -INF:
         return Priced(-INF, None)
     offer = _best_modes(plant, found)
-    if offer and len(offer.use) and (excess := np.max(np.abs(offer.use) / plant.sizes[plant.pair_row])) > _OUTLANDISH:
-        # The prices pay for lots without end. A merely large lot tells the LP the same.
-        table = node.table.copy()
-        first, last = ENDS[0]
-        step = table[kernel.ROW["step"]]
-        lots = np.maximum(offer.point[0].max() * 1e4 / excess, 100 * table[first])
-        table[last] = np.minimum(
-            table[last], np.where(step > 0, np.ceil(lots / np.where(step > 0, step, 1)) * step, lots)
-        )
-        offer = _best_modes(plant, search(plant, table, worths)) or offer
+    if offer and _excess(plant, offer) > _OUTLANDISH:
+        offer = _tamed(plant, node.table, worths, offer)
     return Priced(float(bounds.sum()) + beside_products(plant, node, limits, prices), offer)
+
+
+def _excess(plant: Plant, offer: Offer) -> float:
+    return float(np.max(np.abs(offer.use) / plant.sizes[plant.pair_row], initial=0.0))
+
+
+def _tamed(plant: Plant, table: np.ndarray, worths: np.ndarray, offer: Offer) -> Offer:
+    """The prices pay for lots without end, or for vanishing ones. Merely large or small lots tell the LP the same."""
+    (first, last), step, (Q, _, D) = ENDS[0], table[kernel.ROW["step"]], offer.point
+    capped, floored, factor = table.copy(), table.copy(), _excess(plant, offer) / 1e4
+    large = np.maximum(Q.max() / factor, 100 * table[first])
+    capped[last] = np.minimum(
+        table[last], np.where(step > 0, np.ceil(large / np.where(step > 0, step, 1)) * step, large)
+    )
+    small = np.minimum(D[plant.modes.product] * factor / ((D / Q).max() or np.inf), table[last] / 100)
+    floored[first] = np.maximum(table[first], np.where(step > 0, 0.0, small))
+    found = (_best_modes(plant, search(plant, each, worths)) for each in (capped, floored)[: 1 + (step == 0).any()])
+    return min(filter(None, found), key=lambda each: _excess(plant, each), default=offer)
 
 
 def proves_infeasible(plant: Plant, node: Node, limits: tuple[np.ndarray, np.ndarray], prices: np.ndarray) -> bool:
