@@ -119,7 +119,7 @@ def report(
     solving: Checked,
     doubts: Uncertain,
     machines: Machines,
-    schedule: Annotated[bool, Option("--schedule", help="Plan and show a schedule; --machine implies it.")] = False,
+    schedule: Annotated[bool, Option("--schedule", help="Plan and show a schedule; its options imply it.")] = False,
     time_unit: Annotated[str, Option(metavar="UNIT", help="The model's unit of time.")] = "year",
     currency: Annotated[str, Option(metavar="NAME", help="The model's unit of money, such as EUR.")] = "",
 ) -> int:
@@ -141,7 +141,7 @@ def report(
         return 0 if solution.has_policy else 1
 
     choices = (solving.solver, solving.request(), policy.read(model), not solving.no_check, Units(time_unit, currency))
-    to_schedule = (machines.machine, machines.max_runs) if schedule or machines.machine else None
+    to_schedule = (machines.machine, machines.max_runs) if schedule or machines != Machines() else None
     work = partial(write_report, problem, file, *choices, doubts.read(model), to_schedule)
     return even_if_stopped(work, present, _has_answer)
 

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epq_minlp.scheduling.packing import LONGEST, SHORTEST, STEP, UNMADE, Machine, Work, worth_of
+from epq_minlp.scheduling.packing import IS_MADE, LONGEST, SHORTEST, STEP, UNMADE, Machine, Work, worth_of
 from epq_minlp.scheduling.starts import choose_multiples, earnings, pattern_of, spread
 
 #: A start's multiples are the divisors of one of these.
 _FAMILIES = (1, 2, 4, 256, 6, 12, 24, 60, 120, 360, 840, 0)
 LARGEST_MULTIPLE = 256
+#: As many of these as give no more than so many layouts are tried in full.
+_SMALL_MULTIPLES, _MOST_TRIED = (1, 2, 4, 3, 6, 0, 8, 12, 5, 16, 10, 7, 9, 24, 15, 20, 32), 21_000
 #: Twice the runs must earn this share of all revenue and costs more.
 _TIE = 5e-8
 STARTS = 8
@@ -47,6 +49,7 @@ def search(machine: Machine, work: Work, effort: Effort, starts: Pool, best: Poo
                 value, period = _score(machine, work, layout, period, starts.worths[-1], effort.most_runs)
                 _keep(starts, layout, value, period, machine.money)
                 _keep(best, layout, value, period, machine.money)
+    _try_all(machine, work, effort, starts, best)
     ideal = _ideal(machine)
     for s in range(STARTS + 2):
         pool, k = (starts, s) if s < STARTS else (best, 0)
@@ -54,6 +57,25 @@ def search(machine: Machine, work: Work, effort: Effort, starts: Pool, best: Poo
             heat = max(min(ideal - best.worths[0], machine.money), 1e-7 * machine.money) / count / (1 + 4 * (s % 2))
             _copy(pool.layouts[k], layout)
             _anneal(machine, work, effort, layout, pool.worths[k], pool.periods[k], heat, best)
+
+
+def _try_all(machine: Machine, work: Work, effort: Effort, starts: Pool, best: Pool) -> None:
+    """On a machine with few products, every choice of small multiples. Annealing can miss one that stands alone."""
+    count = len(machine.facts)
+    layout, choices = np.zeros(2 * count, np.int64), len(_SMALL_MULTIPLES)
+    while choices and float(choices) ** min(count, 20) > _MOST_TRIED:
+        choices -= 1
+    for code in range(choices**count if choices > 4 and effort.largest_multiple > 1 else 0):
+        divisor, period, rest = 0, machine.origin + STEP * machine.curves.shape[2] / 2, code
+        for i in range(count):
+            may_run = effort.may_add or machine.facts[i, IS_MADE] > 0
+            layout[i], rest = _SMALL_MULTIPLES[rest % choices] * may_run, rest // choices
+            divisor, period = math.gcd(divisor, layout[i]), period - math.log(max(layout[i], 1)) / count
+        if divisor == 1:
+            spread(machine, layout[:count], layout[count:], period, effort.most_runs)
+            value, period = _score(machine, work, layout, period, starts.worths[-1], effort.most_runs)
+            _keep(starts, layout, value, period, machine.money)
+            _keep(best, layout, value, period, machine.money)
 
 
 def _ideal(machine: Machine) -> float:

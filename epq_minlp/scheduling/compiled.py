@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numba
 import numpy as np
 
-from epq_minlp.scheduling import annealing, packing, starts
+from epq_minlp.scheduling import annealing, interpolation, packing, starts
 from epq_minlp.scheduling.annealing import STARTS, Effort, Pool, search
 from epq_minlp.scheduling.packing import Machine, Work, work_for
 from epq_minlp.solvers.jit import compiled, registered
@@ -23,7 +23,7 @@ def _pool(size: int, count: int) -> Pool:
 
 
 def _compile() -> Callable[..., None]:
-    version = registered((packing, starts, annealing))
+    version = registered((interpolation, packing, starts, annealing))
 
     def run(machine: Machine, work: Work, effort: Effort, first: Pool, best: Pool) -> None:
         assert version >= 0

@@ -79,14 +79,12 @@ def overload(problem: Problem, machines: list[Machine]) -> str | None:
         load = float((making + setups)[members].sum())
         if load > 1 + limits.TOLERANCE or (making[members].sum() >= 1 and (p.setup_time * D)[members].any()):
             k = members[(making + setups)[members].argmax()]
-            share = making[k] + setups[k]
-            steps = [f"move over {load - 1:.1%} of its time elsewhere ({quote(problem.names[k])} takes {share:.1%})"]
-            steps += [
-                f"raise the production rates by over {making[members].sum() / (1 - setups[members].sum()) - 1:.1%}"
-            ] * bool(setups[members].sum() < 1)
+            share, free = making[k] + setups[k], 1 - setups[members].sum()
+            steps = [f"move {_over(load - 1)} of its time elsewhere ({quote(problem.names[k])} takes {share:.1%})"]
+            steps += [f"raise the production rates by {_over(making[members].sum() / free - 1)}"] if free > 0 else []
             steps += ["raise max_lot"] * bool(setups[members].any())
             is_fixed = all(problem.products[j].demand_curve == "fixed" for j in members if D[j] > 0)
-            steps += [f"{'' if is_fixed else 'raise max_price to '}cut the demand by over {1 - 1 / load:.1%}"]
+            steps += [f"{'' if is_fixed else 'raise max_price to '}cut the demand by {_over(1 - 1 / load)}"]
             who = "the machine" if name == _ONLY_MACHINE else f"machine {quote(name)}"
             before = "" if setups[members].any() else " before any setup"
             reasons.append(
@@ -94,3 +92,26 @@ def overload(problem: Problem, machines: list[Machine]) -> str | None:
             )
     more = [f"{len(reasons) - _MOST_NAMED:,} more machines are overloaded too"] * (len(reasons) > _MOST_NAMED)
     return "; and ".join([*reasons[:_MOST_NAMED], *more]) or None
+
+
+def _over(share: float) -> str:
+    return f"over {share:.1%}" if share >= 5e-4 else "a little"
+
+
+def clash(problem: Problem, machines: list[Machine]) -> str | None:
+    """Two products that must be made, of which one's shortest run outlasts the time between the other's."""
+    p = Parameters.of_all(problem.products)
+    D, (smallest, largest) = limits.demand_range(p)[0], limits.lot_range(p, problem.integer)
+    with np.errstate(all="ignore"):
+        shortest = np.where(D > 0, p.setup_time + (1 + p.R) * smallest / p.P, 0.0)
+        pause = np.where((D > 0) & np.isfinite(p.max_lot), largest * (1 / D - (1 + p.R) / p.P) - p.setup_time, np.inf)
+    for _, members, _ in machines:
+        for j in members[np.argsort(pause[members])[:2]]:
+            i = members[np.where(members == j, -np.inf, shortest[members]).argmax()]
+            if i != j and shortest[i] > max(pause[j], 0.0):
+                long, often = quote(problem.names[i]), quote(problem.names[j])
+                return (
+                    f"a run of {long} takes at least {shortest[i]:.3g}, but max_lot leaves at most {pause[j]:.3g} "
+                    f"between those of {often}; raise that max_lot, shorten the run, or move one to another machine"
+                )
+    return None

@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epq_minlp.scheduling.interpolation import Point, interpolated
+
 #: The spacing of a table's cycle times, in logarithms.
 STEP = 0.1
 #: A product's curves over its cycle times: its earnings and its share of the machine, at the usual price of time;
@@ -51,6 +53,8 @@ class Period(NamedTuple):
     bend: float
     least: float
     most: float
+    #: The change may be no larger than this, whatever the limits allow.
+    reach: float
 
 
 def work_for(count: int) -> Work:
@@ -58,14 +62,10 @@ def work_for(count: int) -> Work:
     return Work(runs, blocks, np.zeros(count), chains, np.zeros(_MOST_CHAINS), np.arange(count, dtype=np.int64))
 
 
-def cubic(machine: Machine, i: int, curve: int, cycle: float) -> tuple[float, float, float]:
+def cubic(machine: Machine, i: int, curve: int, cycle: float) -> Point:
     """A curve's value and its two derivatives."""
-    y, place = machine.curves, (cycle - machine.origin) / STEP
-    j = min(max(int(place), 1), y.shape[2] - 3)
-    y0, y1, y2, y3, t = y[i, curve, j - 1], y[i, curve, j], y[i, curve, j + 1], y[i, curve, j + 2], place - j
-    a, b = (y3 - y0) / 6 + (y1 - y2) / 2, (y0 + y2) / 2 - y1
-    c = y2 - y1 - a - b
-    return y1 + t * (c + t * (b + t * a)), (c + t * (2 * b + 3 * a * t)) / STEP, (2 * b + 6 * a * t) / STEP**2
+    value, slope, bend = interpolated(machine.curves[i, curve], (cycle - machine.origin) / STEP)
+    return value, slope / STEP, bend / STEP**2
 
 
 def worth_of(
@@ -87,10 +87,11 @@ def worth_of(
             work.blocks[0, blocks], work.blocks[1, blocks], work.blocks[2, blocks] = j, multiples[i], offsets[i]
             blocks += 1
     work.blocks[0, blocks], period, value = len(order), min(max(period, low), high), 0.0
+    reach, step = _LONGEST_STEP, 0.0
     for _ in range(24):
-        near = _near(machine, multiples, order, period, low, high, work.runs)
+        near, last = _near(machine, multiples, order, period, low, high, reach, work.runs), step
         value, step = _settled(near, work, len(order), blocks, 1e4 * machine.money, least - unmade)
-        period += step
+        period, reach = period + step, min(reach, abs(step)) / 2 if step * last < 0 else reach  # Round a kink.
         if value == -math.inf or abs(step) < 2e-3:
             break
     return value + unmade if value + unmade >= least else -math.inf, period
@@ -108,7 +109,14 @@ def _running_order(multiples: np.ndarray, offsets: np.ndarray, order: np.ndarray
 
 
 def _near(
-    machine: Machine, multiples: np.ndarray, order: np.ndarray, period: float, low: float, high: float, runs: np.ndarray
+    machine: Machine,
+    multiples: np.ndarray,
+    order: np.ndarray,
+    period: float,
+    low: float,
+    high: float,
+    reach: float,
+    runs: np.ndarray,
 ) -> Period:
     earns = slope = bend = 0.0
     per_period, price = math.exp(-period), machine.time_price
@@ -125,7 +133,7 @@ def _near(
             first = machine.curves[i, curve, left]
             runs[curve, j] = first + (place - left) * (machine.curves[i, curve, left + 1] - first)
     bend = max(bend, abs(slope), 1e-9 * machine.money)
-    return Period(earns, slope, bend, max(low - period, -_LONGEST_STEP), min(high - period, _LONGEST_STEP))
+    return Period(earns, slope, bend, max(low - period, -reach), min(high - period, reach), reach)
 
 
 def _answers(near: Period, runs: np.ndarray, count: int, more: float) -> tuple[float, float, float, float]:
@@ -179,7 +187,7 @@ def _settled(near: Period, work: Work, count: int, blocks: int, dearest: float, 
     earns, step, _, _ = _answers(near, runs, count, 0.0)
     for _ in range(20 + 8 * blocks):
         # The parabola is only good near its middle.
-        if earns + spent + step * step * (abs(step) * near.bend + spent) < least and abs(step) < _LONGEST_STEP:
+        if earns + spent + step * step * (abs(step) * near.bend + spent) < least and abs(step) < near.reach:
             return -math.inf, step
         length, up, down, shortest = (
             _longest_chain(work, blocks, chains[known]),

@@ -56,12 +56,31 @@ def _levels(
     )
 
 
+def rounding_loss(start: Tuned) -> float:
+    """About the least that whole lots will cost."""
+    shop, loss = start.frame.shop, 0.0
+    for machine, layout in zip(shop.machines, start.plan.layouts, strict=True):
+        if start.prices and shop.lot_step[own := machine.members[layout.order]].any():
+            point = shop.rules.policy_of(start.plan.values)[:, own, None]
+            free = Earnings(shop, own, start.prices.with_time).at(*point).sum()
+            loss += max(float(free - _nearest_lots(shop, own, start.plan, start.prices)[2].max()), 0.0)
+    return loss
+
+
 def _likely_shifts(shop: Shop, own: np.ndarray, plan: Plan, prices: Prices, count: int) -> list[float]:
-    """Those at which the nearest whole lots earn most, with all rows priced; and 0."""
+    """Those at which the nearest whole lots earn most; and 0."""
+    if not shop.lot_step[own].any():
+        return [0.0]
+    shifts, lots, values = _nearest_lots(shop, own, plan, prices)
+    order, whole = np.argsort(-values), lots[shop.lot_step[own] > 0]
+    different = order[np.sort(np.unique(whole[:, order], axis=1, return_index=True)[1])]
+    return list(dict.fromkeys([0.0, *shifts[different[: count - 1]].tolist()]))
+
+
+def _nearest_lots(shop: Shop, own: np.ndarray, plan: Plan, prices: Prices) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Shifts of the basic period, the nearest whole lots at each, and what those earn with all rows priced."""
     earnings, (Q, _, D) = Earnings(shop, own, prices.with_time), shop.rules.policy_of(plan.values)[:, own, None]
     step = shop.lot_step[own, None]
-    if not step.any():
-        return [0.0]
     # At these, a product keeps its price exactly. That matters where its price is at a limit.
     exact = np.log(
         np.maximum(step * (np.round(Q / np.maximum(step, 1e-300)) + np.arange(-2, 3)), step) / Q + (step == 0)
@@ -72,10 +91,7 @@ def _likely_shifts(shop: Shop, own: np.ndarray, plan: Plan, prices: Prices, coun
     levels = _levels(shop, earnings, earnings.best_level(lots, lots / cycle), lots, lots / cycle, 0)
     is_allowed = (earnings.low[2] * (1 - 1e-9) <= lots / cycle) & (lots / cycle <= earnings.high[2] * (1 + 1e-9))
     is_allowed &= (earnings.low[0] * (1 - 1e-9) <= lots) & (lots <= earnings.high[0] * (1 + 1e-9))
-    values = np.where(is_allowed, earnings.at(lots, levels, lots / cycle), -1e100).sum(axis=0)
-    order = np.argsort(-values)
-    different = order[np.sort(np.unique((lots * (step > 0))[:, order], axis=1, return_index=True)[1])]
-    return list(dict.fromkeys([0.0, *shifts[different[: count - 1]].tolist()]))
+    return shifts, lots, np.where(is_allowed, earnings.at(lots, levels, lots / cycle), -1e100).sum(axis=0)
 
 
 def _rounded_at(decisions: Decisions, plan: Plan, prices: Prices, m: int, shift: float, allowed: float) -> Tuned:

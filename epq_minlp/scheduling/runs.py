@@ -13,7 +13,7 @@ from epq_minlp.model.solution import ProductResult
 from epq_minlp.scheduling.layout import Layout
 from epq_minlp.scheduling.shop import Plan, Shop
 from epq_minlp.verification.evidence import Policy
-from epq_minlp.verification.figures import describe_under, listed
+from epq_minlp.verification.figures import describe_under, listed, warnings_of
 from epq_minlp.verification.point import Rejected, first_breach
 from epq_minlp.verification.replay import replayed
 
@@ -46,21 +46,32 @@ def verified(problem: Problem, shop: Shop, plan: Plan) -> Verified:
     for (name, members, _), layout, period in zip(shop.machines, plan.layouts, plan.periods.tolist(), strict=True):
         own = [results[k] for k in members]
         runs = _runs(shop.p.take(members), own, layout, period)
-        machine = MachineSchedule(name, period * layout.length, 0.0, runs)
+        machine = MachineSchedule(name, period * layout.length if runs else 1.0, 0.0, runs)
         schedule.append(replayed(machine, [problem.products[k] for k in members], own))
-    notes = list(policy.warnings)
+    ours = {machine.limit for machine in shop.machines}
+    own_limits, notes = (
+        [each for each in policy.limits if each.name not in ours],
+        _notes(problem, shop, results, is_average),
+    )
+    return Verified(replace(policy, products=results, limits=own_limits, warnings=notes), schedule)
+
+
+def _notes(problem: Problem, shop: Shop, results: list[ProductResult], is_average: np.ndarray) -> list[str]:
+    rough = shop.rules.policy_of(shop.rough)[2]
+    left_out = [result.name for result, demand in zip(results, rough, strict=True) if demand and not result.demand]
+    notes = warnings_of(problem, results, set(left_out))
+    if left_out:
+        notes.append(
+            f"{listed(left_out)}: left out, though made in the plan that ignores collisions. No schedule was found in "
+            "which such runs fit and pay. Wider limits on lots and setups, or another machine, may make room."
+        )
     if averages := [name for name, average in zip(problem.names, is_average, strict=True) if average]:
         notes.append(
             f"{listed(averages)}: the lot size is an average, since at a fixed price no whole lot repeats exactly. "
-            "Round each run up or down to an allowed lot, so that the total keeps pace."
+            "Round each run up or down to an allowed lot, so that the total keeps pace. The times are those of the "
+            "average, so a longer run delays the next."
         )
-    ours = {machine.limit for machine in shop.machines}
-    return Verified(
-        replace(
-            policy, products=results, limits=[each for each in policy.limits if each.name not in ours], warnings=notes
-        ),
-        schedule,
-    )
+    return notes
 
 
 def _off_grid(values: np.ndarray, step: np.ndarray | float) -> np.ndarray:

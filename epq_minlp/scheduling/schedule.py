@@ -15,7 +15,7 @@ from epq_minlp.model.gap import is_proven
 from epq_minlp.model.problem import Problem, require_problem
 from epq_minlp.model.solution import Check, Solution, Status
 from epq_minlp.numerals import money, read_whole
-from epq_minlp.scheduling.machines import Floor, floor_of, overload, with_average_lots
+from epq_minlp.scheduling.machines import Floor, clash, floor_of, overload, with_average_lots
 from epq_minlp.scheduling.runs import Verified, verified
 from epq_minlp.scheduling.search import schedules
 from epq_minlp.scheduling.shop import Shop, has_no_room, held_columns, shop_of
@@ -35,6 +35,7 @@ from epq_minlp.watch.stopping import interruptible, is_stopped, why_stopped
 SOLVER, MAX_RUNS = "schedule", 2000
 _ROUGH = "the rough-cut plan"
 _NO_PROOF = "the bound is that of a plan that ignores collisions"
+_IN_MACHINES = " (machine time is a share, so 1 is a load of 100%)"
 _FORMULAS = (
     "a schedule takes only rules that are linear in the products' quantities and your variables, and the extension has "
     "others; restate it, or use `epq solve`"
@@ -93,13 +94,18 @@ def _scheduled(problem: Problem, floor: Floor, most_runs: int, request: Request)
     if rough.shop and (more := shares & has_no_room(rough.shop) & (rough.shop.lot_step > 0)).any():
         rough = _rough_cut(problem, floor, is_average | more, brief)
     if rough.shop is None:
-        return replace(conclude(rough.evidence, gap), solver=SOLVER, schedule=[])
+        ended = conclude(rough.evidence, gap)
+        reason = ended.reason and ended.reason.replace(why_stopped(brief.time_limit), why_stopped(request.time_limit))
+        unit = _IN_MACHINES * (ended.status is Status.INFEASIBLE and "machine time" in (reason or ""))
+        return replace(ended, solver=SOLVER, reason=reason and reason + unit, schedule=[])
     bound = weigh(rough.evidence, gap).bound
     note_figures(None, bound)
     with at_work(SOLVER):
         best, fault = _best_of(problem, rough.shop, schedules(rough.shop, most_runs, clock), bound, gap)
     is_cut_short = is_stopped() or time.monotonic() > clock.deadline
-    remark = why_stopped(request.time_limit) if is_cut_short else _NO_PROOF if best else _why_none(fault)
+    remark = (
+        why_stopped(request.time_limit) if is_cut_short else _NO_PROOF if best else _why_none(problem, floor, fault)
+    )
     evidence = Evidence(SOLVER, yardstick_of(p), best and best.policy, remark=remark)
     solution = conclude(evidence if bound is None else evidence.plus(Bound(bound, _ROUGH)), gap)
     if best is None:
@@ -144,12 +150,14 @@ def _best_of(
     return best, fault
 
 
-def _why_none(fault: str | None) -> str:
-    nearest = f" (in the nearest, {fault})" if fault else ""
-    return (
-        f"there is a plan if collisions are ignored, but no schedule was found{nearest}; "
-        "loosen the limits on lots, prices or stock, or move a product to another machine"
+def _why_none(problem: Problem, floor: Floor, fault: str | None) -> str:
+    found, nearest = (
+        "there is a plan if collisions are ignored, but no schedule was found",
+        f" (in the nearest, {fault})",
     )
+    if why := clash(problem, floor.machines):
+        return f"{found}: {why}"
+    return f"{found}{nearest * bool(fault)}; loosen the limits on lots, prices or stock, or move a product elsewhere"
 
 
 def _against(rough: Evidence, best: Verified, gap: float) -> Check:

@@ -3,17 +3,20 @@
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from importlib import import_module
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
+from epq_minlp.model import limits
 from epq_minlp.scheduling.annealing import LARGEST_MULTIPLE, Effort
 from epq_minlp.scheduling.frame import Frame, Prices
 from epq_minlp.scheduling.options import Option, common_cycle, plan_for, searched, small_changes
-from epq_minlp.scheduling.rounding import rounded
-from epq_minlp.scheduling.shop import Plan, Shop
-from epq_minlp.scheduling.tables import Tables, tables_for, time_price_of
+from epq_minlp.scheduling.rounding import rounded, rounding_loss
+from epq_minlp.scheduling.shop import Plan, Shop, has_set_cycle
+from epq_minlp.scheduling.tables import Tables, tables_for, time_price_of, with_rough_cycles
 from epq_minlp.scheduling.tuning import ROUGHLY, Decisions, Tuned, judged, tuned
 from epq_minlp.solvers.decomposition.clock import Clock
 from epq_minlp.solvers.exact.kernel import cpu_count
@@ -22,6 +25,8 @@ from epq_minlp.watch.stopping import is_stopped
 #: A plant of up to so many products also tries each machine's runners-up, and small changes.
 _SMALL, _RUNNERS_UP, _CHANGES = 24, 3, 8
 _ROUNDS = 3
+#: Where whole lots cost a plant of up to so many products much, it tries so many layouts more, and rounds so many.
+_TINY, _WIDE, _MOST_ROUNDED = 6, 48, 10
 #: The steps of annealing, times a machine's products; and the most for a small machine.
 _EFFORT, _MOST_STEPS = 500_000, 40_000
 
@@ -36,27 +41,21 @@ def schedules(shop: Shop, most_runs: int, clock: Clock) -> Iterator[Tuned]:
     if all(np.count_nonzero(shop.rules.policy_of(shop.rough)[2, each.members]) <= 1 for each in shop.machines):
         yield _as_it_is(shop)
     search, counts = Search(shop, clock), [len(each.members) for each in shop.machines]
-    try:
+    efforts = [Effort(count, 1, 50 * count) for count in counts]
+    with suppress(TimeoutError):
         clock.wait_for(lambda: import_module("epq_minlp.scheduling.compiled"))
-        search.improve([Effort(count, 1, 50 * count) for count in counts])
+        search.improve(efforts)
         if most_runs > min(counts):
-            steps = (min(_EFFORT // count, _MOST_STEPS, 1500 * count**2) for count in counts)
-            search.improve(
-                [
-                    Effort(max(most_runs, count), LARGEST_MULTIPLE, each)
-                    for count, each in zip(counts, steps, strict=True)
-                ]
-            )
-    except TimeoutError:
-        pass
-    best = -np.inf
-    for start in sorted((trial.tuned for trial in search.trials.values()), key=lambda each: -each.merit):
-        if best > -np.inf and (search.is_late or start.merit <= best + 1e-7 * shop.money.sum()):
-            return
-        if start.breach <= 100 * ROUGHLY[1]:
-            whole = rounded(start, 6 if shop.rules.count <= 6 else 2 if search.is_small else 1)
-            best = max(best, whole.profit) if whole.breach <= 1e-7 else best
-            yield whole
+            efforts = [
+                Effort(max(most_runs, count), LARGEST_MULTIPLE, min(_EFFORT // count, _MOST_STEPS, 1500 * count**2))
+                for count in counts
+            ]
+            search.improve(efforts)
+    yield from search.roundings([(trial.tuned.merit, trial.tuned) for trial in search.trials.values()])
+    if shop.rules.count <= _TINY and search.whole_profit < search.best.tuned.merit - 1e-5 * shop.money.sum():
+        with suppress(TimeoutError):
+            further = [(each.merit - rounding_loss(each), each) for each in search.further(efforts)]
+            yield from islice(search.roundings(further), _MOST_ROUNDED)
 
 
 class Search:
@@ -66,6 +65,8 @@ class Search:
         self.rough_prices = _rough_prices(shop)
         self.time_prices = [time_price_of(shop, each.members, self.rough_prices) for each in shop.machines]
         self._rough_tables: list[Tables] = []
+        #: The most that a plan with whole lots has earned so far.
+        self.whole_profit = -np.inf
         self.best = self._trial([common_cycle(shop, each.members) for each in shop.machines])
 
     @property
@@ -78,6 +79,14 @@ class Search:
         tables = self._rough_tables = self._rough_tables or self._tables(prices)
         is_made = shop.rules.policy_of(shop.rough)[2] > 0
         found = self._round(tables, efforts, None)
+        # No price leads the search to a cycle that must be met exactly.
+        if (is_set := has_set_cycle(shop)).any():
+            held = [
+                with_rough_cycles(own, shop, each.members, is_set[each.members])
+                for own, each in zip(tables, shop.machines, strict=True)
+            ]
+            self._round(held, efforts, is_made)
+            self._round(tables, efforts, is_made & ~is_set)
         if not any(map(self._are_shared, (prices, found.tuned.prices, self.best.tuned.prices))):
             return
         if np.any((found.tuned.frame.multiples > 0) != is_made):
@@ -92,6 +101,25 @@ class Search:
             if self.best.tuned.merit <= before.tuned.merit + 1e-5 * shop.money.sum():
                 break
 
+    def further(self, efforts: list[Effort]) -> list[Tuned]:
+        """Layouts that earn less with lots of any size, but may lose less by whole ones."""
+        known, prices = len(self.trials), self.best.tuned.prices
+        if not self.is_late:
+            self._round(self._tables(prices or self.rough_prices), efforts, None, _WIDE // len(efforts))
+        return [trial.tuned for trial in list(self.trials.values())[known:]]
+
+    def roundings(self, starts: list[tuple[float, Tuned]]) -> Iterator[Tuned]:
+        """Each start comes with the most that it promises."""
+        shop = self.shop
+        for promise, start in sorted(starts, key=lambda pair: -pair[0]):
+            if self.whole_profit > -np.inf and (self.is_late or promise <= self.whole_profit + 1e-7 * shop.money.sum()):
+                return
+            if start.breach <= 100 * ROUGHLY[1]:
+                whole = rounded(start, 6 if shop.rules.count <= _TINY else 2 if self.is_small else 1)
+                if whole.breach <= limits.TOLERANCE:
+                    self.whole_profit = max(self.whole_profit, whole.profit)
+                yield whole
+
     def _are_shared(self, prices: Prices | None) -> bool:
         """Whether any shared row has a price."""
         rules = self.shop.rules
@@ -105,12 +133,13 @@ class Search:
             for each, price in zip(self.shop.machines, self.time_prices, strict=True)
         ]
 
-    def _round(self, tables: list[Tables], efforts: list[Effort], made: np.ndarray | None) -> Trial:
+    def _round(self, tables: list[Tables], efforts: list[Effort], made: np.ndarray | None, wanted: int = 0) -> Trial:
         """Each machine's best layouts. With `made`, exactly those products are made."""
         shop = self.shop
+        wanted = wanted or 1 + max(_RUNNERS_UP, _SMALL // shop.rules.count) * self.is_small
 
         def options_for(m: int) -> list[Option]:
-            own, wanted = shop.machines[m].members, 1 + max(_RUNNERS_UP, _SMALL // shop.rules.count) * self.is_small
+            own = shop.machines[m].members
             found = [] if self.is_late else searched(tables[m], efforts[m], wanted, None if made is None else made[own])
             return found or [self.best.options[m]]
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from epq_minlp.formulation.ranges.propagation import Propagator
-from epq_minlp.formulation.rules.columns import DEMAND, PRODUCT_COLUMNS, PROFIT, REVENUE
+from epq_minlp.formulation.rules.columns import LEVEL, LOT, PRODUCT_COLUMNS, PROFIT, REVENUE, SETUPS
 from epq_minlp.formulation.rules.system import Role, Rules
 from epq_minlp.model import economics, limits
 from epq_minlp.model.economics import Number, Parameters
@@ -107,11 +107,21 @@ def has_no_room(shop: Shop) -> np.ndarray:
     is_free[rules.variables[rules.step[rules.variables] == 0]] = 1.0
     ties = np.flatnonzero((rows.lower == rows.upper) & (rows.role == Role.USERS) & (abs(rows.matrix) @ is_free == 0))
     columns = rows.matrix[ties].indices
-    is_tied = np.isin(
-        np.arange(rules.count),
-        columns[(columns >= rules.of(DEMAND).start) & (columns < rules.first_extra)] % rules.count,
-    )
+    columns = columns[(columns < rules.first_extra) & ~np.isin(columns // rules.count, (LOT, LEVEL, SETUPS))]
+    is_tied = np.isin(np.arange(rules.count), columns % rules.count)
     return (D > 0) & (is_tied | ((shop.high[2] - shop.low[2]) * Q < _FEW_UNITS * D))
+
+
+def has_set_cycle(shop: Shop) -> np.ndarray:
+    """The products whose cycle a rule holds in the rough-cut plan: at a number, or at a multiple of another's."""
+    rules, rows, own = shop.rules, shop.rules.rows, shop.rules.of(SETUPS)
+    on_setups, setups = rows.matrix[:, own], shop.rough[own]
+    terms, used, hair = np.diff(rows.matrix.indptr), on_setups @ setups, 1e-6 * (abs(on_setups) @ setups)
+    is_pair = (terms <= 2) & (terms == np.diff(on_setups.indptr))
+    binding = np.flatnonzero(is_pair & ((used >= rows.upper - hair) | (used <= rows.lower + hair)))
+    is_set = np.isclose(setups, rules.lower[own], 1e-6, 0) | np.isclose(setups, rules.upper[own], 1e-6, 0)
+    is_set[on_setups[binding].indices] = True
+    return is_set & (setups > 0)
 
 
 def columns_at(p: Parameters, Q: Number, B: Number, D: Number) -> np.ndarray:

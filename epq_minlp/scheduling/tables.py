@@ -9,7 +9,7 @@ from epq_minlp.model import economics
 from epq_minlp.model.economics import Number
 from epq_minlp.model.quantities import QUANTITIES
 from epq_minlp.scheduling.frame import Prices
-from epq_minlp.scheduling.packing import STEP, Machine
+from epq_minlp.scheduling.packing import LONGEST, SHORTEST, STEP, Machine
 from epq_minlp.scheduling.shop import Shop, most_backorders
 
 #: Cycles lie within this factor of the machine's usual one.
@@ -85,6 +85,13 @@ def tables_for(shop: Shop, members: np.ndarray, prices: Prices, time_price: floa
     facts = np.column_stack([p.setup_time[:, 0], *span, unmade, rough[:, 0] > 0])
     table = np.ascontiguousarray(np.stack(curves, axis=1))
     return Tables(Machine(table, facts, float(origin), time_price, float(money.sum())), D)
+
+
+def with_rough_cycles(tables: Tables, shop: Shop, members: np.ndarray, is_held: np.ndarray) -> Tables:
+    """The tables, with these of the members held to their cycles in the rough-cut plan."""
+    facts, cycles = tables.machine.facts.copy(), -np.log(shop.rough[shop.rules.of(SETUPS)][members[is_held]])
+    facts[is_held, SHORTEST], facts[is_held, LONGEST] = cycles - 1e-6, cycles + 1e-6
+    return tables._replace(machine=tables.machine._replace(facts=facts))
 
 
 def _best_demands(earnings: Earnings, cycles: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:

@@ -127,9 +127,9 @@ def tuned(
         plan = after
         # Effects do not quite add up, which leaves a breach of about the square of the step.
         if abs(mix.gain) <= enough[0] * frame.shop.money.sum() and mix.mended <= enough[1]:
-            if reach <= 1e3 * np.sqrt(enough[0]) * 0.1 and (
-                longest**2 <= enough[1] or frame.breach(plan.values) <= enough[1]
-            ):
+            breach = frame.breach(plan.values)
+            is_stuck = longest**2 <= enough[1] and breach > 10 * reach**2
+            if reach <= 100 * np.sqrt(enough[0]) and (breach <= enough[1] or is_stuck):
                 break
             reach = max(reach / 16, _SHORTEST_REACH)
         elif longest > 0.9 * reach and count < _MOST_LPS - 12:

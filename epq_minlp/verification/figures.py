@@ -1,5 +1,6 @@
 """Everything that follows from a feasible point: each product's figures, the limits' use, the warnings."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -44,7 +45,7 @@ def describe(problem: Problem, p: Parameters, point: np.ndarray) -> Policy:
     ]
     added = {resource.name: resource.cost * resource.used for resource in resources if resource.cost is not None}
     total = float(profit.sum()) - sum(added.values())
-    return Policy(total, products, used + resources, ExtensionResult(costs=added), _warnings(problem, products))
+    return Policy(total, products, used + resources, ExtensionResult(costs=added), warnings_of(problem, products))
 
 
 def describe_under(rules: "Rules", values: np.ndarray) -> Policy:
@@ -87,9 +88,13 @@ def _product(
     )
 
 
-def _warnings(problem: Problem, products: list[ProductResult]) -> list[str]:
+def warnings_of(problem: Problem, products: list[ProductResult], excused: Collection[str] = ()) -> list[str]:
+    """The products `excused` earn nothing for a reason of the caller's."""
     warnings = []
-    has_price = (given.demand_curve != "fixed" or given.max_price for given in problem.products)
+    has_price = (
+        (given.demand_curve != "fixed" or given.max_price) and name not in excused
+        for name, given in zip(problem.names, problem.products, strict=True)
+    )
     if losing := [
         product.name for product, sells in zip(products, has_price, strict=True) if sells and product.profit <= 0
     ]:

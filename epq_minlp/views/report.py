@@ -53,7 +53,7 @@ def report(
     `current` is today's policy, as the keywords lot_size, backorder_level and price of `evaluate`.
     `time_unit` and `currency` name the model's units. They change no number.
     With `scenarios`, `uncertain` or `sales`, and the further keywords of `risk`, it says how sure the gain is.
-    With `schedule` or `machine`, the plan is that of `schedule`, and the page shows its runs.
+    With `schedule`, `machine` or `max_runs`, the plan is that of `schedule`, and the page shows its runs.
     """
     require_problem(problem)
     doubts, units = (
@@ -69,7 +69,7 @@ def report(
         check,
         units,
         doubts,
-        (machine, max_runs) if schedule or machine else None,
+        (machine, max_runs) if schedule or machine or max_runs != MAX_RUNS else None,
     )
 
 
@@ -117,7 +117,7 @@ def write_report(
         printed = (
             schedule_as_printed(problem, solution, request) if to_schedule else as_printed(subject(), solution, request)
         )
-        write_text(path, page_of(problem, printed, today(), request, units, *risks))
+        write_text(path, page_of(problem, printed, today(), request, units, next(iter(risks), None), to_schedule))
         return solution
 
     try:

@@ -38,7 +38,8 @@ def page_of(
     today: Solution | None,
     request: Request,
     units: Units,
-    risk: Risk | None = None,
+    risk: Risk | None,
+    to_schedule: tuple[str | None, object] | None,
 ) -> str:
     panels = solution_panels(problem, solution, request.extensions, today) if solution.products else []
     if len(solution.products) == 1 and solution.products[0].demand and not request.extensions:
@@ -89,7 +90,7 @@ def page_of(
         peak=peak_sentence(solution),
         engine=engine_line(solution),
         versions=[f"Python {platform.python_version()}", *(f"{name} {metadata.version(name)}" for name in _PACKAGES)],
-        settings=_settings(problem, solution, request),
+        settings=_settings(problem, solution, request, to_schedule),
         model_file=_model_file(problem),
         extensions=[
             (Path(e.path).name, e.source.decode(errors="replace"))
@@ -110,9 +111,12 @@ def _less(number: float, other: float) -> float:
     return 0.0 if math.isclose(number, other, rel_tol=1e-11) else number - other
 
 
-def _settings(problem: Problem, solution: Solution, request: Request) -> str:
+def _settings(
+    problem: Problem, solution: Solution, request: Request, to_schedule: tuple[str | None, object] | None
+) -> str:
     count, entry = len(problem.products), request.registry.entries.get(solution.solver)
     options = [f"{key} = {value}" for key, value in (request.settings(entry, count).options if entry else {}).items()]
+    options += [f"{key} = {x}" for key, x in zip(("machine", "max_runs"), to_schedule or (), strict=False) if x]
     return ", ".join([f"gap {request.gap_for(count):g}", f"time limit {request.time_limit:g} s", *options])
 
 

@@ -89,3 +89,15 @@ def test_prices_earn_no_less_than_by_exhaustive_search(seed):
 def test_small_whole_lots_earn_no_less_than_by_exhaustive_search(seed):
     pair = small_pair(seed)
     assert scheduled(pair, True).profit >= best_whole_pair(*pair, 40) * (1 - 1e-6)
+
+
+def limited(seed):
+    random = np.random.default_rng(seed)
+    caps = [{"max_lot": int(random.uniform(80, 400))}, {"min_lot": int(random.uniform(200, 600))}, {}]
+    return [product | cap for product, cap in zip(priced(seed), caps, strict=False)]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_under_limits_on_lots_more_runs_earn_no_less(seed):
+    products = limited(seed)
+    assert scheduled(products, True).profit >= scheduled(products, True, max_runs=7).profit * (1 - 1e-6)

@@ -154,6 +154,17 @@ def test_a_product_is_left_unmade_if_that_pays():
     assert "cheap" not in {run.product for run in solution.schedule[0].runs}
 
 
+def test_a_product_that_finds_no_room_is_not_called_unprofitable():
+    solution = checked(epq.Problem([FIXED | {"max_lot": 10}, CASTING | {"name": "long", "min_lot": 400}]))
+    (said,) = (warning for warning in solution.warnings if '"long"' in warning)
+    assert (solution.products[1].demand, "left out, though made" in said) == (0, True)
+
+
+def test_setups_that_are_free_and_take_no_time_leave_the_common_cycle_to_beat():
+    problem = epq.Problem([FIXED | {"K": 0, "setup_time": 0}, FIXED, FIXED | {"K": 400}])
+    assert checked(problem).profit > checked(problem, max_runs=1).profit
+
+
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_product_that_nearly_fills_the_machine_keeps_a_finite_profit():
     """Tuning can push its demand up to the rate of good output, where no backorders can be made up."""
@@ -175,6 +186,8 @@ def test_a_plan_that_cannot_be_fitted_is_not_called_infeasible():
     """One product's only run outlasts the time between the other's."""
     solution = epq.schedule(epq.Problem([FIXED | {"max_lot": 10}, FIXED | {"min_lot": 400}]))
     assert (solution.status, "no schedule was found" in solution.reason) == ("no_solution", True)
+    # 0.01 + 400 / 400, and 10 / 100 - 10 / 400 - 0.01.
+    assert "takes at least 1.01, but max_lot leaves at most 0.065" in solution.reason
 
 
 def test_machines_come_from_a_column():
@@ -191,6 +204,7 @@ def test_machines_come_from_a_column():
         epq.schedule(problem.replace({"hub.line": None}), "line")
     bought = epq.schedule(problem.replace({"hub.line": None, "hub.P": np.inf, "hub.setup_time": 0}), "line")
     assert [machine.machine for machine in bought.schedule] == ["A", "hub (bought in)"]
+    assert not [warning for warning in bought.warnings if "machine time" in warning]
 
 
 def test_a_linear_extension_is_honoured():
@@ -207,6 +221,17 @@ def test_a_linear_extension_is_honoured():
     assert solution.extension.costs["rent"] == pytest.approx(
         2 * max(sum(p.peak_stock for p in solution.products) - 50, 0), abs=1e-5
     )
+
+
+@pytest.mark.parametrize("ratio", [1, 1.5])
+def test_a_rule_may_tie_two_cycles(ratio):
+    def extend(model, problem):
+        model.in_step = pyo.Constraint(expr=model.product["gear"].setups == ratio * model.product["hub"].setups)
+
+    solution = checked(trio({f"{name}.P": 2000 for name in ("gear", "hub", "cap")}), extensions=[extend])
+    gear, hub, _ = solution.products
+    assert gear.demand / gear.lot_size == pytest.approx(ratio * hub.demand / hub.lot_size)
+    assert (gear.lot_size % 1, hub.lot_size % 1, solution.gap < 0.01) == (0, 0, True)
 
 
 def test_any_other_extension_is_refused():
@@ -252,3 +277,8 @@ def test_the_report_shows_the_schedule(plan):
     page = Path("r.html").read_text()
     assert solution.profit == plan.profit
     assert ("The schedule" in page, "Runs on machine 1" in page, "<b>gear" in page) == (True, True, False)
+
+
+def test_a_cap_on_the_runs_asks_the_report_for_a_schedule():
+    assert len(epq.report(trio(), "r.html", max_runs=3).schedule[0].runs) == 3
+    assert "max_runs = 3" in Path("r.html").read_text()
