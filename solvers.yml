@@ -59,6 +59,10 @@ solvers:
       redcost_bt: "no"
       bound_relax_factor: 0      # else it prunes with a point just outside the bounds, and ends with none
       lp_log_level: 0
+    second_try:
+      node_limit: 0              # its search can trade the root's policy for one that is better only by a tolerance
+      feasibility_bt: "no"       # with these it sometimes loses the policy that it has found
+      aggressive_fbbt: "no"
     install: >-
       Take it from AMPL's open-source COIN-OR bundle, or build it from the COIN-OR sources. Then put it
       on PATH, or give its path as solvers.couenne.executable in ./solvers.yml.

@@ -28,6 +28,7 @@ class SolverConfig(BaseModel):
     formulation: Literal["direct", "lifted"] | None = None
     lacks: list[str] = []
     options: dict[str, bool | int | float | str] = {}
+    second_try: dict[str, bool | int | float | str] = {}
     options_file: str | None = Field(None, pattern=r"^\w[\w.-]*$")
     time_limit_option: str | None = None
     gap_option: str | None = None
@@ -84,7 +85,10 @@ def _merge(own: Any, file: Path, plugins: tuple[str, ...]) -> tuple[Config, dict
         if parent != name and base.get("interface") in ("plugin", "pyomo"):
             base = {"solver": parent} | base
         entries[name], sources[name] = _over(base, entry, file), str(file)
-    solvers = {name: entry | {"options": typed(entry.get("options") or {})} for name, entry in entries.items()}
+    solvers = {
+        name: entry | {key: typed(entry.get(key) or {}) for key in ("options", "second_try")}
+        for name, entry in entries.items()
+    }
     try:
         config = Config.model_validate(_defaults() | own | {"solvers": solvers})
     except ValidationError as error:

@@ -47,6 +47,8 @@ def method_notes(result: Benchmark) -> list[str]:
 
 
 def _percent(share: float) -> str:
+    if share > 10:
+        return "over 1000%"
     return (
         "0%" if share < 5e-9 else f"{100 * share:.2g}%" if 1e-6 <= share < 0.995 else f"{share:.{6 * (share < 0.5)}%}"
     )

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 import epq_minlp as epq
 from epq_minlp.solvers.exact import Exact
 from epq_minlp.studies.benchmarks import runs
+from epq_minlp.views.benchmark_text import printed_summary
 from tests.reference import CASTING, casting
 from tests.support import ROOT
 
@@ -142,3 +143,9 @@ def test_batch_says_that_it_runs_only_the_last_solver(cli):
 def test_a_tie_names_all_who_tie(cli):
     assert "Best: exact, enumeration (a tie)." in cli("compare", "models/casting.yml", *QUICK).stdout
     assert "Best: exact." in cli("compare", "models/casting.yml", "--set", "W=4.2", *QUICK).stdout
+
+
+def test_a_ruinous_plan_does_not_widen_the_table():
+    result = epq.benchmark({"paper": casting()}, ["exact"])
+    result = type(result)(result.runs.assign(relative_shortfall=1e10), result.setup)
+    assert printed_summary(result)["worst shortfall"].tolist() == ["over 1000%"]

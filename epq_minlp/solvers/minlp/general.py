@@ -26,9 +26,9 @@ from epq_minlp.verification.examination import examine
 from epq_minlp.verification.neighbours import best_neighbour
 from epq_minlp.verification.verdict import weigh
 from epq_minlp.watch.state import note_figures
-from epq_minlp.watch.stopping import STOPPED, Stopped, breakable
+from epq_minlp.watch.stopping import STOPPED, Stopped, breakable, is_stopped
 
-_SECONDS_FOR_OTHER_FORM = 2.0
+_SECONDS_TO_TRY_AGAIN = 2.0
 _FREE_LOTS = "no finite range of lot sizes is provably enough, because lots can grow freely; set max_lot"
 
 
@@ -52,27 +52,42 @@ def solve_generally(
         return stopped.plus(*opening.witnesses)
     attempts = Attempts(entry, model, settings, worker)
     if rules is None and attempts.blueprint.start.feasible:
-        first = _around_start(attempts)
+        first = _with_second_try(attempts, _around_start(attempts))
         return first if is_form_chosen else _with_other_form(attempts, first)
     return PieceByPiece(attempts, rules or Builder(problem).finish()).solve(opening.plan, opening.method)
 
 
-def _with_other_form(attempts: Attempts, first: Evidence) -> Evidence:
-    """A solver that ends early and short may do better on the other form, where it errs on other problems.
+def _with_second_try(attempts: Attempts, first: Evidence) -> Evidence:
+    """A short run under the options that solvers.yml gives for it. It may pass the time limit by a tenth."""
+    entry, settings, options = attempts.entry, attempts.settings, attempts.entry.config.second_try
+    if not options or is_stopped() or not _has_stopped_short(attempts, first):
+        return first
+    seconds = min(max(attempts.time_left(), 0.1 * settings.time_limit), _SECONDS_TO_TRY_AGAIN)
+    brief = replace(settings, time_limit=seconds, options={**settings.options, **options})
+    model = build_model(attempts.blueprint.problem, attempts.blueprint.formulation)
+    how = f"with {', '.join(f'{key} = {value}' for key, value in options.items())}. It did worse without."
+    return _with_better(first, Attempts(entry, model, brief, attempts.worker), how)
 
-    Its bound on that form is not believed.
-    """
+
+def _with_other_form(attempts: Attempts, first: Evidence) -> Evidence:
+    """A solver that ends early and short may do better on the other form, where it errs on other problems."""
     entry, settings, problem = attempts.entry, attempts.settings, attempts.blueprint.problem
     if attempts.time_left() <= 0.1 * settings.time_limit or not _has_stopped_short(attempts, first):
         return first
     usual = attempts.blueprint.formulation
     other = "direct" if usual == "lifted" else "lifted"
     again = Attempts(entry, build_model(problem, other), settings, attempts.worker)
-    again.deadline = min(attempts.deadline, time.monotonic() + _SECONDS_FOR_OTHER_FORM)
-    policy = examine(problem, again.run() or Candidate(), entry.name, is_global=False).policy
+    again.deadline = min(attempts.deadline, time.monotonic() + _SECONDS_TO_TRY_AGAIN)
+    return _with_better(first, again, f"on the {other} form. It did worse on the {usual} one.")
+
+
+def _with_better(first: Evidence, again: Attempts, how: str) -> Evidence:
+    """A further run counts for its policy. Its bound is not believed."""
+    name = again.entry.name
+    policy = examine(again.blueprint.problem, again.run() or Candidate(), name, is_global=False).policy
     if policy is None or (first.policy and is_proven(first.policy.profit, policy.profit, 0.0, first.yardstick)):
         return first
-    warning = f"This is the policy that {entry.name} finds on the {other} form. It did worse on the {usual} one."
+    warning = f"This is the policy that {name} finds {how}"
     return replace(first, policy=replace(policy, warnings=[*policy.warnings, warning]))
 
 

@@ -1,5 +1,7 @@
 """One small test for each fault that scripts/campaign.py has found."""
 
+from pathlib import Path
+
 import pytest
 from problems import campaign_problem
 from pyomo.core.expr import SumExpression
@@ -8,7 +10,7 @@ import epq_minlp as epq
 from epq_minlp.formulation.flat import flatten
 from epq_minlp.model.economics import Parameters, yardstick_of
 from tests.reference import casting
-from tests.support import verify
+from tests.support import policy, verify
 
 
 @pytest.mark.parametrize(
@@ -73,3 +75,13 @@ def test_a_solver_that_ends_short_on_the_lifted_form_gets_the_direct_one_and_no_
     lifted, default = (epq.solve(problem, "maingo", formulation=form, check=False) for form in ("lifted", None))
     assert default.profit > lifted.profit and "on the direct form" in default.warnings[0]
     assert default.bound == pytest.approx(lifted.bound, rel=1e-12)
+
+
+def test_a_second_try_counts_for_its_policy_and_not_for_its_bound():
+    hasty = "options: {limits/solutions: 1}"
+    entries = f"once: {{like: scip, {hasty}}}, twice: {{like: once, second_try: {{limits/solutions: -1}}}}"
+    Path("solvers.yml").write_text(f"solvers: {{{entries}}}")
+    once, twice = (epq.solve(casting(), name, formulation="lifted", check=False) for name in ("once", "twice"))
+    assert (policy(once) != (286, 99), policy(twice)) == (True, (286, 99))
+    assert (twice.status, twice.bound) == ("feasible", once.bound)
+    assert "finds with limits/solutions = -1" in twice.warnings[0]
