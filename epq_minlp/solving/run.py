@@ -88,19 +88,17 @@ def gather(entry: Entry, subject: Subject, request: Request, opening: "Opening |
     with at_work(entry.name):
         run = _run_plugin(entry, subject, settings) if entry.is_plugin else _run_minlp(entry, subject, request, opening)
     evidence = as_far_as_known(run.evidence, subject)
-    verdict, is_general_on_a_plant = (
-        weigh(evidence, settings.gap),
-        not entry.is_plugin and len(subject.problem.products) > 1,
-    )
+    verdict = weigh(evidence, settings.gap)
+    is_doubted = not entry.is_plugin and (len(subject.problem.products) > 1 or entry.config.interface != "scip")
     if verdict.status in (Status.INFEASIBLE, Status.NO_SOLUTION) and not is_stopped():
         evidence = _diagnosed(subject, evidence, settings.time_limit)
-    elif is_general_on_a_plant and verdict.bound is not None and not is_stopped():
+    elif is_doubted and verdict.bound is not None and not is_stopped():
         evidence = evidence.plus(*_rival_plans(subject, request))
     return run._replace(evidence=evidence)
 
 
 def _rival_plans(subject: Subject, request: Request) -> list[Witness]:
-    """A general solver's wrong bound for a plant often needs several products to move, which no neighbour does."""
+    """No neighbour refutes a bound whose better plan lies far off, or needs several products to move."""
     brief = replace(request, time_limit=_SECONDS_FOR_A_RIVAL, options={"compile": False}, verbose=False)
     policy = gather(request.registry["decomposition"], subject, brief).evidence.policy
     return [Witness(policy.profit, "decomposition", is_solver=True)] if policy else []

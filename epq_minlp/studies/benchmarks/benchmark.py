@@ -48,7 +48,7 @@ class Benchmark:
                     "proven": tried["status"].isin(PROOFS).mean(),
                     "refuted": int(tried["refuted"].sum()),
                     "worst_shortfall": tried["relative_shortfall"].max(),
-                    "seconds": float(np.exp(np.log(tried["seconds"] + SHIFT).mean())) - SHIFT,
+                    "seconds": SHIFT * float(np.expm1(np.log1p(tried["seconds"] / SHIFT).mean())),
                 }
             )
         return pd.DataFrame(rows)

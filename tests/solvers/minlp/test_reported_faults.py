@@ -105,3 +105,21 @@ def test_a_wrong_proof_for_a_plant_falls_even_without_the_cross_check(monkeypatc
     monkeypatch.setattr(run, "_run_minlp", lambda *_: run.Run(claim))
     solution = epq.solve(plant, "scip", check=False)
     assert (solution.status, solution.profit) == ("feasible", pytest.approx(skewed.profit))
+
+
+def test_a_wrong_proof_under_an_extension_falls_even_without_the_cross_check(monkeypatch):
+    """The best lot lies on the far side of a range that is barred."""
+
+    def barred(model, problem):
+        lot = model.product["casting"].lot_size
+        model.is_large = pyo.Var(domain=pyo.Binary)
+        model.small = pyo.Constraint(expr=lot <= 20 + 2000 * model.is_large)
+        model.large = pyo.Constraint(expr=lot >= 280 * model.is_large)
+
+    small = epq.solve(casting(max_lot=20), "exact", check=False)
+    proposal = epq.Candidate(*([value] for value in (*policy(small), small.products[0].price)), bound=small.profit)
+    claim = run.examine(casting(max_lot=20), proposal, "maingo", True)
+    assert run.weigh(claim, 1e-8).status == "optimal"
+    monkeypatch.setattr(run, "_run_minlp", lambda *_: run.Run(claim))
+    solution = epq.solve(casting(name="casting"), "maingo", extensions=[barred], check=False)
+    assert (solution.status, "beaten by decomposition" in solution.reason) == ("feasible", True)
