@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from epq_minlp.errors import quote
-from epq_minlp.model import economics, limits
+from epq_minlp.model import curves, economics, limits
 from epq_minlp.model.best_price import allowed_demands, best_demand
 from epq_minlp.model.economics import Number, Parameters
 from epq_minlp.model.problem import Problem
@@ -24,7 +24,9 @@ class Rejected(Exception):
 def first_breach(problem: Problem, p: Parameters, point: np.ndarray, *tolerances: float) -> str | None:
     """The first built-in limit that the point (rows Q, B, D) breaks, in words."""
     cycle = economics.cycle_of(p, *point)
-    for rule in limits.all_rules(p, cycle, problem.limits.to_dict(), together=True):
+    # The limits on the price hold any other curve's demand, but say nothing of a fixed one.
+    is_met = limits.Rule("the fixed demand", np.where(curves.follows(p, curves.FIXED), p.a, -np.inf), cycle.D)
+    for rule in (*limits.all_rules(p, cycle, problem.limits.to_dict(), together=True), is_met):
         broken = rule.broken(*tolerances)
         if broken.any():
             k = int(np.argmax(broken))

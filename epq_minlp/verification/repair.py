@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epq_minlp.model import economics, limits
+from epq_minlp.model import curves, economics, limits
 from epq_minlp.model.economics import Parameters
 from epq_minlp.model.problem import Problem
 
@@ -12,13 +12,14 @@ _STEP = 1e-7
 
 
 def repair(problem: Problem, p: Parameters, point: np.ndarray) -> np.ndarray:
-    """The nearest point (rows Q, B, D) that holds the linearised rules. Integers stay as they are."""
+    """The nearest point (rows Q, B, D) that holds the linearised rules. Integers and fixed demands stay."""
     from scipy import sparse
     from scipy.optimize import linprog
 
     Q = point[0]
     may_backorder = (economics.build_rate(p, point[2]) > 0) & (not problem.integer)
-    sizes = np.array([Q * (limits.lot_step(p, problem.integer) == 0), Q * may_backorder, point[2]])
+    D = np.where(curves.follows(p, curves.FIXED), 0.0, point[2])
+    sizes = np.array([Q * (limits.lot_step(p, problem.integer) == 0), Q * may_backorder, D])
     excess, scale = _excess(problem, p, point)
     count = len(Q)
     # Each product's rules depend on its own variables alone, so one step gives a slope for every product.

@@ -85,3 +85,15 @@ def test_a_second_try_counts_for_its_policy_and_not_for_its_bound():
     assert (policy(once) != (286, 99), policy(twice)) == (True, (286, 99))
     assert (twice.status, twice.bound) == ("feasible", once.bound)
     assert "finds with limits/solutions = -1" in twice.warnings[0]
+
+
+@pytest.mark.parametrize("integer", [True, False])
+def test_a_fixed_demand_is_not_shaved_to_meet_a_limit(integer):
+    """A lot of 1,000,000 needs 0.25 + 100 * 1,000 / 1,000,000 of the time, and one lot less needs a hair too much."""
+    product = {"demand_curve": "fixed", "a": 100, "P": 400, "K": 50, "C": 1, "H": 2, "W": 5, "setup_time": 1000}
+    problem = epq.Problem([product], {"capacity": 0.35}, integer)
+    solution = verify(problem, epq.Candidate([999_999], [0], [0]), "hasty", False, 1e-8)
+    if integer:
+        assert (solution.status, "breaks capacity" in solution.reason) == ("error", True)
+    else:
+        assert (solution.products[0].demand, solution.products[0].lot_size) == (100, pytest.approx(1e6, rel=1e-8))
