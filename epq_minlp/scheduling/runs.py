@@ -49,10 +49,8 @@ def verified(problem: Problem, shop: Shop, plan: Plan) -> Verified:
         machine = MachineSchedule(name, period * layout.length if runs else 1.0, 0.0, runs)
         schedule.append(replayed(machine, [problem.products[k] for k in members], own))
     ours = {machine.limit for machine in shop.machines}
-    own_limits, notes = (
-        [each for each in policy.limits if each.name not in ours],
-        _notes(problem, shop, results, is_average),
-    )
+    own_limits = [each for each in policy.limits if each.name not in ours]
+    notes = _notes(problem, shop, results, is_average)
     return Verified(replace(policy, products=results, limits=own_limits, warnings=notes), schedule)
 
 

@@ -151,13 +151,11 @@ def _best_of(
 
 
 def _why_none(problem: Problem, floor: Floor, fault: str | None) -> str:
-    found, nearest = (
-        "there is a plan if collisions are ignored, but no schedule was found",
-        f" (in the nearest, {fault})",
-    )
+    found = "there is a plan if collisions are ignored, but no schedule was found"
     if why := clash(problem, floor.machines):
         return f"{found}: {why}"
-    return f"{found}{nearest * bool(fault)}; loosen the limits on lots, prices or stock, or move a product elsewhere"
+    nearest = f" (in the nearest, {fault})" if fault else ""
+    return f"{found}{nearest}; loosen the limits on lots, prices or stock, or move a product elsewhere"
 
 
 def _against(rough: Evidence, best: Verified, gap: float) -> Check:
