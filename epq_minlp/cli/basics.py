@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from epq_minlp.cli.options import Extend, Formulation, Model, SolversFile
-from epq_minlp.cli.output import Json, distinct, listed, show
+from epq_minlp.cli.output import Json, distinct, listed, note, show
 from epq_minlp.errors import InputError
 from epq_minlp.files.disk import check_target, shipped, write_text
 from epq_minlp.model.json_text import to_json
@@ -67,6 +67,9 @@ def export(
     ],
     formulation: Formulation = None,
     extend: Extend = None,
+    no_derived_bounds: Annotated[
+        bool, Option("--no-derived-bounds", help="Write no bound that cuts off a feasible plan.")
+    ] = False,
 ) -> int:
     """Write the MINLP for AMPL, GAMS or BARON. It minimises the negative of the profit.
 
@@ -76,12 +79,20 @@ def export(
     """
     from epq_minlp.formulation.export import export_model
     from epq_minlp.formulation.extensions import gather_extensions
+    from epq_minlp.formulation.model_formats import files_of
     from epq_minlp.solving.request import default_gap
 
     problem, sources = model.load()
     files = distinct(files)
-    for file in files:
+    written = distinct([each for file in files for each in files_of(file)])
+    for file in written:
         check_target(file, [*sources, *(extend or ())])
-    export_model(problem, files, formulation or "lifted", gather_extensions(extend), default_gap(len(problem.products)))
-    show(f"Wrote {listed(files)}.")
+    gap = default_gap(len(problem.products))
+    extensions = gather_extensions(extend)
+    remark = export_model(
+        problem, files, formulation or "lifted", extensions, gap, derived_bounds=not no_derived_bounds
+    )
+    show(f"Wrote {listed(written)}.")
+    if remark:
+        note(f"{remark} --no-derived-bounds leaves them out.")
     return 0

@@ -106,7 +106,7 @@ class Solving:
     ] = None
     extend: Extend = None
     solvers_file: SolversFile = None
-    verbose: Annotated[bool, Option("--verbose", help="Show the solver's log.")] = False
+    verbose: Annotated[bool, Option("--verbose", help="Show the solver's log, or its progress.")] = False
 
     def keywords(self) -> dict[str, Any]:
         from epq_minlp.files.document import typed

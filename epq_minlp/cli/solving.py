@@ -48,7 +48,7 @@ def solve(model: Model, solving: Checked, output: PlottedOutput) -> int:
         return 0 if solution.has_policy else 1
 
     def work() -> "Solution":
-        return solve_in_time(subject, solving.solver, request, not solving.no_check)
+        return solve_in_time(problem, subject, solving.solver, request, not solving.no_check)
 
     return even_if_stopped(partial(interruptible, work, request.verbose), present, _has_answer)
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from epq_minlp.cli.options import ManySolves, Model, ProductTable, Resumable, changes_of, pairs
-from epq_minlp.cli.output import Output, PlottedOutput
+from epq_minlp.cli.output import Output, PlottedOutput, note
 from epq_minlp.errors import InputError
 
 if TYPE_CHECKING:
@@ -101,6 +101,7 @@ def sweep(
     output.check([*sources, *solving.files])
     from epq_minlp.cli.long_run import LongRun
     from epq_minlp.studies.sweep import Grid
+    from epq_minlp.views.study_text import ADVICE
 
     varied = pairs(vary, "--vary", "K=500:900:5")
     if output.plots and len(varied) > 2:
@@ -109,10 +110,14 @@ def sweep(
         raise InputError("--plot needs the whole grid in one run. Leave it out when you resume.")
     with solving.runner(len(problem.products)) as runner:
         grid = Grid(problem, varied, runner)
-        run = LongRun(
-            output, solving.resume, grid.runner, [*sources, *solving.files], (varied, model), keep=bool(output.plots)
-        )
+        choices = (varied, model, grid.mark)  # Saved rows that lack the mark's column cannot be joined to new ones.
+        run = LongRun(output, solving.resume, grid.runner, [*sources, *solving.files], choices, keep=bool(output.plots))
         status = run.execute(grid.pieces, lambda: grid.size, lambda rows: lambda k: grid.problem_at(rows.index[k]))
+    if grid.marked_rows:
+        note(
+            f"Warning: in {grid.marked_rows:,} of the rows, the gaps could explain the change in profit from the row "
+            f"before. {grid.mark} marks them. {ADVICE}"
+        )
     output.draw(lambda plots: [partial(plots.sweep, run.kept())])
     return status
 

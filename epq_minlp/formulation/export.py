@@ -4,65 +4,73 @@ import math
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from epq_minlp.errors import EpqWarning, InputError
-from epq_minlp.files.disk import replacing
 from epq_minlp.formulation.extensions import Extension
-from epq_minlp.formulation.identifiers import Identifiers
 from epq_minlp.model.problem import Problem, without_resources
+from epq_minlp.numerals import money
 
 if TYPE_CHECKING:
     from epq_minlp.formulation.blueprint import PlantModel
 
-_FORMATS = {".nl": "nl", ".gms": "gams", ".bar": "bar"}
 #: Weights beyond this defeat solvers' tolerances.
 _HUGE = 1e12
 
 
+class Exported(NamedTuple):
+    model: "PlantModel"
+    #: A sentence on its derived bounds. None if it has only those that follow from the limits and the rules.
+    remark: str | None = None
+
+
 def export_model(
-    problem: Problem, paths: Sequence[Path], formulation: str, extensions: list[Extension], gap: float
-) -> None:
-    """Write the model, in the format that each path's suffix names. GAMS and BARON are told to close the `gap`."""
+    problem: Problem,
+    paths: Sequence[Path],
+    formulation: str,
+    extensions: list[Extension],
+    gap: float,
+    derived_bounds: bool = True,
+) -> str | None:
+    """Write the model, in the format that each path's suffix names. GAMS and BARON are told to close the `gap`.
+
+    Returns what the files say of their derived bounds, if they have any.
+    """
+    from epq_minlp.formulation.model_formats import format_of, write_model
+
+    for path in paths:
+        format_of(path)
+    if extensions or problem.resources:
+        exported = _extended(problem, formulation, extensions, derived_bounds)
+    else:
+        exported = _plain(problem, formulation, derived_bounds)
+    for path in paths:
+        write_model(exported.model, path, gap, exported.remark)
+    return exported.remark
+
+
+def _remark(profit: float) -> str:
+    return (
+        "The bounds on the variables are derived, and not part of the problem: all plans outside them earn less "
+        f"than a known one, at {money(profit)}. If the model is changed, they may cut off its optimum."
+    )
+
+
+def _plain(problem: Problem, formulation: str, derived_bounds: bool) -> Exported:
     from epq_minlp.formulation.model import build_model
     from epq_minlp.rules.derived_bounds import derive_box
 
-    for path in paths:
-        if path.suffix.lower() not in _FORMATS:
-            raise InputError(f"{path}: a model is exported as .nl (AMPL), .gms (GAMS) or .bar (BARON).")
-    model = (
-        _extended(problem, formulation, extensions)
-        if extensions or problem.resources
-        else build_model(problem, formulation)
-    )
-    blueprint = model.blueprint
-    if (
-        not extensions
-        and not problem.resources
-        and (not blueprint.start.feasible or blueprint.box.outside > blueprint.start.profit)
-    ):
-        # The derived box may cut off the optimum, and nobody will be there to widen it.
-        model.move_derived_bounds(derive_box(problem, -math.inf))
-    for path in paths:
-        _write(model, path, gap)
+    model = build_model(problem, formulation)
+    start = model.blueprint.start
+    # Otherwise the derived box may cut off the optimum, and nobody will be there to widen it.
+    holds_optimum = start.feasible and model.blueprint.box.outside <= start.profit
+    if derived_bounds and holds_optimum:
+        return Exported(model, _remark(start.profit))
+    model.move_derived_bounds(derive_box(problem, -math.inf))
+    return Exported(model)
 
 
-def _write(model: "PlantModel", path: Path, gap: float) -> None:
-    kind = _FORMATS[path.suffix.lower()]
-    # Names would put two more files beside an .nl file; the other formats hold them inside.
-    options = {
-        "nl": {"export_defined_variables": False},
-        "gams": {"labeler": Identifiers(60), "add_options": [f"option optcr={gap:g};", "option optca=0;"]},
-        "bar": {"labeler": Identifiers(15), "solver_options": {"EpsR": gap}},
-    }[kind]
-    with replacing(path) as scratch:
-        try:
-            model.write(str(scratch), format=kind, io_options=options)
-        except (ValueError, RuntimeError, TypeError) as error:
-            raise InputError(f"{path}: Pyomo cannot write this model as {kind} ({error}). Try .nl.") from None
-
-
-def _extended(problem: Problem, formulation: str, extensions: list[Extension]) -> "PlantModel":
+def _extended(problem: Problem, formulation: str, extensions: list[Extension], derived_bounds: bool) -> Exported:
     """The user's constraints as they were typed, if they are plain algebra; else as solvers get them."""
     import numpy as np
 
@@ -84,13 +92,23 @@ def _extended(problem: Problem, formulation: str, extensions: list[Extension]) -
     )
     if rules is None or is_algebra:
         model.move_derived_bounds(derive_box(problem, -math.inf))
-        return model
+        return Exported(model)
 
-    found, plan = paved_around_best(BoundTightener(rules))
-    if found is None:
+    tightener = BoundTightener(rules)
+    if derived_bounds:
+        found, plan = paved_around_best(tightener)
+        box = found.box if found else None
+    else:
+        box = tightener.narrowed(tightener.whole_range())
+        plan = None
+    if box is None or not box.size:
         raise InputError("the constraints contradict each other, so there is nothing to export. Run `epq solve`.")
-    if plan is None:
+    if derived_bounds and plan is None:
         warnings.warn("no plan is known, so the exported bounds are wide. Set max_lot.", EpqWarning, stacklevel=2)
+
     model = build_model(without_resources(problem), formulation)
-    Lowering(model, rules, found.box, plan.values if plan else rules.start)
-    return model
+    lowering = Lowering(model, rules, box, plan.values if plan else rules.start)
+    if lowering.cuts_a_pole:
+        kept_away = "the file keeps a divisor or a logarithm's argument away from 0. Give it a bound of your own."
+        warnings.warn(kept_away, EpqWarning, stacklevel=2)
+    return Exported(model, f"{_remark(plan.profit)} The big Ms hold only within them." if plan else None)

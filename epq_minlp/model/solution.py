@@ -1,7 +1,7 @@
 """A verified answer, and its stored form."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +22,7 @@ POLICY_KEYS = ("lot_size", "backorder_level", "price")
 GIVEN = "given"
 #: Leads the reason of a given policy that breaks a limit. Each view puts its own name for the policy there.
 THE_POLICY = "the policy"
+_PROVENANCE = ("counts", "inputs", "options", "versions")
 
 
 class Status(StrEnum):
@@ -134,6 +135,14 @@ class Solution(Result):
     checks: list[Check] = field(default_factory=list)
     #: From `schedule` alone: each machine's runs.
     schedule: list[MachineSchedule] | None = None
+    #: The solver's nodes, iterations or points, as far as it tells them.
+    counts: dict[str, int] = field(default_factory=dict)
+    #: `problem`, as a model file would give it, and `extensions`, each with its `name` and `sha256`.
+    inputs: Mapping[str, Any] | None = field(default=None, repr=False, compare=False)
+    #: The keywords that ask for this answer again.
+    options: dict[str, Any] | None = field(default=None, repr=False, compare=False)
+    #: Of this package, Python and the libraries, by name.
+    versions: dict[str, str] | None = field(default=None, repr=False, compare=False)
 
     @property
     def has_policy(self) -> bool:
@@ -141,12 +150,15 @@ class Solution(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The stored form, which `from_dict` reads."""
-        stored = {"format": FORMAT, **asdict(self)}
+        stored = {"format": FORMAT, **asdict(replace(self, inputs=None))}
+        stored["inputs"] = None if self.inputs is None else dict(self.inputs)
         stored["limits"] = limit_records(self)
         if not self.extension.shadow_prices:
             del stored["extension"]["shadow_prices"]
         if self.schedule is None:
             del stored["schedule"]
+        if self.inputs is None:  # A result that was stored without these is written as it was read.
+            stored = {key: value for key, value in stored.items() if value or key not in _PROVENANCE}
         return stored
 
     @classmethod

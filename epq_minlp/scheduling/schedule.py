@@ -23,6 +23,7 @@ from epq_minlp.scheduling.runs import Verified, verified
 from epq_minlp.scheduling.search import schedules
 from epq_minlp.scheduling.shop import Shop, held_columns
 from epq_minlp.scheduling.tuning import Tuned
+from epq_minlp.solving.provenance import with_provenance
 from epq_minlp.solving.request import Request, make_request
 from epq_minlp.verification.conclusion import conclude, without_policy
 from epq_minlp.verification.evidence import Bound, Evidence
@@ -30,7 +31,7 @@ from epq_minlp.verification.point import Rejected
 from epq_minlp.verification.verdict import weigh
 from epq_minlp.watch.clock import working_time
 from epq_minlp.watch.deadline import GRACE, Deadline
-from epq_minlp.watch.state import at_work, note_figures
+from epq_minlp.watch.state import at_work, note_counts, note_figures
 from epq_minlp.watch.stopping import interruptible, why_stopped
 
 SOLVER, MAX_RUNS = "schedule", 2000
@@ -71,7 +72,8 @@ def schedule_request(problem: Problem, column: str | None, max_runs: object, req
         started = working_time()
         found = _scheduled(problem, assignment, most_runs, request)
         warnings = found.warnings if column else [*_hints_at_machine_column(problem), *found.warnings]
-        return replace(found, seconds=working_time() - started, warnings=warnings)
+        found = replace(found, seconds=working_time() - started, warnings=warnings)
+        return with_provenance(found, problem, request, machine=column, max_runs=most_runs)
 
     return interruptible(work, request.verbose)
 
@@ -123,8 +125,8 @@ def _searched(
 ) -> Solution:
     gap = request.gap_for(len(problem.products))
     verdict = weigh(rough, gap)
-    note_figures(None, verdict.bound)
-    with at_work(SOLVER), noting_failures() as failures:
+    with at_work(SOLVER, request.verbose) as work, noting_failures() as failures:
+        note_figures(None, verdict.bound)
         best, fault = _best_of(problem, shop, schedules(shop, most_runs), verdict.bound, gap)
 
     if best and is_endless(rough) and _may_drop_runs(problem, shop):
@@ -142,7 +144,8 @@ def _searched(
     else:
         remark = _why_none(problem, assignment, fault)
 
-    evidence = Evidence(SOLVER, yardstick_of(shop.p), best and best.policy, remark=remark)
+    counts = {**rough.counts, **work.counts}
+    evidence = Evidence(SOLVER, yardstick_of(shop.p), best and best.policy, remark=remark, counts=counts)
     if verdict.bound is not None:
         evidence = evidence.plus(Bound(verdict.bound, _ROUGH))
     solution = conclude(evidence, gap)
@@ -166,6 +169,7 @@ def _best_of(
     best = None
     fault = None
     for found in plans:
+        note_counts(schedules=1)
         try:
             if best is None or found.profit > best.policy.profit:
                 best = verified(problem, shop, found.plan)

@@ -21,6 +21,7 @@ from epq_minlp.scheduling.tables import Tables, tables_for, time_price_of, with_
 from epq_minlp.scheduling.tuning import ROUGHLY, Decisions, Tuned, judged, tuned
 from epq_minlp.solvers.exact.clock import wait_for_compiler
 from epq_minlp.solvers.exact.kernel import cpu_count
+from epq_minlp.watch.state import note_counts
 
 #: A plant of up to so many products also tries each machine's runners-up, and small changes.
 _SMALL, _RUNNERS_UP, _CHANGES = 24, 3, 8
@@ -207,6 +208,7 @@ class Search:
     def _trial(self, options: list[Option]) -> Trial:
         key = b"".join(each.layout.multiples.tobytes() + each.layout.offsets.tobytes() for each in options)
         if key not in self.trials:
+            note_counts(layouts=1)
             self.trials[key] = Trial(options, plan_for(self.shop, options, self.rough_reduced))
         return self.trials[key]
 

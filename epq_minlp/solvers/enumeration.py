@@ -17,7 +17,7 @@ from epq_minlp.model.solution import ProductResult
 from epq_minlp.numerals import show, to_number, to_switch
 from epq_minlp.reasons import Cause, Reason
 from epq_minlp.solvers.protocol import Candidate, Settings, not_applicable, refuse_unknown_options
-from epq_minlp.watch.state import note_figures
+from epq_minlp.watch.state import note_counts, note_figures
 from epq_minlp.watch.stopping import STOPPED, is_interrupted, is_stopped
 
 #: Points evaluated at once: enough to hide Python's overhead, few enough to stay in the cache.
@@ -108,7 +108,10 @@ def _grid(p: Parameters, lots: range) -> Iterator[tuple[np.ndarray, np.ndarray]]
 def _walk(problem: Problem, p: Parameters, lots: range, cap: int, deadline: float) -> Candidate:
     best = (-math.inf, 0.0, 0.0, 0.0)
     reason = Reason(f"the paper's algorithm searches only Q <= {cap}, which is no upper bound")
+    points = 0
     for Q, B in _grid(p, lots):
+        points += len(Q)
+        note_counts(points=len(Q))
         # Step 4's second-derivative test holds wherever E >= 0, the only place where the root is sought.
         D, profit = best_profit(p, Q, B, problem.limits.to_dict())
         k = profit.argmax()
@@ -119,6 +122,7 @@ def _walk(problem: Problem, p: Parameters, lots: range, cap: int, deadline: floa
             stopped = STOPPED if is_interrupted() else Reason("stopped at the time limit", Cause.TIME_LIMIT)
             reason = stopped.within(after=f", at Q = {Q[-1]:.0f} of {cap}")
             break
+    counts = {"points": points}
     if best[0] == -math.inf:
-        return Candidate(reason=reason.within(before="no policy that it tried meets the limits: "))
-    return Candidate([best[1]], [best[2]], [economics.price_at(p, best[3])], reason=reason)
+        return Candidate(reason=reason.within(before="no policy that it tried meets the limits: "), counts=counts)
+    return Candidate([best[1]], [best[2]], [economics.price_at(p, best[3])], reason=reason, counts=counts)

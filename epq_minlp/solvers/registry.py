@@ -59,6 +59,15 @@ class Entry:
         return INTERFACES[self.config.interface]
 
     @property
+    def package(self) -> str | None:
+        """The installed package that holds the solver. An executable's version is in its engine's description."""
+        if self.is_plugin:
+            point = _entry_points(tuple(sys.path)).get(self.config.solver or self.name)
+            return _distribution_of(point) if point else None
+        is_executable = self.interface.speaks_ampl and self.engine.executable
+        return None if is_executable else self.interface.package or self.config.package
+
+    @property
     def adapter(self) -> str:
         """The module that calls a general solver."""
         interface = INTERFACES["ampl"] if self.interface.speaks_ampl and self.engine.executable else self.interface
@@ -94,7 +103,7 @@ class Entry:
         wording = interface.description or f"{config.solver or self.name} through Pyomo, with {package} {{}}"
         if package is None:
             return self._pyomo_engine(path)
-        if (version := _package_version(package)) is None:
+        if (version := package_version(package)) is None:
             return self._missing(f"the package {package} is not installed.", f"Run `pip install {package}`.")
         return Engine(wording.format(version) + (f"; {path}" if path else ""), path)
 
@@ -172,7 +181,12 @@ def _abilities_of(point: metadata.EntryPoint | None) -> Abilities:
 
 
 @lru_cache(maxsize=32)
-def _package_version(package: str) -> str | None:
+def _distribution_of(point: metadata.EntryPoint) -> str | None:
+    return point.dist.name if point.dist else None
+
+
+@lru_cache(maxsize=32)
+def package_version(package: str) -> str | None:
     try:
         return metadata.version(package)
     except (metadata.PackageNotFoundError, ValueError):

@@ -101,6 +101,7 @@ def _with_side_plan(run: Run, subject: Subject) -> Run:
     adopted = examine_witness(subject.problem, subject.own_rules, witness, verdict.reason)
     if adopted.policy is None:
         return run
+    adopted = replace(adopted, counts=run.evidence.counts)
     if verdict.bound is not None:
         adopted = adopted.plus(Bound(verdict.bound, run.solver))
 

@@ -112,13 +112,14 @@ def _gathered(entry: Entry, subject: Subject, request: Request, warm_start: "War
         evidence = replace(without_policy(entry.name, Status.NO_SOLUTION, None), endless=closed)
         return _labelled(Run(evidence, preparation), entry, subject, request)
 
-    with at_work(entry.name):
+    with at_work(entry.name, request.verbose, has_log=not entry.is_plugin) as work:
         if entry.is_plugin:
             own = _run_plugin(entry, closed, request.settings(entry, subject.count))
         else:
             own = _run_minlp(entry, closed, request, warm_start)
-    run = replace(own, evidence=as_far_as_known(own.evidence, closed), seconds=own.seconds + preparation)
-    run = _labelled(run, entry, subject, request)
+        run = replace(own, evidence=as_far_as_known(own.evidence, closed), seconds=own.seconds + preparation)
+        run = _labelled(run, entry, subject, request)
+        work.end_with(run.policy.profit if run.policy else None, run.verdict.bound, run.evidence.counts)
     if is_stopped():
         return run
     if run.verdict.status in (Status.INFEASIBLE, Status.NO_SOLUTION):

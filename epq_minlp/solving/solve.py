@@ -17,6 +17,7 @@ from epq_minlp.solving.choice import default_solver
 from epq_minlp.solving.cross_check import CrossCheck, check_of, cross_check
 from epq_minlp.solving.default import blames_an_option, default_runs
 from epq_minlp.solving.outcome import held_to, priced, seconds_of, solution_of
+from epq_minlp.solving.provenance import of_built_model, with_provenance
 from epq_minlp.solving.request import Request, make_request
 from epq_minlp.solving.run import gather
 from epq_minlp.solving.subject import Subject, subject_of
@@ -52,7 +53,7 @@ def solve(
     options:      passed to the solver under its own names
     extensions:   functions `extend(model, problem)`, or paths of files that define one
     solvers_file: merged over the defaults, in place of ./solvers.yml
-    verbose:      write the solver's log to standard error
+    verbose:      write the solver's log, or its progress, to standard error
     check:        compare with the paper's algorithm and the exact method
 
     Ctrl-C raises KeyboardInterrupt. Its `result` is the Solution with the best verified plan so far.
@@ -67,7 +68,8 @@ def solve(
         solvers_file=solvers_file,
         verbose=verbose,
     )
-    return interruptible(lambda: solve_in_time(partial(subject_of, problem, request), solver, request, check), verbose)
+    read = partial(subject_of, problem, request)
+    return interruptible(lambda: solve_in_time(problem, read, solver, request, check), verbose)
 
 
 def solve_model(model: "PlantModel", solver: str | None = None, *, check: bool = True, **settings: Any) -> Solution:
@@ -85,22 +87,27 @@ def solve_model(model: "PlantModel", solver: str | None = None, *, check: bool =
     from epq_minlp.formulation.extended import load_solution
 
     def solve_and_load() -> Solution:
-        solution = solve_in_time(partial(subject_of, blueprint.problem, request, model), solver, request, check)
+        read = partial(subject_of, blueprint.problem, request, model)
+        solution = solve_in_time(blueprint.problem, read, solver, request, check)
         if solution.has_policy:
             with using_pyomo():
                 load_solution(model, solution)
-        return solution
+        return of_built_model(solution, blueprint.problem)
 
     return interruptible(solve_and_load, request.verbose)
 
 
-def solve_in_time(read: Callable[[], Subject], solver: str | None, request: Request, check: bool) -> Solution:
+def solve_in_time(
+    problem: Problem, read: Callable[[], Subject], solver: str | None, request: Request, check: bool
+) -> Solution:
     """The time limit covers reading the subject too."""
     try:
         subject = read()
     except OutOfTime as error:
-        return Solution(solver or "none", Status.NO_SOLUTION, reason=str(error), seconds=request.time_limit)
-    return solve_subject(subject, solver, request, check, spent=subject.seconds)
+        solution = Solution(solver or "none", Status.NO_SOLUTION, reason=str(error), seconds=request.time_limit)
+    else:
+        solution = solve_subject(subject, solver, request, check, spent=subject.seconds)
+    return with_provenance(solution, problem, request, solver=solver, check=check)
 
 
 def solve_subject(

@@ -15,6 +15,7 @@ from epq_minlp.model.solution import Solution, Status
 from epq_minlp.notebook import html_view
 from epq_minlp.solvers.registry import Entry
 from epq_minlp.solving.outcome import priced, solution_of
+from epq_minlp.solving.provenance import with_provenance
 from epq_minlp.solving.request import Request, make_request
 from epq_minlp.solving.run import Run, gather
 from epq_minlp.solving.shadow_prices import is_far_from_proven
@@ -106,6 +107,7 @@ def compare_subject(subject: Subject, solvers: Iterable[str] | None, request: Re
     solutions: list[Solution] = []
     for run in runs:
         solution = solution_of(run.plus(*rivals), subject.seconds)
+        solution = with_provenance(solution, problem, request, solver=run.solver)
         # Shadow prices belong to the problem, so one row finds them for all.
         known = next((other for other in solutions if any(x.binding is not None for x in other.limits)), None)
         if known and not request.extensions:

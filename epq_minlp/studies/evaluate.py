@@ -10,6 +10,7 @@ from epq_minlp.model.problem import Problem
 from epq_minlp.model.solution import POLICY_KEYS, Check, Solution, Status
 from epq_minlp.numerals import decision, money
 from epq_minlp.solving.outcome import held_to, quickest_run, solution_of
+from epq_minlp.solving.provenance import with_provenance
 from epq_minlp.solving.request import Request, make_request
 from epq_minlp.solving.run import gather
 from epq_minlp.solving.subject import subject_of
@@ -47,7 +48,8 @@ def evaluate_request(
     run = quickest_run(subject, request) if solver is None else gather(request.registry[solver], subject, request)
     best = solution_of(held_to(run, current), subject.seconds)
     best = as_printed(subject, best, request) if len(best.products) == 1 else best
-    return _against(current, best), best
+    compared = replace(_against(current, best), counts=best.counts)
+    return with_provenance(compared, problem, request, solver=solver), best
 
 
 def is_as_good(given: Solution, best: Solution) -> bool:

@@ -18,6 +18,7 @@ from epq_minlp.model.problem import DATA, Problem, locate_resource
 from epq_minlp.model.product import Product
 from epq_minlp.model.resources import AMOUNTS
 from epq_minlp.numerals import show, to_number
+from epq_minlp.studies.changes import WITHIN_GAP, figures_of, is_within_gap
 from epq_minlp.studies.runner import Runner
 
 STEPS = (-40, -20, 20, 40)
@@ -41,6 +42,7 @@ def sensitivity(
     The first row is the unchanged problem, and the `_percent` columns are changes from it. Where the
     holding cost is given as i·C + f, a change in C moves it, unless `fixed_holding_cost` holds it as
     the paper does; the column `holding_cost` shows which. `jobs` and `executor` are those of `solve_batch`.
+    `change_within_gap` marks a change in profit that the gaps of its row and the first could explain.
     Other keywords are those of `solve`, from `time_limit` to `verbose`.
     """
     problem = as_problem(problem)
@@ -65,6 +67,8 @@ def sensitivity(
     for name in ("lot_size", "backorder_level", "price", "profit"):
         values = results[name].to_numpy(float, na_value=np.nan)
         results[f"{name}_percent"] = 100 * (values - values[0]) / (abs(values[0]) or math.nan)
+    figures = figures_of(results)
+    results[WITHIN_GAP] = is_within_gap(figures, figures[:1]) & (inputs["parameter"] != BASE)
     return pd.concat([inputs, results], axis=1)
 
 

@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
+from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from epq_minlp.model.problem import DATA, Problem, locate, locate_resource, valu
 from epq_minlp.model.product import retired_by
 from epq_minlp.model.resources import AMOUNTS
 from epq_minlp.numerals import to_number
+from epq_minlp.studies.changes import FIGURES, WITHIN_GAP, figures_of, is_within_gap
 from epq_minlp.studies.results import beside
 from epq_minlp.studies.runner import Runner
 
@@ -41,6 +43,7 @@ def sweep(
     Keys are those of `Problem.replace`. Values are numbers, or text such as "500:900:5" or "0.1,0.2".
     Signed percentages, as in "-10%:+10%:5", are changes from the model's values.
     With several products, a row has the total profit alone. `jobs` and `executor` are those of `solve_batch`.
+    `change_within_gap` marks a change in profit from the row before that the gaps of the two could explain.
     Other keywords are those of `solve`, from `time_limit` to `verbose`.
     """
     problem = as_problem(problem)
@@ -75,6 +78,11 @@ class Grid:
         self.shape = [len(axis) for axis in self.axes.values()]
         _refuse_above(math.prod(map(float, self.shape)), MOST_SCENARIOS if self.on_arrays else MOST_SLOW_SCENARIOS)
         self.size = math.prod(self.shape)
+        #: A column of the user's data keeps its name.
+        self.mark = WITHIN_GAP
+        while self.mark in vary:
+            self.mark = f"result_{self.mark}"
+        self.marked_rows = 0
 
     def _scenarios(self, first: int, last: int) -> pd.DataFrame:
         positions = np.unravel_index(np.arange(first, last), self.shape)
@@ -86,7 +94,18 @@ class Grid:
         return self.problem.replace({key: axis[k] for (key, axis), k in zip(self.axes.items(), at, strict=True)})
 
     def pieces(self, first: int = 0) -> Iterator[pd.DataFrame]:
-        """The finished rows from `first` on."""
+        """The finished rows from `first` on. The row before is solved again, to judge the first change."""
+        before = np.full((1, len(FIGURES)), np.nan)
+        with closing(self._solved(max(first - 1, 0))) as solved:
+            for rows in solved:
+                figures = figures_of(rows)
+                rows[self.mark] = is_within_gap(figures, np.concatenate([before, figures[:-1]]))
+                before = figures[-1:]
+                if len(new := rows.loc[first:]):
+                    self.marked_rows += int(new[self.mark].sum())
+                    yield new
+
+    def _solved(self, first: int) -> Generator[pd.DataFrame, None, None]:
         problem = self.problem
         if not self.on_arrays:
             for results in self.runner.one_by_one(self.problem_at, range(first, self.size), problem.integer):

@@ -24,7 +24,7 @@ from epq_minlp.uncertainty.result import Risk
 from epq_minlp.uncertainty.two_stage import TwoStage, refuse_if_too_large, two_stage
 from epq_minlp.uncertainty.uncertainty import Outlook, Uncertainty
 from epq_minlp.verification.figures import listed as listed_names
-from epq_minlp.verification.verdict import weigh
+from epq_minlp.verification.verdict import telling_bound, weigh
 from epq_minlp.watch.clock import working_time
 from epq_minlp.watch.deadline import Deadline
 from epq_minlp.watch.state import at_work
@@ -76,11 +76,12 @@ def assess(
         return replace(result, reason=f"the model itself {lacks}: {nominal.reason}")
 
     held = {"nominal": nominal} | ({"current": today} if today else {})
-    with at_work("risk"):
+    with at_work("risk", request.verbose) as work:
         extensions = _extensions(subject, draws, request, deadline)
         # A solve that overran does not cost the judging its grace.
         judged = judge(draws, held, extensions, Deadline(max(deadline.left(), 0.0)))
         draws = draws.first(len(judged["nominal"].profits))
+        work.count(scenarios=len(draws))
         result = _over(draws, result, deadline)
         if result.status is Status.NO_SOLUTION:
             return result
@@ -96,6 +97,8 @@ def assess(
             found = two_stage(draws, nominal, aim, request, check, deadline)
             aim = aim._replace(best=found.best)
             result = _with_choice(result, found, request.gap_for(len(nominal.products)))
+            if objective != "regret":
+                work.end_with(result.value, result.bound, work.counts)
             if found.chosen:
                 breaks = dict.fromkeys(judged["nominal"].breaks, 0.0) | found.chosen.breaks
                 judged["chosen"] = found.chosen._replace(breaks=breaks)
@@ -164,10 +167,11 @@ def _with_choice(result: Risk, found: TwoStage, gap: float) -> Risk:
     sign = -1 if result.objective == "regret" else 1
     result = replace(result, value=sign * policy.profit + 0.0, products=found.products, evpi=found.evpi, vss=found.vss)
     result.warnings.extend(found.warnings)
-    if verdict.bound is None:
+    bound = telling_bound(verdict, found.evidence)
+    if bound is None:
         return result
-    left = float(relative_gap(verdict.bound, policy.profit, found.evidence.yardstick))
-    return replace(result, bound=sign * verdict.bound + 0.0, gap=left)
+    left = float(relative_gap(bound, policy.profit, found.evidence.yardstick))
+    return replace(result, bound=sign * bound + 0.0, gap=left)
 
 
 def _what_couples(subject: Subject, draws: Draws, is_extended_in_draws: bool = False) -> str | None:

@@ -11,6 +11,7 @@ from epq_minlp.model.gap import allowance
 from epq_minlp.uncertainty.objectives import Objective
 from epq_minlp.uncertainty.recourse import Outcome, Recourse
 from epq_minlp.watch.deadline import Deadline
+from epq_minlp.watch.state import current_work
 
 #: The source of its bounds.
 SOLVER = "two_stage"
@@ -28,8 +29,14 @@ class Choice(NamedTuple):
     is_cut_short: bool
 
 
-def best_price(recourse: Recourse, objective: Objective, likely: np.ndarray, gap: float, seconds: float) -> Choice:
-    """`likely` are prices near which the best may lie. It raises TimeoutError if not even those can be tried."""
+def best_price(
+    recourse: Recourse, objective: Objective, likely: np.ndarray, gap: float, seconds: float, is_shown: bool = False
+) -> Choice:
+    """`likely` are prices near which the best may lie. It raises TimeoutError if not even those can be tried.
+
+    `is_shown` says that its figures are those of the whole problem, which `--verbose` shows.
+    """
+    work = current_work()
     deadline = Deadline(seconds)
     yardstick = float(objective.weights @ (recourse.p.yardstick + 0 * objective.weights))
     ends = np.clip(
@@ -65,6 +72,9 @@ def best_price(recourse: Recourse, objective: Objective, likely: np.ndarray, gap
             break
         if is_cut_short := deadline.is_past():
             break
+        work.count(nodes=1)
+        if is_shown:
+            work.note(value, max(closed, -heap[0][0]))
         negative, _, left, right, price = heapq.heappop(heap)
         if right.price - left.price <= 1e-13 * right.price:
             closed = max(closed, -negative)

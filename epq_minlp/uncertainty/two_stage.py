@@ -21,7 +21,7 @@ from epq_minlp.uncertainty.together import MOST_ENTRIES, best_together
 from epq_minlp.verification.evidence import ENDLESS, Bound, Evidence, Policy
 from epq_minlp.watch.clock import working_time
 from epq_minlp.watch.deadline import Deadline
-from epq_minlp.watch.state import compiling
+from epq_minlp.watch.state import compiling, note_counts
 from epq_minlp.watch.stopping import STOPPED, Stopped, breakable, is_stopped, why_stopped
 
 #: SCIP checks the choice for one product on up to so many scenarios.
@@ -123,6 +123,7 @@ class _Pricing:
         choice = self._searched(recourse, own, foreseen, usual, share)
         expected = choice if own.name == "expected" else self._searched(recourse, mean, foreseen, usual, share)
 
+        note_counts(products=1)
         self.total.add(recourse, choice.outcome)
         self.foreseen += foreseen.profit
         self.foreseen_bound += foreseen.bound
@@ -153,8 +154,9 @@ class _Pricing:
         held = Choice(usual, objective.value(usual.profit), objective.value(foreseen.bound), is_cut_short=True)
         if share.is_past():
             return held
+        is_shown = self.count == 1 and objective.name == self.objective.name != "regret"
         try:
-            found = best_price(recourse, objective, foreseen.price, self.gap, share.left())
+            found = best_price(recourse, objective, foreseen.price, self.gap, share.left(), is_shown)
         except TimeoutError:
             return held
         return found if found.value > held.value else found._replace(outcome=usual, value=held.value)

@@ -1,7 +1,7 @@
 """What a solver hands in."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,8 @@ class Candidate:
     #: Why there is no policy, or why the search stopped short.
     reason: str | None = None
     log: str | None = None
+    #: How much work it took, such as {"nodes": 120}.
+    counts: Mapping[str, int] = field(default_factory=dict, hash=False)
 
 
 class PricedProblems(NamedTuple):

@@ -5,14 +5,15 @@ from dataclasses import replace
 from epq_minlp.model.gap import relative_gap
 from epq_minlp.model.solution import Solution, Status
 from epq_minlp.verification.evidence import Evidence, Policy
-from epq_minlp.verification.verdict import Verdict, weigh
+from epq_minlp.verification.verdict import Verdict, telling_bound, weigh
 
 
 def conclude(evidence: Evidence, gap: float, verdict: Verdict | None = None) -> Solution:
     """The verdict on the evidence, with the policy if the verdict keeps it. It may have been weighed already."""
     verdict = verdict or weigh(evidence, gap)
     words = None if verdict.reason is None else str(verdict.reason)
-    solution = Solution(evidence.solver, verdict.status, reason=words, bound=verdict.bound)
+    bound = telling_bound(verdict, evidence)
+    solution = Solution(evidence.solver, verdict.status, reason=words, bound=bound, counts=dict(evidence.counts))
     if verdict.status in (Status.ERROR, Status.NO_SOLUTION):
         return replace(solution, log=evidence.log)
     if evidence.policy is None or not solution.has_policy:
@@ -21,9 +22,9 @@ def conclude(evidence: Evidence, gap: float, verdict: Verdict | None = None) -> 
     solution = showing(solution, evidence.policy)
     if verdict.warning:
         solution = replace(solution, warnings=[*solution.warnings, verdict.warning])
-    if verdict.bound is None:
+    if bound is None:
         return solution
-    return replace(solution, gap=float(relative_gap(verdict.bound, evidence.policy.profit, evidence.yardstick)))
+    return replace(solution, gap=float(relative_gap(bound, evidence.policy.profit, evidence.yardstick)))
 
 
 def showing(solution: Solution, policy: Policy) -> Solution:

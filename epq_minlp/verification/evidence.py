@@ -1,6 +1,7 @@
 """What is known about one problem. Solvers, checks and the diagnosis add to it; `verdict` weighs it."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -103,6 +104,8 @@ class Evidence:
     log: str | None = None
     #: A decomposition's final prices, at which the cross-check solves the products again.
     prices: PricedProblems | None = None
+    #: The solver's nodes, iterations or the like.
+    counts: Mapping[str, int] = field(default_factory=dict)
 
     def plus(self, *found: Witness | Bound) -> "Evidence":
         witnesses = tuple(item for item in found if isinstance(item, Witness))

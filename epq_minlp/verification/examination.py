@@ -37,7 +37,8 @@ def examine(
 ) -> Evidence:
     """What a proposal shows about the region that was searched. `values` are the solver's for the rules' columns."""
     p = parameters_of(problem)
-    evidence = Evidence(solver, yardstick_of(p), remark=candidate.reason, log=candidate.log)
+    counts = {str(name): int(number) for name, number in candidate.counts.items()}
+    evidence = Evidence(solver, yardstick_of(p), remark=candidate.reason, log=candidate.log, counts=counts)
     if is_global and candidate.bound is not None and math.isfinite(candidate.bound):
         evidence = evidence.plus(Bound(float(candidate.bound), solver, region))
     if candidate.lot_size is None:

@@ -9,10 +9,12 @@ from epq_minlp.model.coefficients import Number
 from epq_minlp.model.gap import allowance, is_proven
 from epq_minlp.model.solution import Status
 from epq_minlp.numerals import money, show
-from epq_minlp.verification.evidence import Bound, Endless, Evidence, Witness, overall
+from epq_minlp.verification.evidence import Bound, Endless, Evidence, Policy, Witness, overall
 
 #: A bound this little below the verified profit is a solver's tolerance, not its mistake.
 _BOUND_TOLERANCE = 1e-6
+#: A bound says nothing if it lies so many times the plan's profit, and its revenue, above the plan.
+_TOO_FAR = 10.0
 
 
 class Verdict(NamedTuple):
@@ -50,8 +52,24 @@ def weigh(evidence: Evidence, gap: float) -> Verdict:
     if is_optimal(policy.profit, bound, gap, evidence.yardstick):
         return Verdict(Status.OPTIMAL, None, bound, warning)
     short = f"the bound is {bound - policy.profit:.3g} above the verified profit, more than the gap of {gap:g} allows"
+    if _says_nothing(bound, evidence):
+        short = "no bound was found that is near enough to say anything"
     reason = refutation.reason if refutation else best.reason or evidence.remark or short
     return Verdict(Status.FEASIBLE, reason, bound, warning)
+
+
+def telling_bound(verdict: Verdict, evidence: Evidence) -> float | None:
+    """The bound for the user to see. One that says nothing still counts as evidence, but is not handed out."""
+    if verdict.bound is None or verdict.is_settled:
+        return verdict.bound
+    return None if _says_nothing(verdict.bound, evidence) else verdict.bound
+
+
+def _says_nothing(bound: float, evidence: Evidence) -> bool:
+    """Where nothing is sold, or there is no plan, the largest revenue stands in for the plan's."""
+    policy = evidence.policy or Policy(0.0)
+    revenue = sum(product.revenue for product in policy.products) or evidence.yardstick
+    return bound - policy.profit > _TOO_FAR * max(abs(policy.profit), revenue)
 
 
 def is_refuted(evidence: Evidence, gap: float) -> bool:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from matplotlib import rc_context
 from matplotlib.figure import Figure
@@ -30,6 +30,8 @@ from epq_minlp.views.words import has_set_price
 #: A plot with its data bound. It takes `ax`.
 Panel = Callable[..., object]
 _SUFFIXES = (".png", ".svg", ".pdf")
+#: Matplotlib's default is Type 3, which journals refuse.
+_TRUE_TYPE: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42}
 MACHINES_DRAWN = 6
 
 
@@ -90,7 +92,7 @@ def check_picture(path: Path, inputs: list[Path]) -> None:
 
 
 def save_picture(path: Path, panels: Sequence[Panel] | Stack | Grid) -> None:
-    with replacing(path) as scratch:
+    with replacing(path) as scratch, rc_context(_TRUE_TYPE):
         _render(panels, scratch, dpi=150)
 
 

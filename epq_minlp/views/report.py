@@ -12,6 +12,7 @@ from epq_minlp.files.disk import PathLike, check_target, write_text
 from epq_minlp.model.problem import Problem
 from epq_minlp.model.solution import POLICY_KEYS, Solution, Status
 from epq_minlp.scheduling.schedule import MAX_RUNS, schedule_request
+from epq_minlp.solving.provenance import with_provenance
 from epq_minlp.solving.request import Request, make_request
 from epq_minlp.solving.solve import solve_subject
 from epq_minlp.solving.subject import Subject, subject_of
@@ -114,6 +115,7 @@ def write_report(
         else:
             solution = solve_subject(subject, solver, in_time, check, given=today)
             solution = _at_least_today(solution, today) if today else solution
+            solution = with_provenance(solution, problem, request, solver=solver, check=check)
         if outlook is None or not solution.has_policy:
             return solution
         risk = assess(subject, outlook, solution, today, request, False, deadline, wants_regret=False)

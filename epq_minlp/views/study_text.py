@@ -8,7 +8,11 @@ from epq_minlp.files.tables.writers import readable_columns, records_of
 from epq_minlp.model.problem import Problem
 from epq_minlp.model.solution import POLICY_KEYS
 from epq_minlp.numerals import money
+from epq_minlp.studies.changes import WITHIN_GAP
 from epq_minlp.views.terminal import table
+
+ADVICE = "Try a global solver, a longer --time-limit or a smaller --gap."
+_UNKNOWN = "within gap"
 
 
 def without_unmade(frame: pd.DataFrame) -> pd.DataFrame:
@@ -24,6 +28,8 @@ def without_unmade(frame: pd.DataFrame) -> pd.DataFrame:
 def frame_text(frame: pd.DataFrame) -> str:
     """Empty columns are left out, and reasons go last, where they may be long."""
     frame = without_unmade(frame)
+    if frame.columns[-1] == WITHIN_GAP and not frame[WITHIN_GAP].any():
+        frame = frame.drop(columns=WITHIN_GAP)
     order = sorted(frame.columns[frame.notna().any()], key=lambda name: name == "reason")
     columns = readable_columns(frame[order])
     rows = list(zip(*([header, *cells] for header, cells, _ in columns), strict=True))
@@ -41,8 +47,18 @@ def sensitivity_text(frame: pd.DataFrame, problem: Problem, fixed_holding_cost: 
         note = f"A change in unit_cost C leaves the holding cost H as it is, {why}."
     else:
         note = "A change in unit_cost C moves the holding cost H = iC + f. --fixed-holding-cost holds H instead."
-    text = frame_text(shown.round({name: 2 for name in names.values() if "%" in name}))
+    shown = shown.round({name: 2 for name in names.values() if "%" in name})
+    text = _with_marks(shown, frame[WITHIN_GAP]) if frame[WITHIN_GAP].any() else frame_text(shown)
     return f"{text}\n\n{note}" if (frame["parameter"] == "unit_cost").any() else text
+
+
+def _with_marks(shown: pd.DataFrame, is_marked: pd.Series) -> str:
+    """The changes of a policy that may be far from the best say as little as that of its profit."""
+    changes = {name: shown[name].mask(is_marked) for name in shown if name.endswith("%")}
+    profits = [None if pd.isna(percent) else f"{percent:z.2f}" for percent in shown["profit %"]]
+    changes["profit %"] = pd.Series(profits, shown.index, object).mask(is_marked, _UNKNOWN)
+    why = "the change is no larger than the gaps of its row and the base row, or one of them has no bound"
+    return f"{frame_text(shown.assign(**changes))}\n\n{_UNKNOWN}: {why}. {ADVICE}"
 
 
 def reproduction_text(frame: pd.DataFrame) -> str:

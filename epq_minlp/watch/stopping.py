@@ -54,10 +54,10 @@ def why_stopped(time_limit: float) -> Reason:
     return Reason(f"stopped at the time limit of {next(passed, time_limit):g} s", Cause.TIME_LIMIT)
 
 
-def interruptible(work: Callable[[], Result], quiet: bool = False) -> Result:
+def interruptible(work: Callable[[], Result], verbose: bool = False) -> Result:
     """What `work` returns. After Ctrl-C, that is the `result` of the KeyboardInterrupt; None if there is none."""
     result = None
-    with watching(quiet=quiet) as watch:
+    with watching(verbose=verbose) as watch:
         if watch.listens:
             return work()
         try:

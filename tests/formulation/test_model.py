@@ -67,7 +67,7 @@ def test_an_exported_nl_file_solves_to_the_optimum_elsewhere(cli):
     scip.readProblem("m.nl")
     scip.optimize()
     assert -scip.getObjVal() == pytest.approx(epq.solve(casting(max_lot=250), "exact").profit, rel=1e-7)
-    assert sorted(path.name for path in Path().iterdir()) == ["m.nl", "models"]
+    assert sorted(path.name for path in Path().iterdir()) == ["m.col", "m.nl", "m.row", "models"]
 
 
 @pytest.mark.parametrize(("name", "mark"), [("m.gms", "USING minlp minimizing"), ("m.bar", "INTEGER_VARIABLES")])

@@ -1,6 +1,8 @@
 """A decomposition from start to end, and what it hands in."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,10 +26,14 @@ from epq_minlp.watch.stopping import why_stopped
 
 def propose(rules: Rules, settings: Settings, may_compile: bool) -> Candidate:
     tree = _tree_for(rules, Clock(settings.time_limit, may_compile), settings.gap)
-    plant = tree.plant
-    with reporting(tree.figures), noting_failures() as failures:
+    with reporting(tree.figures, tree.counts), noting_failures() as failures:
         tree.search()
         tree.polish()
+    return replace(_candidate_of(tree, rules, settings, failures), counts=tree.counts)
+
+
+def _candidate_of(tree: Tree, rules: Rules, settings: Settings, failures: Sequence[str]) -> Candidate:
+    plant = tree.plant
     if tree.bound == -math.inf:
         reason = why_empty(rules) if plant.is_empty else "no plan meets all constraints"
         return Candidate(status=Status.INFEASIBLE, reason=reason)

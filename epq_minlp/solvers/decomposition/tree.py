@@ -38,13 +38,14 @@ class Tree:
         self.incumbent = Incumbent(plant)
         self.incumbent.best = start
         self.timed_out = False
+        #: An iteration is one round of prices in a node. Dives are not counted.
+        self.counts = {"nodes": 0, "iterations": 0}
         self.root: Dual | None = None
         self._tried_for_endless: Plan | None = None
         self._closed = -INF
         self._working = -INF if plant.is_empty else ceiling
         self._open: list[tuple[float, int, tuple[Cut, ...], Dual]] = []
         self._credit = _FIRST_CREDIT
-        self._visits = 0
         self._numbers = itertools.count(0, -1)
         self._started = working_time()
         self._wasted = 0.0
@@ -85,13 +86,14 @@ class Tree:
         if self.best and self.best is not self._tried_for_endless and self.bound > 1e3 * self.plant.yardstick:
             self._tried_for_endless = self.best
             is_endless = endless_under(self.plant.rules, self.best) is not None
-        is_stuck = self.bound == INF and self._visits > _MOST_NODES_WITHOUT_BOUND
+        is_stuck = self.bound == INF and self.counts["nodes"] > _MOST_NODES_WITHOUT_BOUND
         return bool(self.best and (first_plan_only or is_endless or is_stuck))
 
     def _is_open(self) -> bool:
         return self._working > self.incumbent.enough
 
     def _note(self, bound: float, offer: Offer | None) -> None:
+        self.counts["iterations"] += 1
         self._working = min(self._working, bound)
         if offer:
             self.incumbent.try_offer(offer)
@@ -100,7 +102,7 @@ class Tree:
         plant = self.plant
         incumbent = self.incumbent
         node = self.plant.root.copy()
-        self._visits += 1
+        self.counts["nodes"] += 1
         for cut in cuts:
             cut.apply(plant, node)
         # A flat top fixes continuous lot sizes only if prices are settled far beyond the gap.

@@ -33,12 +33,14 @@ class Exact:
         task = Task(problem.integer, SEARCH_GAP, FIRST_NODE_LIMIT)
         started = time.monotonic()
         found = search_one(table, task, settings.time_limit)
+        counts = {"nodes": int(found.nodes)}
         if found.bound == -math.inf:
-            return Candidate(status=Status.INFEASIBLE, reason="no policy meets the limits")
+            return Candidate(status=Status.INFEASIBLE, reason="no policy meets the limits", counts=counts)
         stopped = None if is_closed(found, table, task) else _why_open(started, settings.time_limit)
         if found.value == -math.inf:
-            return Candidate(bound=found.bound, reason=stopped)
-        return Candidate([found.Q], [found.B], [economics.price_at(p, found.D)], found.bound, reason=stopped)
+            return Candidate(bound=found.bound, reason=stopped, counts=counts)
+        price = economics.price_at(p, found.D)
+        return Candidate([found.Q], [found.B], [price], found.bound, reason=stopped, counts=counts)
 
 
 def _why_open(started: float, time_limit: float) -> Reason:

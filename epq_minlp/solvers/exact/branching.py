@@ -27,7 +27,7 @@ Node = tuple[float, float, float, float]
 def at_lot(s: Spec, t: Terms, Q: float, B1: float, B2: float, space: float, capacity: float) -> Answer:
     """The best policy with this lot size and any real B in [B1, B2]."""
     best, x, D = best_in(t, region(s, t, Q, Q, B1, B2, space, capacity), Q, 1.0 / Q)
-    return Answer(Q, clip(x * Q, B1, B2), D, best, best)
+    return Answer(Q, clip(x * Q, B1, B2), D, best, best, 0.0)
 
 
 def improved(s: Spec, t: Terms, task: Task, best: Answer, relaxed: Answer, B1: float, B2: float) -> Answer:
@@ -116,15 +116,17 @@ def polished(s: Spec, t: Terms, task: Task, best: Answer) -> Answer:
 
 
 def branch_and_bound(s: Spec, t: Terms, task: Task, worth: Worth, sales: Sales) -> Answer:
-    best = Answer(s.Q1, 0.0, s.D1, -INF, -INF)
+    best = Answer(s.Q1, 0.0, s.D1, -INF, -INF, 0.0)
     for Q in (s.Q1, s.Q2):
         best = improved(s, t, task, best, at_lot(s, t, Q, s.B1, s.B2, s.space, s.capacity), s.B1, s.B2)
     closed = -INF  # The highest bound among the nodes set aside.
     heap = [(-INF, s.Q1, s.Q2, s.B1, s.B2)]
+    nodes = 0.0
     for _ in range(task.most_nodes):
         if len(heap) == 0 or -heap[0][0] <= best.value + tolerance(s, task, best.value):
             break
         inherited, Q1, Q2, B1, B2 = heapq.heappop(heap)
+        nodes += 1
         node = (Q1, Q2, B1, B2)
         Q = middle_lot(s, Q1, Q2)
         middle = at_lot(s, t, Q, B1, B2, s.space, s.capacity)
@@ -151,4 +153,4 @@ def branch_and_bound(s: Spec, t: Terms, task: Task, worth: Worth, sales: Sales) 
     if best.value > -INF:
         best = polished(s, t, task, best)
     bound = max(best.value, closed, -heap[0][0] if len(heap) > 0 else -INF)
-    return Answer(best.Q, best.B, best.D, best.value, bound)
+    return Answer(best.Q, best.B, best.D, best.value, bound, nodes)

@@ -97,7 +97,7 @@ def is_allowed(s: Spec, t: Terms, found: Answer) -> bool:
 def priced(s: Spec, t: Terms, Q: float, v: float, B: float) -> Answer:
     """A policy at its best demand."""
     D = edge_peak(t, Q, v, B * v, 0.0, s.D1, s.D2)
-    return Answer(Q, B, D, value(t, Q, v, B * v, D), INF)
+    return Answer(Q, B, D, value(t, Q, v, B * v, D), INF, 0.0)
 
 
 def first_guess(s: Spec, t: Terms, rho: float, per_g: float, half_b: float) -> Answer:
@@ -147,7 +147,7 @@ def walk(s: Spec, t: Terms, half_b: float, left: Curve, right: Curve, best: Answ
             tried += 1
             if tried > _MOST_LOTS:
                 return best
-    return Answer(best.Q, best.B, best.D, best.value, max(bound, best.value))
+    return Answer(best.Q, best.B, best.D, best.value, max(bound, best.value), 0.0)
 
 
 def quick_ceiling(t: Terms, half_b: float, Q: float, v: float, B: float, D: float, D1: float, D2: float) -> float:
@@ -165,7 +165,7 @@ def by_chords(s: Spec, t: Terms, task: Task) -> Answer:
     # The proof needs a concave margin, and costs that are costs.
     is_ordinary = min(t.m2, t.w, t.x0) > 0 and min(t.K, t.F, t.s1, t.beta, t.mu) >= 0 and t.eta == 0
     if not is_ordinary or task.whole != (s.step > 0):
-        return Answer(0.0, 0.0, 0.0, -INF, INF)
+        return Answer(0.0, 0.0, 0.0, -INF, INF, 0.0)
     g, half_b = 2 * t.w * t.x0 + t.mu, 0.5 / t.m2
     rho, per_g = (g / (2 * t.w) if s.B2 > 0 else 0.0), 1.0 / g
     best = first_guess(s, t, rho, per_g, half_b)
@@ -188,9 +188,9 @@ def by_chords(s: Spec, t: Terms, task: Task) -> Answer:
         slope = (cost(right, right.Q, 1.0 / right.Q) - u1) / (D2 - D1) if D2 > D1 else 0.0
         ceiling = top(t, half_b, D1, D2, u1, slope)
         if ceiling <= best.value + slack:
-            return Answer(best.Q, best.B, best.D, best.value, max(ceiling, best.value))
+            return Answer(best.Q, best.B, best.D, best.value, max(ceiling, best.value), 0.0)
         if s.step > 0 and 0.9 * width < D2 - D1 < 0.01 * (s.D2 - s.D1):
             break
     if s.step > 0:
         best = walk(s, t, half_b, left, right, best, slack)
-    return best if is_allowed(s, t, best) else Answer(0.0, 0.0, 0.0, -INF, INF)
+    return best if is_allowed(s, t, best) else Answer(0.0, 0.0, 0.0, -INF, INF, 0.0)

@@ -33,7 +33,10 @@ def _compile() -> Callable[..., None]:
         for k in range(first, last):
             w = worths[:, k if worths.shape[1] > 1 else 0]
             worth = Worth(w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7], w[8])
-            out[0, k], out[1, k], out[2, k], out[3, k], out[4, k] = search_row(table[:, k], task, worth)  # type: ignore[arg-type]
+            found = search_row(table[:, k], task, worth)  # type: ignore[arg-type]
+            out[0, k], out[1, k], out[2, k], out[3, k], out[4, k], nodes = found
+            if len(out) > 5:  # A batch has no row for them.
+                out[5, k] = nodes
 
     return compiled(search_rows, _SIGNATURE)
 

@@ -100,7 +100,7 @@ def on_the_curve(s: Spec, worth: Worth, found: Answer) -> Answer:
     """The policy with its true value. Its value on a parabola can be too large for the difference to tell."""
     Q, B, D = found.Q, found.B, found.D
     costs = terms_of(s, worth, Sales(0.0, 0.0, 0.0), 0.0, 0.0, 0.0)
-    return Answer(Q, B, D, value(costs, Q, 1.0 / Q, B / Q, D) + sales_at(worth, D, price_of(s, D)), INF)
+    return Answer(Q, B, D, value(costs, Q, 1.0 / Q, B / Q, D) + sales_at(worth, D, price_of(s, D)), INF, 0.0)
 
 
 def at_best_price(s: Spec, worth: Worth, found: Answer) -> Answer:
@@ -155,7 +155,8 @@ def on_curve(row: Sequence[float], s: Spec, task: Task, worth: Worth) -> Answer:
     # Each range has its bound, the order in which ties are taken, its ends, and where its parabola touches.
     heap = [(-INF, 0.0, near1, near2, first), (-INF, 1.0, least, near1, near1), (-INF, 2.0, near2, s.D2, near2)]
     finer = Task(task.whole, task.gap / 4, task.most_nodes)
-    best, closed = Answer(s.Q1, 0.0, s.D1, -INF, -INF), -INF
+    best, closed = Answer(s.Q1, 0.0, s.D1, -INF, -INF, 0.0), -INF
+    nodes = 0.0
     for _ in range(min(_MOST_RANGES, task.most_nodes) if least <= s.D2 else 0):
         if len(heap) == 0 or -heap[0][0] <= best.value + tolerance(s, task, best.value):
             break
@@ -167,6 +168,7 @@ def on_curve(row: Sequence[float], s: Spec, task: Task, worth: Worth) -> Answer:
         if bound <= best.value:
             continue
         found = solved(row, D1, D2, finer, worth, sales)
+        nodes += found.nodes
         bound, error, own = min(bound, found.bound), 0.0, found
         if bound <= best.value:
             continue
@@ -190,4 +192,5 @@ def on_curve(row: Sequence[float], s: Spec, task: Task, worth: Worth) -> Answer:
     if may_idle and quick_ceiling(s, worth, Sales(worth.price * idle_price, 0.0, 0.0), 0.0, 0.0) > best.value:
         unmade = at_one_demand(row, s, task, worth, 0.0, idle_price)
         best, bound = better(best, unmade), max(bound, unmade.bound)
-    return Answer(best.Q, best.B, best.D, best.value, max(bound, best.value))
+        nodes += unmade.nodes
+    return Answer(best.Q, best.B, best.D, best.value, max(bound, best.value), nodes)

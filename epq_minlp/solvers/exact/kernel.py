@@ -18,6 +18,7 @@ from epq_minlp.model.parameters import Parameters
 from epq_minlp.solvers.exact.search import search
 from epq_minlp.solvers.exact.terms import Answer, Spec, Task, Worth
 from epq_minlp.watch.deadline import Deadline
+from epq_minlp.watch.state import current_work
 from epq_minlp.watch.stopping import is_stopped
 
 #: The gap that the exact method proves. It searches to a quarter of it, which leaves room for rounding.
@@ -34,7 +35,7 @@ _COMPILED = "epq_minlp.solvers.exact.compiled"
 
 
 class Answers(NamedTuple):
-    """The fields of Answer, for every product of a table."""
+    """The fields of Answer but `nodes`, for every product of a table."""
 
     Q: np.ndarray
     B: np.ndarray
@@ -136,13 +137,13 @@ def search_table(
     """
     count = table.shape[1]
     worths = np.array(Worth())[:, None] if worths is None else np.ascontiguousarray(worths)
-    out = np.empty((len(Answer._fields), count))
+    out = np.empty((len(Answers._fields), count))
     if not is_compiled():
         priced = np.broadcast_to(worths, (len(worths), count)).T.tolist()
         for k, row in enumerate(table.T.tolist()):
             if deadline and (deadline.is_past() or is_stopped()):
                 raise TimeoutError
-            out[:, k] = search(row, task, Worth(*priced[k]))
+            out[:, k] = search(row, task, Worth(*priced[k]))[: len(out)]
         return Answers(*out)
     search_rows = load_compiled()
     table = np.ascontiguousarray(table)
@@ -163,12 +164,28 @@ def is_closed(found: Answer, table: np.ndarray, task: Task) -> bool:
 
 
 def search_one(table: np.ndarray, task: Task, seconds: float) -> Answer:
-    """One product's answer, as floats. The node limit grows until the gap closes or the time is used up."""
+    """One product's answer, as floats. The node limit grows until the gap closes or the time is used up.
+
+    The answer's `nodes` are those of all rounds.
+    """
     deadline = time.monotonic() + seconds
+    work = current_work()
+    nodes = 0.0
     while True:
         started = time.monotonic()
-        found = Answer(*(float(column[0]) for column in search_table(table, task)))
+        found = _search_alone(table, task)
+        nodes += found.nodes
+        work.note(found.value, found.bound)
+        work.count(nodes=int(found.nodes))
         closed = is_closed(found, table, task)
         if closed or is_stopped() or task.most_nodes > 1e7 or started + 5 * (time.monotonic() - started) > deadline:
-            return found
+            return found._replace(nodes=nodes)
         task = task._replace(most_nodes=4 * task.most_nodes)
+
+
+def _search_alone(table: np.ndarray, task: Task) -> Answer:
+    if not is_compiled():
+        return Answer(*map(float, search(table[:, 0].tolist(), task, Worth())))
+    out = np.empty((len(Answer._fields), 1))
+    load_compiled()(np.ascontiguousarray(table), worths_of(1), out, 0, 1, *task)
+    return Answer(*out[:, 0].tolist())

@@ -11,7 +11,7 @@ def search(row: Sequence[float], task: Task, worth: Worth) -> Answer:
     """`row` holds the fields of a Spec, in order."""
     s = spec_of(row, row[9], row[10])
     if not (s.D1 <= s.D2 and s.Q1 <= s.Q2 and s.B1 <= s.B2):
-        return Answer(0.0, 0.0, 0.0, -INF, -INF)
+        return Answer(0.0, 0.0, 0.0, -INF, -INF, 0.0)
     if s.curve != 0:
         return on_curve(row, s, task, worth)
     weight, per_b = worth.profit + worth.revenue, 1.0 / s.b

@@ -88,6 +88,7 @@ class Answer(NamedTuple):
     D: float
     value: float  #: priced profit; -inf without a policy
     bound: float  #: -inf if there provably is none
+    nodes: float  #: how many the search took; a float, so that the compiled tuple has one type
 
 
 class Terms(NamedTuple):

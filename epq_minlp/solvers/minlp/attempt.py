@@ -16,12 +16,13 @@ from epq_minlp.model.parameters import parameters_of
 from epq_minlp.model.solution import Status
 from epq_minlp.reasons import Cause, Reason
 from epq_minlp.solvers.minlp.adapters.job import Job, Outcome
-from epq_minlp.solvers.minlp.log_figures import figures_in
+from epq_minlp.solvers.minlp.log_figures import counts_in, figures_in
 from epq_minlp.solvers.minlp.workers.process import Worker, WorkerFailure
 from epq_minlp.solvers.protocol import Candidate, Settings
 from epq_minlp.solvers.registry import Entry
-from epq_minlp.watch.state import Figures, reporting
+from epq_minlp.watch.state import note_counts, reporting
 from epq_minlp.watch.stopping import Stopped, is_stopped, why_stopped
+from epq_minlp.watch.work import Figures
 
 #: The solver gets this share of the gap. The rest is for its tolerances.
 _GAP_SHARE = 0.5
@@ -63,6 +64,7 @@ class Attempts:
         if is_stopped():
             return Candidate(reason=self.out_of_time)
         job = self._job(flat)
+        note_counts(calls=1)
         try:
             with waiting(), reporting(partial(self._figures, flat)):
                 outcome: Outcome = self.worker.run(job, *self._stops(job), self.settings.verbose)
@@ -77,6 +79,7 @@ class Attempts:
         bound = None if outcome.bound is None else -outcome.bound * flat.money
         reason = self._reason(outcome, job.time_limit)
         log = self.worker.log_tail()
+        note_counts(**(outcome.counts or counts_in(log or "")))
         if outcome.values is None and self.time_left() <= 0:  # Out of time, some call the problem infeasible.
             return Candidate(status=Status.NO_SOLUTION, reason=reason, log=log)
         if outcome.values is None:

@@ -26,7 +26,7 @@ from epq_minlp.verification.evidence import ENDLESS, EVERYWHERE, Bound, Endless,
 from epq_minlp.verification.examination import examine, examine_witness
 from epq_minlp.verification.neighbours import best_neighbour
 from epq_minlp.verification.verdict import weigh
-from epq_minlp.watch.state import note_figures
+from epq_minlp.watch.state import current_work, note_figures
 from epq_minlp.watch.stopping import Stopped, breakable, is_stopped, why_stopped
 
 _SECONDS_TO_TRY_AGAIN = 2.0
@@ -48,6 +48,12 @@ class Order(NamedTuple):
 
 
 def solve_generally(entry: Entry, order: Order, settings: Settings, worker: Worker) -> Evidence:
+    """The counts are the sums over all calls of the solver, which each call notes on the work under way."""
+    evidence = _solved(entry, order, settings, worker)
+    return replace(evidence, counts=dict(current_work().counts))
+
+
+def _solved(entry: Entry, order: Order, settings: Settings, worker: Worker) -> Evidence:
     problem, rules, start = order.problem, order.rules, order.start
     deadline = time.monotonic() + settings.time_limit
     try:

@@ -1,4 +1,4 @@
-"""A running solver's best objective and bound, read from its log. They are for the display, and prove nothing."""
+"""A running solver's best objective, bound and counts, read from its log. They prove nothing."""
 
 import math
 import re
@@ -15,6 +15,7 @@ _LINES = re.compile(
 )
 #: Solvers print a huge number where they have none.
 _NONE = 1e19
+_CBC_SUMMARY = re.compile(r"Cbc000[15]I .* took (?P<iterations>\d+) iterations and (?P<nodes>\d+) nodes")
 
 
 def figures_in(log: str) -> tuple[float, float]:
@@ -25,3 +26,9 @@ def figures_in(log: str) -> tuple[float, float]:
         found = {key: value for key, value in found.items() if abs(value) < _NONE}
         best, bound = found.get("best", best), found.get("bound", bound)
     return best, bound
+
+
+def counts_in(log: str) -> dict[str, int]:
+    """From the summary with which Cbc ends the search of Bonmin or Couenne. Earlier ones are of their heuristics."""
+    summaries = list(_CBC_SUMMARY.finditer(log))
+    return {name: int(summaries[-1][name]) for name in ("nodes", "iterations")} if summaries else {}

@@ -28,6 +28,7 @@ from epq_minlp.solvers.protocol import Settings
 from epq_minlp.verification.evidence import Bound, Witness
 from epq_minlp.verification.projection import projected
 from epq_minlp.watch.clock import off_the_clock
+from epq_minlp.watch.state import at_work, current_work, note_counts, reporting
 from epq_minlp.watch.stopping import Stopped, breakable, is_stopped
 
 #: Under linear rules the solver is left something to do.
@@ -60,9 +61,16 @@ def warm_start_for(rules: Rules | None, settings: Settings) -> WarmStart:
     """Nothing for one product or without rules, where trial points make a good start."""
     if rules is None or rules.count == 1:
         return WarmStart()
+    with at_work("warm start", settings.verbose) as work:
+        start = _warm_start(rules, settings)
+        work.note(start.plan.profit if start.plan else None, start.bound)
+    return start
+
+
+def _warm_start(rules: Rules, settings: Settings) -> WarmStart:
     gap, seconds = max(settings.gap, 1e-8), min(max(settings.time_limit / 6, 0.5), 30.0)
     if not rules.formulas:
-        return WarmStart(_decomposed(rules, max(gap, _START_GAP), max(seconds, 2.0)).best)
+        return WarmStart(_decomposed(rules, max(gap, _START_GAP), max(seconds, 2.0), has_all_rules=True).best)
     tightener = BoundTightener(rules)
     box = tightener.narrowed(tightener.whole_range())
     if not box.size:
@@ -71,6 +79,7 @@ def warm_start_for(rules: Rules | None, settings: Settings) -> WarmStart:
     if linear.best is None:
         return WarmStart(bound=linear.bound)
     plan = best_plan(rules, linear.best.values) or completed(rules, linear.best.values)
+    current_work().note(plan.profit if plan else None, linear.bound)
     if plan and is_proven(plan.profit, linear.bound, gap, linear.plant.yardstick):
         return WarmStart(plan, bound=linear.bound)
 
@@ -81,8 +90,10 @@ def warm_start_for(rules: Rules | None, settings: Settings) -> WarmStart:
         for start in _starts(rules, linear.best.values, plan):
             if is_stopped():
                 break
+            note_counts(starts=1)
             if (values := local_optimum(relaxed, start, seconds)) is not None:
                 rounded = _better(rounded, _rounded(rules, values, gap, seconds))
+                current_work().note(rounded.profit if rounded else None, None)
             if rules.count > _FEW and rounded and rounded is _better(plan, rounded):
                 break
     if rounded and rounded is _better(plan, rounded):
@@ -140,8 +151,11 @@ def _rounded(rules: Rules, values: np.ndarray, gap: float, seconds: float) -> Pl
     return None
 
 
-def _decomposed(rules: Rules, gap: float, seconds: float) -> Tree:
-    return Tree(Plant(rules, Clock(seconds, may_compile=True), gap)).search()
+def _decomposed(rules: Rules, gap: float, seconds: float, has_all_rules: bool = False) -> Tree:
+    """Under other rules than the user's, its figures are not the problem's, and are not shown."""
+    tree = Tree(Plant(rules, Clock(seconds, may_compile=True), gap))
+    with reporting(tree.figures if has_all_rules else lambda: (-math.inf, math.inf), tree.counts):
+        return tree.search()
 
 
 def _better(plan: Plan | None, other: Plan | None) -> Plan | None:

@@ -11,8 +11,9 @@ from epq_minlp.files.tables.stored_results import read_results
 from epq_minlp.model import fields
 from epq_minlp.model.percentages import is_change
 from epq_minlp.numerals import to_number
+from epq_minlp.studies.changes import FIGURES, figures_of, is_within_gap
 from epq_minlp.studies.results import TEXT_COLUMNS, Row
-from epq_minlp.views.plots._style import SERIES, Plain, framed, key_label, legend, literal, say
+from epq_minlp.views.plots._style import GREY, SERIES, Plain, framed, key_label, legend, literal, say
 from epq_minlp.views.study_text import without_unmade
 
 MOST_KEYS = 2
@@ -38,11 +39,12 @@ def _draw(frame: pd.DataFrame, value: str, ax: Axes | None) -> Axes:
             raise InputError(f"{key} has both numbers and percentages, which cannot share an axis. Use one kind.")
         frame = frame.assign(**{key: [100 * to_number(change, key) for change in frame[key]]})
         labels[keys.index(key)] += ", change in %"
-    frame = frame[keys].assign(result=frame[value].to_numpy(float, na_value=np.nan))
+    frame = frame[[*keys, *FIGURES]].assign(result=frame[value].to_numpy(float, na_value=np.nan))
     frame = frame[np.isfinite(frame[keys[0]])].drop_duplicates(keys).sort_values(keys[::-1])
     title = f"{name} by {' and '.join(map(key_label, keys))}"
     if frame["result"].isna().all():
         return say(framed(ax, title, ""), "No scenario has a policy that sells anything.")
+    marked = frame[_is_marked(frame, keys)]
     if len(keys) == 2 and frame[keys[1]].nunique() > len(SERIES):
         ax = framed(ax, title, labels[0], labels[1], grid=None)
         grid = frame[np.isfinite(frame[keys[1]])].pivot(index=keys[1], columns=keys[0], values="result")
@@ -52,6 +54,9 @@ def _draw(frame: pd.DataFrame, value: str, ax: Axes | None) -> Axes:
         bar = ax.figure.colorbar(mesh, ax=ax, format=Plain(), label=name)
         bar.ax.tick_params(labelsize=9)
         bar.ax.spines[:].set_visible(False)
+        if len(marked):
+            _cross(ax, marked[keys[0]], marked[keys[1]])
+            legend(ax)
         return ax
     ax = framed(ax, title, labels[0], name)
     for (level, line), colour in zip(frame.groupby(keys[1]) if keys[1:] else [(0, frame)], SERIES, strict=False):
@@ -65,9 +70,27 @@ def _draw(frame: pd.DataFrame, value: str, ax: Axes | None) -> Axes:
             ms=4,
             label=f" {key_label(keys[-1])} = " + (f"{level:+g}%" if keys[-1] in changed else f"{level:g}"),
         )
-    if keys[1:]:
+    if len(marked):
+        _cross(ax, marked[keys[0]], marked["result"])
+    if keys[1:] or len(marked):
         legend(ax)
     return ax
+
+
+def _is_marked(frame: pd.DataFrame, keys: list[str]) -> np.ndarray:
+    """The points whose gaps could explain the change to a neighbour in the plot, which need not be the next row."""
+    is_marked = np.zeros(len(frame), bool)
+    figures = figures_of(frame)
+    for key in keys:
+        others = [other for other in keys if other != key]
+        lines = frame.groupby(others, dropna=False)[FIGURES] if others else frame[FIGURES]
+        for step in (-1, 1):
+            is_marked |= is_within_gap(figures, figures_of(lines.shift(step)))
+    return is_marked
+
+
+def _cross(ax: Axes, x: pd.Series, y: pd.Series) -> None:
+    ax.scatter(x, y, marker="X", color=GREY, edgecolors="white", s=60, zorder=3, label="Change within the gaps")
 
 
 def _label(key: str) -> str:

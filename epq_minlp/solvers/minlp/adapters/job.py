@@ -43,3 +43,5 @@ class Outcome:
     bound: float | None = None
     #: The next best points, in case the best holds its limits only to the solver's tolerance.
     spares: tuple[list[float], ...] = ()
+    #: Its nodes and iterations, as far as it tells them.
+    counts: dict[str, int] = field(default_factory=dict)

@@ -32,13 +32,23 @@ def run(job: Job) -> Outcome:
         load_values(model.variables, solver.get_solution_point())
         values = values_of(job.model)
 
+    counts = _counts_of(solver)
     if not sees_all_of(job.model):
-        return Outcome("doubtful", "it searches no variable beyond 1e10, so give yours bounds", values)
+        return Outcome("doubtful", "it searches no variable beyond 1e10, so give yours bounds", values, counts=counts)
     if status == maingopy.INFEASIBLE:
-        return Outcome("infeasible", "infeasible")
+        return Outcome("infeasible", "infeasible", counts=counts)
     if values is None:
-        return Outcome("failed", "unknown", bound=_bound_of(solver))
-    return Outcome("finished", "optimal", values, _bound_of(solver))
+        return Outcome("failed", "unknown", bound=_bound_of(solver), counts=counts)
+    return Outcome("finished", "optimal", values, _bound_of(solver), counts=counts)
+
+
+def _counts_of(solver: Any) -> dict[str, int]:
+    from maingopy import MAiNGOException
+
+    try:
+        return {"nodes": int(solver.get_iterations())}  # Each of its iterations takes one node.
+    except MAiNGOException:
+        return {}
 
 
 def _bound_of(solver: Any) -> float | None:

@@ -9,6 +9,7 @@ import shutil
 import signal
 import time
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,8 @@ class _Search:
     def __init__(self, job: Job) -> None:
         self.job, self.deadline = job, time.monotonic() + job.time_limit
         self.objective = math.inf
+        #: Each fixes the integers, and solves for the rest.
+        self.iterations = 0
         self.values: list[float] | None = None
         self.condition = pyo.TerminationCondition.maxTimeLimit
 
@@ -76,7 +79,7 @@ class _Search:
         options = {"nlp_solver": "ipopt", "mip_solver": "cbc", "tee": True, "partition_obj_nonlinear_terms": False}
         options |= self.job.options | {"time_limit": max(math.ceil(self.time_left()), 1)}
         results = pyo.SolverFactory("mindtpy").solve(
-            model, call_after_subproblem_feasible=self._keep, call_after_subproblem_solve=self._mind_the_time, **options
+            model, call_after_subproblem_feasible=self._keep, call_after_subproblem_solve=self._count, **options
         )
         self.condition = results.solver.termination_condition
         # With no integer to fix, there is no subproblem.
@@ -86,6 +89,10 @@ class _Search:
     def _keep(self, model: pyo.ConcreteModel) -> None:
         if (objective := pyo.value(model.objective.expr)) < self.objective:
             self.objective, self.values = objective, values_of(model)
+
+    def _count(self, model: pyo.ConcreteModel) -> None:
+        self.iterations += 1
+        self._mind_the_time(model)
 
     def _mind_the_time(self, _: pyo.ConcreteModel) -> None:
         """MindtPy's own limit counts whole seconds, and starts again with each window."""
@@ -109,6 +116,10 @@ def run(job: Job) -> Outcome:
         print(f"A wider window failed, and the point that is known stays: {in_a_line(error)}")
     finally:
         signal.signal(signal.SIGINT, deaf)
+    return replace(_outcome_of(search), counts={"iterations": search.iterations})
+
+
+def _outcome_of(search: _Search) -> Outcome:
     ending = ending_of(search.condition)
     if search.values is not None:
         return Outcome("limit" if ending == "limit" else "finished", str(search.condition), search.values)

@@ -28,6 +28,11 @@ def _optimise(scip: pyscipopt.Model, seconds: float) -> None:
     scip.optimize()
 
 
+def _lp_iterations(scip: pyscipopt.Model) -> int:
+    """SCIP aborts if it is asked before it has presolved."""
+    return scip.getNLPIterations() if scip.getStageName() in ("SOLVING", "SOLVED") else 0
+
+
 def run(job: Job) -> Outcome:
     written = write_nl(job.model)
     names = [f"column{k}" for k in range(len(written.variables))]
@@ -53,6 +58,7 @@ def run(job: Job) -> Outcome:
             points[0] if points else None,
             None if scip.isInfinity(abs(bound)) else bound,
             tuple(points[1:]),
+            counts={"nodes": scip.getNTotalNodes(), "lp_iterations": _lp_iterations(scip)},
         )
     finally:
         scip.freeProb()
