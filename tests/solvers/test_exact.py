@@ -85,7 +85,8 @@ def test_chords_and_branching_agree_at_any_prices_compiled_or_not(v, whole, pric
     quick = search(spec, task, worth)
     assert quick.value == pytest.approx(slow.value, abs=allowed_error(v, slow.value, 1e-10))
     kernel.load_compiled()
-    assert tuple(column[0] for column in kernel.search_table(table, task, worths=np.array(worth)[:, None])) == quick
+    in_a_table = kernel.search_table(table, task, worths=np.array(worth)[:, None])
+    assert tuple(column[0] for column in in_a_table) == (quick.Q, quick.B, quick.D, quick.value, quick.bound)
 
 
 def test_a_single_solve_loads_neither_the_compiler_nor_pyomo():
