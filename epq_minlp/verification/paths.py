@@ -8,7 +8,7 @@ import numpy as np
 
 from epq_minlp.model import economics
 from epq_minlp.rules.columns import DEMAND, LEVEL, LOT, PRICE
-from epq_minlp.rules.plans import FixAndPropagate, Plan
+from epq_minlp.rules.plans import FixAndPropagate, Plan, completed
 from epq_minlp.rules.system import Rules
 from epq_minlp.rules.tightening import BoundTightener
 from epq_minlp.watch.stopping import is_stopped
@@ -79,4 +79,16 @@ def _far_plan(
     if np.any(boxes.low > boxes.high):
         return None
     lots = np.repeat(wish[rules.of(LOT), None], 2, axis=1)
-    return FixAndPropagate(tightener, tightener.narrowed(boxes)).run(lots, None, plan.values)
+    found = FixAndPropagate(tightener, tightener.narrowed(boxes)).run(lots, None, plan.values)
+    return _with_stock(rules, found) if found and way is Way.HIGHER_PRICES and rules.problem.integer else found
+
+
+def _with_stock(rules: Rules, plan: Plan) -> Plan | None:
+    """While anything is sold, a whole lot cannot be backordered. At so small a demand, only rounding says it can."""
+    Q, B, D = rules.policy_of(plan.values)
+    lacks_stock = (B >= Q) & (D > 0) & np.isfinite(rules.p.P)
+    if not lacks_stock.any():
+        return plan
+    values = plan.values.copy()
+    values[rules.of(LEVEL)] -= lacks_stock
+    return completed(rules, values)

@@ -244,3 +244,11 @@ def test_no_bound_is_given_where_an_inelastic_price_may_rise_without_end():
 
     solution = epq.solve(one(INELASTIC, b=0.91), "scip", extensions=[overtime], time_limit=1, check=False)
     assert (solution.status in ("feasible", "unbounded"), solution.bound) == (True, None)
+
+
+@pytest.mark.parametrize(("space", "is_unbounded"), [(0.2, False), (5, True)])
+def test_a_higher_price_earns_ever_more_only_if_the_store_holds_a_whole_unit(space, is_unbounded):
+    """With less room, the lot must grow as 1/demand to leave any stock, and its backorders then outgrow the revenue."""
+    product = {"demand_curve": "constant_elasticity", "a": 950, "b": 0.68, "P": 9, "R": 0.25, "K": 1, "C": 4, "H": 4}
+    problem = epq.Problem([product | {"W": 1}], {"space": space})
+    assert (epq.solve(problem, "exact", time_limit=3, check=False).status == "unbounded") == is_unbounded
