@@ -4,9 +4,10 @@ format: 1
 
 # The order of preference. `epq solve` takes the first that is available and can take the problem,
 # and `epq compare` lists them in this order, followed by any others.
-order: [scip, exact, decomposition, bonmin, couenne, mindtpy, maingo, enumeration]
-# The default for several products, unless an extension is not linear.
+order: [scip, exact, decomposition, interval, bonmin, couenne, mindtpy, maingo, enumeration]
+# The default for several products; and for any number under an extension that is not linear.
 several_products: decomposition
+nonlinear: interval
 # Seconds for one solve, unless --time-limit is given.
 time_limit: 60
 
@@ -99,6 +100,8 @@ solvers:
   exact:
     interface: plugin
   decomposition:
+    interface: plugin
+  interval:
     interface: plugin
   enumeration:
     interface: plugin

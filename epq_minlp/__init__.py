@@ -10,6 +10,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from epq_minlp.certificates.certificate import Certificate
+    from epq_minlp.certificates.certify import certify
     from epq_minlp.demand.fit import fit_demand
     from epq_minlp.errors import EpqError, EpqWarning, InputError
     from epq_minlp.files.model_file import load
@@ -37,6 +39,8 @@ if TYPE_CHECKING:
 
 # Each name is imported on first use, so that `import epq_minlp` loads neither Pyomo, pandas nor Numba.
 _HOMES = {
+    "certificates.certificate": ("Certificate",),
+    "certificates.certify": ("certify",),
     "errors": ("EpqError", "EpqWarning", "InputError"),
     "files.model_file": ("load",),
     "files.tables.reader": ("read_table",),
@@ -63,11 +67,47 @@ _HOMES = {
 }
 
 __all__ = [
-    "Benchmark", "Candidate", "Check", "Comparison", "EpqError", "EpqWarning", "ExtensionResult", "InputError",
-    "LimitResult", "Limits", "MachineSchedule", "PolicyRisk", "Problem", "Product", "ProductResult", "Risk", "Run",
-    "Settings", "Solution", "Solver", "Status", "add_cost", "benchmark", "build_model", "compare", "evaluate",
-    "fit_demand", "load", "plots", "read_table", "report", "reproduce", "risk", "schedule", "sensitivity", "solve",
-    "solve_batch", "solve_model", "sweep",
+    "Benchmark",
+    "Candidate",
+    "Certificate",
+    "Check",
+    "Comparison",
+    "EpqError",
+    "EpqWarning",
+    "ExtensionResult",
+    "InputError",
+    "LimitResult",
+    "Limits",
+    "MachineSchedule",
+    "PolicyRisk",
+    "Problem",
+    "Product",
+    "ProductResult",
+    "Risk",
+    "Run",
+    "Settings",
+    "Solution",
+    "Solver",
+    "Status",
+    "add_cost",
+    "benchmark",
+    "build_model",
+    "certify",
+    "compare",
+    "evaluate",
+    "fit_demand",
+    "load",
+    "plots",
+    "read_table",
+    "report",
+    "reproduce",
+    "risk",
+    "schedule",
+    "sensitivity",
+    "solve",
+    "solve_batch",
+    "solve_model",
+    "sweep",
 ]  # fmt: skip
 
 

@@ -32,6 +32,13 @@ class OutOfTime(InputError):
     """The time limit passed before there was a problem to solve."""
 
 
+class NoCertificate(EpqError):
+    """There is no policy to certify, or no bound on it."""
+
+    def __str__(self) -> str:
+        return f"There is no certificate: {self.args[0]}."
+
+
 class EpqWarning(UserWarning):
     """Input that is legal but probably not what was meant."""
 

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
+from benchmark_formulas import Formulas
 from benchmark_schedules import Schedules
 from benchmark_studies import Studies
 from measuring import LIMITED, Bench, against, markdown, peak_memory, timed
@@ -218,7 +219,7 @@ class Solvers(Bench):
             self.report(f"`solve_batch`, {curve} demand, against `scip`", value, "10,000x", ratio >= 10_000)
 
 
-class Benchmark(Solvers, Studies, Schedules):
+class Benchmark(Solvers, Formulas, Studies, Schedules):
     """Each method of its bases is a part."""
 
 

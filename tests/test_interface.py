@@ -143,6 +143,7 @@ def test_every_result_and_part_of_one_is_exported_and_has_the_three_forms():
         (risk.policies["chosen"], 1),
         (epq.compare(MODEL, ["exact", "enumeration"]), 2),
         (epq.benchmark(MODEL, ["exact"]), 1),
+        (epq.certify(MODEL, gap=1e-3), 1),
     ]
     for result, rows in rows_of:
         assert getattr(epq, type(result).__name__) is type(result)

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from epq_minlp.cli import basics, benchmarking, fitting, risking, scheduling, solving, studying
+from epq_minlp.cli import basics, benchmarking, certifying, fitting, risking, scheduling, solving, studying
 from epq_minlp.cli.options import with_groups
 from epq_minlp.cli.output import note, show
 from epq_minlp.errors import EpqError, EpqWarning
@@ -72,7 +72,7 @@ def _guarded(command: Callable[..., int]) -> Callable[..., None]:
 for _command in (
     *(basics.init, solving.solve, solving.compare, solving.evaluate, basics.solvers, basics.export),
     *(studying.reproduce, studying.sensitivity, studying.sweep, studying.batch, benchmarking.benchmark),
-    *(fitting.fit, risking.risk, scheduling.schedule, solving.report),
+    *(fitting.fit, risking.risk, scheduling.schedule, solving.report, certifying.certify, certifying.verify),
 ):
     app.command()(_guarded(with_groups(_command)))
 

@@ -19,7 +19,12 @@ if TYPE_CHECKING:
 
 
 def reproduce(
-    table: Annotated[list[int] | None, Option(metavar="2|3|4", help="Only these tables.")] = None, *, output: Output
+    table: Annotated[list[int] | None, Option(metavar="2|3|4", help="Only these tables.")] = None,
+    certificates: Annotated[
+        Path | None, Option("--certify", metavar="FOLDER", help="Write a certificate there for each row's optimum.")
+    ] = None,
+    *,
+    output: Output,
 ) -> int:
     """Compute the paper's Tables 2, 3 and 4: as printed, by its algorithm, and optimal.
 
@@ -31,7 +36,7 @@ def reproduce(
     from epq_minlp.studies.reproduce import reproduce
     from epq_minlp.views.study_text import reproduction_text
 
-    frame = reproduce(table) if table else reproduce()
+    frame = reproduce(table or (2, 3, 4), certificates)
     output.emit_frame(frame, "paper", partial(reproduction_text, frame))
     return 0
 

@@ -34,10 +34,12 @@ class Curve(NamedTuple):
     best_demand: Formula
     #: From a, b and a price.
     elasticity: Callable[[float, float, float], float]
-    #: The rest is for the bent curves. At a demand, from a and b alone: `price` works in shares of the usual sizes.
-    plain_price: Formula = lambda p, D: p.a / p.b
-    #: A price that is not small, even where the usual one is 0; a demand below which none is usual; and, as a
-    #: multiple of the usual price, the one at which the revenue is down to this share.
+    #: The first three from a and b alone, as in a textbook. Those above may work in shares of the usual sizes.
+    plain_demand: Formula
+    plain_price: Formula
+    plain_revenue: Formula
+    #: The rest is for the bent curves. A price that is not small, even where the usual one is 0; a demand below
+    #: which none is usual; and, as a multiple of the usual price, the one at which the revenue is down to this share.
     price_scale: Formula = lambda p, _: 0.0 * p.a
     least_usual_demand: Formula = lambda p, _: 0.0 * p.a
     price_of_share: Formula = lambda p, share: 0.0 * p.a
@@ -85,6 +87,9 @@ LINEAR = Curve(
     bend=lambda p, D: -2 / p.b + 0 * D,
     best_demand=lambda p, cost: (p.a - p.b * cost) / 2,
     elasticity=lambda a, b, S: -b * S / (a - b * S),
+    plain_demand=lambda p, S: p.a - p.b * S,
+    plain_price=lambda p, D: (p.a - D) / p.b,
+    plain_revenue=lambda p, D: (p.a - D) / p.b * D,
     in_logarithms=False,
 )
 EXPONENTIAL = Curve(
@@ -97,7 +102,9 @@ EXPONENTIAL = Curve(
     bend=lambda p, D: -1 / (p.b * D),
     best_demand=lambda p, cost: p.a * np.exp(-1 - p.b * cost),
     elasticity=lambda a, b, S: -b * S,
-    plain_price=lambda p, D: np.log(p.a / D) / p.b,
+    plain_demand=lambda p, S: p.a * np.exp(-(p.b * S)),
+    plain_price=lambda p, D: -np.log(D / p.a) / p.b,
+    plain_revenue=lambda p, D: -(p.a / p.b * (D / p.a).xlogx()),
     price_scale=lambda p, _: 1 / p.b,
     least_usual_demand=lambda p, _: 1e-12 * p.a,
     has_entropy=True,
@@ -113,7 +120,9 @@ CONSTANT_ELASTICITY = Curve(
     bend=lambda p, D: (1 / p.b - 1) / (p.b * D) * (p.a / D) ** (1 / p.b),
     best_demand=lambda p, cost: np.where(p.b > 1, p.a * ((1 - 1 / p.b) / np.maximum(cost, 0.0)) ** p.b, 0.0),
     elasticity=lambda a, b, S: -b,
-    plain_price=lambda p, D: (p.a / D) ** (1 / p.b),
+    plain_demand=lambda p, S: p.a * S**-p.b,
+    plain_price=lambda p, D: (D / p.a) ** (-1 / p.b),
+    plain_revenue=lambda p, D: p.a * (D / p.a) ** (1 - 1 / p.b),
     price_of_share=lambda p, share: share ** (1 / (1 - p.b)),
     regressor=np.log,
     has_pole=True,
@@ -129,6 +138,9 @@ FIXED = Curve(
     bend=lambda p, D: 0 * D,
     best_demand=lambda p, cost: p.a + np.zeros(np.shape(cost)),
     elasticity=lambda a, b, S: 0.0,
+    plain_demand=lambda p, S: p.a,
+    plain_price=lambda p, D: p.b,
+    plain_revenue=lambda p, D: p.b * D,
 )
 #: `Parameters.curve` is a position here.
 ALL = (LINEAR, EXPONENTIAL, CONSTANT_ELASTICITY, FIXED)

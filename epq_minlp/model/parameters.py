@@ -71,7 +71,9 @@ class Parameters(NamedTuple):
 
 
 _LONG_NAMES = {field.symbol or field.name: field.name for field in PRODUCT_FIELDS}
-_NAMES = [_LONG_NAMES[short] for short in Parameters._fields if short in _LONG_NAMES]
+#: The inputs among the parameters, each with its field's name.
+INPUT_NAMES = {short: _LONG_NAMES[short] for short in Parameters._fields if short in _LONG_NAMES}
+_NAMES = list(INPUT_NAMES.values())
 
 
 def parameters_of(problem: Problem) -> Parameters:

@@ -37,7 +37,7 @@ def _of_curves(p: Parameters) -> Sizes:
     # With a fixed demand, the costs may be all that there is.
     classic_cost = coefficients.cost_per_sale(p) * p.a + np.sqrt(2 * p.K * p.a * p.H)
     fixed_price = np.maximum(p.b, np.where(classic_cost > 0, classic_cost, p.H) / p.a)
-    S = np.where(is_fixed, fixed_price, curves.evaluate("plain_price", p, D))
+    S = np.where(is_fixed, fixed_price, curves.evaluate("plain_price", p, np.where(is_line, 0.0, D)))
     price_scale = curves.evaluate("price_scale", p, 0.0)
     revenue = np.where(is_line, p.a * p.a / (4 * p.b), D * np.maximum(S, price_scale))
 

@@ -38,7 +38,7 @@ class Builder:
         self.quantities = Quantities(self.p)
         names = problem.names
         self.names = [f"product[{name}].{quantity}" for quantity in PRODUCT_COLUMNS for name in names]
-        self.lower, self.upper, self.step = (side.ravel().tolist() for side in _product_ranges(self.p, problem.integer))
+        self.lower, self.upper, self.step = (side.ravel().tolist() for side in product_ranges(self.p, problem.integer))
         self.start = [math.nan] * len(self.names)
         self.definitions: list[Definition] = []
         self.choices: list[tuple[int, ...]] = []
@@ -80,9 +80,9 @@ class Builder:
         self._defined[key] = definition.column
         return definition.column, True
 
-    def column_of(self, polynomial: Polynomial) -> int:
-        """A column that equals the polynomial."""
-        line, constant = self.line_of(polynomial)
+    def column_of(self, polynomial: Polynomial, in_formula: bool = False) -> int:
+        """A column that equals the polynomial. `in_formula` says that a power or a function will be taken of it."""
+        line, constant = self.line_of(polynomial, in_formula)
         if list(line.values()) == [1] and not constant:
             return next(iter(line))
         if not line:
@@ -98,10 +98,10 @@ class Builder:
         self.lower[column], self.upper[column], self.step[column] = 0.0, 1.0, 1.0
         return column
 
-    def line_of(self, polynomial: Polynomial) -> tuple[Line, Fraction]:
+    def line_of(self, polynomial: Polynomial, in_formula: bool = False) -> tuple[Line, Fraction]:
         """The polynomial's weights and constant, with a column for each term that is not linear."""
         line: Line = {}
-        polynomial = self.quantities.simplified(polynomial)
+        polynomial = self.quantities.simplified(polynomial, in_formula)
         for monomial, weight in polynomial.terms.items():
             if monomial:
                 column = self._column_of_monomial(monomial)
@@ -222,7 +222,7 @@ class Builder:
             self.require(late, -INF, 0.0, "min_fill_rate", role=Role.BUILT_IN)
 
 
-def _product_ranges(p: Parameters, integer: bool) -> np.ndarray:
+def product_ranges(p: Parameters, integer: bool) -> np.ndarray:
     """The lower ends, upper ends and steps of the products' columns, by their own limits."""
     lower, upper, step = ranges = np.zeros((3, len(PRODUCT_COLUMNS), len(p.a)))
     upper[:], lower[PROFIT] = INF, -INF

@@ -57,22 +57,31 @@ class Quantities:
                 return ((self.column(STOCK, k) + B) * 2 - QL) * (1 / coefficients.shortage_factor(exact))
         return Polynomial.total(self.column(quantity, k) * factor for quantity, factor in _in_columns(name, p).items())
 
-    def simplified(self, polynomial: Polynomial) -> Polynomial:
-        """With quantities in place of their formulas, such as `setups` for demand / lot_size."""
+    def simplified(self, polynomial: Polynomial, in_formula: bool = False) -> Polynomial:
+        """With quantities in place of their formulas, such as `setups` for demand / lot_size.
+
+        A term becomes a difference of quantities only if that makes all of it linear. Intervals are wider on those.
+        """
         if polynomial.is_linear:
             return polynomial
-        return Polynomial.total(self._rewritten(monomial) * weight for monomial, weight in polynomial.terms.items())
+        if not in_formula and (linear := self._with_quantities(polynomial, by_differences=True)).is_linear:
+            return linear
+        return self._with_quantities(polynomial, by_differences=False)
 
-    def _rewritten(self, monomial: Monomial) -> Polynomial:
+    def _with_quantities(self, polynomial: Polynomial, by_differences: bool) -> Polynomial:
+        terms = polynomial.terms.items()
+        return Polynomial.total(self._rewritten(monomial, by_differences) * weight for monomial, weight in terms)
+
+    def _rewritten(self, monomial: Monomial, by_differences: bool) -> Polynomial:
         last = len(PRODUCT_COLUMNS) * self.count
         for k in {column % self.count for column, _ in monomial if column < last}:
             powers = {
                 column // self.count: power for column, power in monomial if column < last and column % self.count == k
             }
-            if known := self._recognised(powers, k, alone=len(powers) == len(monomial)):
+            if known := self._recognised(powers, k, alone=by_differences and len(powers) == len(monomial)):
                 factors, value = known
                 rest = merged(monomial, tuple(sorted((q * self.count + k, -power) for q, power in factors.items())))
-                return self.simplified(Polynomial({rest: Fraction(1)}) * value)
+                return self._with_quantities(Polynomial({rest: Fraction(1)}) * value, by_differences)
         return Polynomial({monomial: Fraction(1)})
 
     def _recognised(self, powers: dict[int, float], k: int, alone: bool) -> tuple[dict[int, float], Polynomial] | None:

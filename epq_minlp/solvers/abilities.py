@@ -14,6 +14,8 @@ class Abilities(NamedTuple):
     #: Extensions that are linear in the quantities and the user's variables; and those that are not.
     takes_rules: bool = False
     takes_formulas: bool = False
+    #: Its `solve_rules` takes a warm start.
+    takes_start: bool = False
     #: It is this package's exact search, which is quick and needs no second opinion on its arithmetic.
     is_exact: bool = False
     #: It is a published algorithm to compare with, and never advised.

@@ -44,6 +44,7 @@ class Config(BaseModel):
     format: int = Field(ge=1, le=1)
     order: list[str]
     several_products: str
+    nonlinear: str | None
     time_limit: float = Field(gt=0)
     solvers: dict[str, SolverConfig]
 
@@ -99,14 +100,16 @@ def _merge(own: Any, file: Path, plugins: tuple[str, ...]) -> tuple[Config, dict
         for name, entry in entries.items()
     }
     try:
-        config = Config.model_validate(_defaults() | own | {"solvers": solvers})
+        # An order of one's own decides the default under any rule, unless the file names one for that too.
+        defaults = _defaults() | {"nonlinear": None} if "order" in own else _defaults()
+        config = Config.model_validate(defaults | own | {"solvers": solvers})
     except ValidationError as error:
         faults += dict.fromkeys(_word(detail) for detail in error.errors())
     else:
         faults += [
             f"there is no solver {quote(name)}. {suggest(name, entries)}"
-            for name in (*config.order, config.several_products)
-            if name not in entries
+            for name in (*config.order, config.several_products, config.nonlinear)
+            if name is not None and name not in entries
         ]
     if faults:
         raise InputError(*faults).at(str(file))

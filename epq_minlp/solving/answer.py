@@ -44,7 +44,8 @@ def leader(runs: Sequence[Run]) -> Run:
     if best.verdict.is_settled or best.policy is None:
         return best
     others = [run.plus(*best.as_rival) for run in runs if run is not best]
-    return best.plus(*(Bound(run.verdict.bound, run.solver) for run in others if run.verdict.bound is not None))
+    bounded = [(run.verdict.bound, run) for run in others if run.verdict.bound is not None]
+    return best.plus(*(Bound(bound, run.solver, reason=run.verdict.reason) for bound, run in bounded))
 
 
 def noting_shortfall(run: Run) -> Run:
@@ -57,11 +58,12 @@ def noting_shortfall(run: Run) -> Run:
 
 
 def _does_better(run: Run, holder: Run) -> bool:
-    """A proof beats any plan without one. Then the profit counts, and then the bound."""
-    if holder.is_start and holder.policy and run.policy and run.verdict.status is not Status.UNBOUNDED:
-        # A solver that only confirms its start has not found it.
-        return not is_proven(holder.policy.profit, run.policy.profit, 0.0, holder.evidence.yardstick)
-    return _rank(run) > _rank(holder)
+    """A proof beats any plan without one, but a solver that only confirms its start has not found that plan."""
+    if run.policy is None or holder.policy is None or run.verdict.status is Status.UNBOUNDED:
+        return _rank(run) > _rank(holder)
+    if run.verdict.is_settled != holder.verdict.is_settled and not holder.is_start:
+        return run.verdict.is_settled
+    return not is_proven(holder.policy.profit, run.policy.profit, 0.0, holder.evidence.yardstick)
 
 
 def _rank(run: Run) -> tuple[bool, float, float]:

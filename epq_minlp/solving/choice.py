@@ -27,11 +27,18 @@ def obstacle(entry: Entry, subject: Subject, registry: Registry) -> Reason | Non
     return None
 
 
+def has_formulas(subject: Subject) -> bool:
+    """Whether any rule is not linear."""
+    return not subject.is_plain and bool(subject.rules.formulas)
+
+
 def default_solver(subject: Subject, registry: Registry) -> tuple[Entry, list[str]]:
     """The solver, and a warning about the first that would have run if it could."""
     wanted = list(registry.entries.values())
     if subject.count > 1:
         wanted.insert(0, registry[registry.config.several_products])
+    if has_formulas(subject) and registry.config.nonlinear:
+        wanted.insert(0, registry[registry.config.nonlinear])
     notes = []
     for entry in wanted:
         if entry.engine.missing:
@@ -57,13 +64,25 @@ def exact_method(subject: Subject, registry: Registry) -> Entry | None:
     return None if obstacle(entry, subject, registry) else entry
 
 
+def own_prover(subject: Subject, registry: Registry) -> Entry:
+    """This package's method that can prove the problem: the exact one, or else the one for any formula."""
+    return exact_method(subject, registry) or next(each for each in registry.own_methods() if each.can.takes_formulas)
+
+
+def general_solvers(subject: Subject, registry: Registry) -> list[Entry]:
+    """The first local one, which is quick to find a plan, and the first global one."""
+    able = _general_solvers(subject.own_rules, registry)
+    firsts = (next((each for each in able if each.is_global == kind), None) for kind in (False, True))
+    return [each for each in firsts if each]
+
+
 def stand_ins(failed: Entry, subject: Subject, registry: Registry) -> list[Entry]:
-    """Who may take over from the default solver: the exact method, then global solvers, then one local one."""
+    """Who may take over from the default solver: this package's method, then global solvers, then one local one."""
     general = _general_solvers(subject.own_rules, registry)
     general = [each for each in general if each.config.interface != failed.config.interface]
     local = [each for each in general if not each.is_global]
-    able = [exact_method(subject, registry), *(each for each in general if each.is_global), *local[:1]]
-    return [each for each in able if each and each is not failed]
+    able = [own_prover(subject, registry), *(each for each in general if each.is_global), *local[:1]]
+    return [each for each in able if each is not failed]
 
 
 def solver_to_advise(failed: Entry, subject: Subject, registry: Registry) -> Entry | None:
@@ -86,7 +105,8 @@ def _general_solvers(rules: "Rules | None", registry: Registry) -> list[Entry]:
 
 
 def _advice(rules: "Rules", registry: Registry) -> str:
-    able = registry.able_for(rules.functions)[:3]
+    own = [entry for entry in registry.own_methods() if entry.can.takes_formulas]
+    able = [*own, *registry.able_for(rules.functions)][:3]
     names = [f"{entry.name} (not installed)" if entry.engine.missing else entry.name for entry in able]
     return f"try {' or '.join(names)}" if names else "write it with other functions"
 

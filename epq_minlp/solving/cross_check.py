@@ -1,5 +1,7 @@
 """Cross-checks: other methods' runs on the same problem, and how each compares with the answer."""
 
+import math
+from collections.abc import Container
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,12 +12,13 @@ from epq_minlp.numerals import money, show
 from epq_minlp.reasons import Reason
 from epq_minlp.solvers.enumeration import what_it_cuts_off
 from epq_minlp.solvers.registry import Entry, Registry
-from epq_minlp.solving.choice import best_general_solver
+from epq_minlp.solving.choice import best_general_solver, has_formulas, own_prover
 from epq_minlp.solving.request import Request
 from epq_minlp.solving.run import Run, gather
 from epq_minlp.solving.subject import Subject
 from epq_minlp.verification.conclusion import conclude
 from epq_minlp.verification.evidence import Doubt
+from epq_minlp.watch.deadline import Deadline
 from epq_minlp.watch.stopping import is_stopped
 
 #: A check gets as long as the solve took, but at least this long; and this long under the user's rules.
@@ -26,6 +29,7 @@ _POINTS_PER_SECOND = 5e6
 #: Where the decomposition leaves a small plant open, a general solver may do better.
 _FEW_PRODUCTS = 4
 _SECONDS_TO_HELP = 5.0
+_SECONDS_UNDER_FORMULAS = 1.5
 
 
 class CrossCheck(NamedTuple):
@@ -42,8 +46,8 @@ class CrossCheck(NamedTuple):
         return [checked if run.evidence.policy and run.solver == answer.solver else run for run in self.runs]
 
 
-def cross_check(subject: Subject, run: Run, seconds: float, request: Request) -> CrossCheck:
-    """The paper's algorithm and the exact method on the same problem, after a solve that took so many seconds."""
+def cross_check(subject: Subject, run: Run, seconds: float, request: Request, had_turn: Container[str]) -> CrossCheck:
+    """The paper's algorithm and this package's own method on the same problem. The solve took `seconds`."""
     if run.verdict.status in (Status.UNAVAILABLE, Status.NOT_APPLICABLE):
         return CrossCheck()
     found = CrossCheck()
@@ -57,10 +61,13 @@ def cross_check(subject: Subject, run: Run, seconds: float, request: Request) ->
     seconds = min(max(seconds + subject.seconds, least), request.time_limit)
     runs = []
     for entry in _checkers(subject, found.doubting(run), request.registry):
-        if entry.name != run.solver and not is_stopped():
+        if entry.name not in had_turn and not is_stopped():
             limit = seconds if entry.is_plugin else min(seconds, _SECONDS_TO_HELP)
             brief = replace(request, time_limit=limit, options=_options(entry, limit), formulation=None, verbose=False)
-            runs.append(gather(entry, subject, brief))
+            # Under a formula, the boxes that a general solver needs can take long to find.
+            is_held_short = has_formulas(subject) and not entry.is_plugin
+            with Deadline(_SECONDS_UNDER_FORMULAS if is_held_short else math.inf).enforced():
+                runs.append(gather(entry, subject, brief))
     return found._replace(runs=tuple(runs))
 
 
@@ -69,12 +76,18 @@ def _checkers(subject: Subject, run: Run, registry: Registry) -> list[Entry]:
     is_extended = not subject.is_plain and subject.rules.is_extended
     if status is Status.INFEASIBLE and not is_extended:
         return []  # The limits and resources have had their check in `diagnose`.
-    exact = registry.exact_for(subject.count)
-    checkers = [*(entry for entry in registry.own_methods() if entry.can.is_baseline), exact]
+    checkers = [*(entry for entry in registry.own_methods() if entry.can.is_baseline), own_prover(subject, registry)]
 
     is_left_open = status in (Status.FEASIBLE, Status.NO_SOLUTION) and _is_decomposition(run, registry)
     needs_help = is_left_open and not subject.is_plain and subject.count <= _FEW_PRODUCTS
-    if status is Status.INFEASIBLE or needs_help:
+    # A method does not check itself, so under a rule that is not linear a general solver checks ours.
+    needs_rival = (
+        has_formulas(subject)
+        and checkers[-1].name == run.solver
+        and status is Status.OPTIMAL
+        and subject.count <= _FEW_PRODUCTS
+    )
+    if status is Status.INFEASIBLE or needs_help or needs_rival:
         general = best_general_solver(subject.rules, registry)
         return [*checkers, general] if general else checkers
     return checkers

@@ -20,7 +20,7 @@ from epq_minlp.solvers.minlp.workers.pool import borrow
 from epq_minlp.solvers.minlp.workers.process import WorkerFailure
 from epq_minlp.solvers.protocol import Candidate, Settings
 from epq_minlp.solvers.registry import Entry
-from epq_minlp.solving.choice import exact_method, obstacle, solver_to_advise
+from epq_minlp.solving.choice import has_formulas, obstacle, own_prover, solver_to_advise
 from epq_minlp.solving.coverage import as_far_as_known
 from epq_minlp.solving.request import Request
 from epq_minlp.solving.subject import Subject
@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from epq_minlp.solvers.starts.warm_start import WarmStart
 
 _SECONDS_FOR_A_RIVAL = 1.0
+_EVERYDAY_LOT = 1e8
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,7 @@ def _gathered(entry: Entry, subject: Subject, request: Request, warm_start: "War
 
     with at_work(entry.name, request.verbose, has_log=not entry.is_plugin) as work:
         if entry.is_plugin:
-            own = _run_plugin(entry, closed, request.settings(entry, subject.count))
+            own = _run_plugin(entry, closed, request.settings(entry, subject.count), warm_start)
         else:
             own = _run_minlp(entry, closed, request, warm_start)
         run = replace(own, evidence=as_far_as_known(own.evidence, closed), seconds=own.seconds + preparation)
@@ -155,18 +156,18 @@ def _is_doubted(run: Run, entry: Entry, subject: Subject) -> bool:
     """No neighbour refutes a general solver's bound if the better plan lies far off, or moves several products."""
     if entry.is_plugin or run.verdict.bound is None:
         return False
-    sells = run.policy is not None and run.policy.profit > 0
-    return not (entry.interface.is_trusted_alone and subject.count == 1 and sells)
+    policy = run.policy
+    is_everyday = policy is not None and policy.profit > 0 and policy.products[0].lot_size < _EVERYDAY_LOT
+    return not (entry.interface.is_trusted_alone and subject.count == 1 and is_everyday)
 
 
 def _rival_plans(subject: Subject, request: Request) -> list[Witness]:
-    exact = exact_method(subject, request.registry)
-    if exact is None:
-        return []
+    brief = replace(request, time_limit=_SECONDS_FOR_A_RIVAL, options={}, verbose=False)
+    if has_formulas(subject):
+        return gather(own_prover(subject, request.registry), subject, brief).as_rival
     # The decomposition takes one product too, and may be told not to wait for the compiler.
     decomposition = request.registry.exact_for(products=2)
-    brief = replace(request, time_limit=_SECONDS_FOR_A_RIVAL, options={"compile": False}, verbose=False)
-    return gather(decomposition, subject, brief).as_rival
+    return gather(decomposition, subject, replace(brief, options={"compile": False})).as_rival
 
 
 def _next_step(run: Run, entry: Entry, subject: Subject, request: Request) -> str:
@@ -202,13 +203,15 @@ def _stopped(entry: Entry, subject: Subject, time_limit: float) -> Evidence:
     return Evidence(entry.name, yardstick, remark=why_stopped(time_limit))
 
 
-def _run_plugin(entry: Entry, subject: Subject, settings: Settings) -> Run:
+def _run_plugin(entry: Entry, subject: Subject, settings: Settings, warm_start: "WarmStart | None") -> Run:
     started = working_time()
     rules = subject.own_rules
     try:
         plugin: Any = entry.plugin()
         with nullcontext() if Abilities.of_plugin(plugin).stops_itself else breakable():
-            if rules and entry.can.takes_rules:
+            if rules and entry.can.takes_start:
+                candidate = plugin.solve_rules(rules, settings, warm_start)
+            elif rules and entry.can.takes_rules:
                 candidate = plugin.solve_rules(rules, settings)
             else:
                 candidate = plugin.solve(subject.problem, settings)

@@ -136,7 +136,10 @@ def _solved(subject: Subject, solver: str | None, request: Request, check: bool,
     first = leader(runs)
     seconds = seconds_of(runs, started)
     note_figures(first.policy.profit if first.policy else None, first.verdict.bound)
-    checked = cross_check(subject, first, seconds, request) if check and not is_stopped() else CrossCheck()
+    checked = CrossCheck()
+    if check and not is_stopped():
+        had_turn = [first.solver, *(run.solver for run in runs if not run.is_start)]
+        checked = cross_check(subject, first, seconds, request, had_turn)
 
     # 2. Choose the plan. A named solver's own stays, unless Ctrl-C has cut it short.
     own = checked.doubting(first)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from epq_minlp.errors import InputError
-from epq_minlp.files.disk import shipped
+from epq_minlp.files.disk import PathLike, shipped, write_text, writing
 from epq_minlp.files.model_file import load
 from epq_minlp.model import economics
 from epq_minlp.model.best_price import best_profit
@@ -28,29 +28,51 @@ _POLICY = ("lot_size", "backorder_level", "price", "profit")
 _PRINTED_PRECISION = 0.011
 
 
-def reproduce(tables: Iterable[int] = (2, 3, 4)) -> pd.DataFrame:
+def reproduce(tables: Iterable[int] = (2, 3, 4), certificates: PathLike | None = None) -> pd.DataFrame:
     """One row for each printed row, with `printed_`, `algorithm_` and `optimal_` policies, all but the first live.
 
     `left_behind` is the optimum less what the printed Q and B earn. The `verdict` of a row of Table 3 or 4
     is optimal, suboptimal, or unsolved where the paper prints "infeasible". Table 2 lists points of the
     search, not answers; its verdict is reproduced or differs.
+
+    With `certificates`, a folder, each row of Tables 3 and 4 gets a proof there, and the column `certificate` its name.
     """
     wanted = [tables] if isinstance(tables, int) else list(tables)
     if not wanted or set(wanted) - {2, 3, 4}:
         raise InputError("the tables that can be computed are 2, 3 and 4.")
     printed = pd.read_csv(Path(__file__).with_name("printed_tables.csv"), comment="#", dtype={"change": str})
     casting = load(shipped("models/casting.yml"))
-    frame = pd.DataFrame([_row(casting, row) for row in printed[printed["table"].isin(wanted)].itertuples()])
+    rows = list(printed[printed["table"].isin(wanted)].itertuples())
+    frame = pd.DataFrame([_row(_problem_of(casting, row), row) for row in rows])
+    if certificates is not None:
+        frame["certificate"] = [_certified(_problem_of(casting, row), row, Path(certificates)) for row in rows]
     return frame.astype({name: "Int64" for name in frame if name.endswith(_POLICY[:2])})
 
 
-def _row(casting: Problem, printed: Any) -> dict[str, Any]:
-    problem = casting
+def _problem_of(casting: Problem, printed: Any) -> Problem:
+    if printed.table == 2:
+        return casting
     if printed.table == 3:
-        problem = casting.replace({"R": printed.change})
-    elif printed.table == 4:
-        factor = 1 + float(printed.change.removesuffix("%")) / 100
-        problem = scaled(casting, SYMBOLS[printed.parameter], factor, fixed_holding_cost=True)
+        return casting.replace({"R": printed.change})
+    factor = 1 + float(printed.change.removesuffix("%")) / 100
+    return scaled(casting, SYMBOLS[printed.parameter], factor, fixed_holding_cost=True)
+
+
+def _certified(problem: Problem, printed: Any, folder: Path) -> str | None:
+    from epq_minlp.certificates.certify import certify
+
+    if printed.table == 2:
+        return None
+    # Some file systems cannot tell F from f, so the name has the field's long one.
+    change = printed.change.replace("%", "").replace("+", "plus").replace("-", "minus")
+    name = f"table{printed.table}_{SYMBOLS[printed.parameter]}_{change}.json"
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    write_text(folder / name, certify(problem).to_json() + "\n")
+    return name
+
+
+def _row(problem: Problem, printed: Any) -> dict[str, Any]:
     p = Parameters.of(problem.products[0])
     request = make_request(solvers_file=shipped("solvers.yml"))
     optimal = _policy(run_solver(request.registry["exact"], Subject(problem), request))

@@ -35,7 +35,7 @@ def solved_by(solver: str | None) -> Apply:
     return apply
 
 
-_SOLVERS = ("scip", "exact", "decomposition", "enumeration", "bonmin", "mindtpy", "maingo", "couenne")
+_SOLVERS = ("scip", "exact", "decomposition", "interval", "enumeration", "bonmin", "mindtpy", "maingo", "couenne")
 
 #: A case has exactly one feature of each of these groups.
 CHOICES = (

@@ -1,6 +1,7 @@
 """The laws that every answer must keep, and the judgement of one seed by them."""
 
 import copy
+import json
 import math
 from collections.abc import Callable
 from random import Random
@@ -14,9 +15,11 @@ from crossed.case import Case, Units
 from crossed.claims import SLACK, ceiling, check_plan, has_choices, hold_to, plan_of, policy_of, room, said
 from crossed.features import case_with, stream
 from crossed.formula import Plan
-from crossed.trial import DOUBTED, FALSE_CLAIM, MISSED, NO_ANSWER, UNPROVEN, Trial
+from crossed.trial import BY_INTERVAL, DOUBTED, FALSE_CLAIM, MISSED, NO_ANSWER, UNPROVEN, Trial
+from epq_minlp.certificates import checker
 
 _DID_NOT_TRY = ("not_applicable", "unavailable")
+_MOST_BOXES_CHECKED = 12_000
 
 
 def no_better_plan(trial: Trial, solution: epq.Solution, random: Random) -> None:
@@ -103,6 +106,38 @@ def order_changes_nothing(trial: Trial, solution: epq.Solution, random: Random) 
     twin.resources = dict(reversed(twin.resources.items()))
     if other := trial.call("solve in reverse order", epq.solve, twin, solver=twin.solver, check=False):
         _hold_to_each_other(trial, solution, other, "in reverse order")
+
+
+def interval_agrees(trial: Trial, solution: epq.Solution, random: Random) -> None:
+    """`interval` takes any single product. Its plan is what it is said to be, and neither answer refutes the other."""
+    case = trial.case
+    if len(case.products) > 1:
+        return
+    if other := trial.call(BY_INTERVAL, epq.solve, case, solver="interval", check=False):
+        if other.has_policy:
+            check_plan(trial, case, other)
+        if best := brute_force.best_plan(case):
+            hold_to(trial, other, best.profit, f"the plan {policy_of(best.plan)}", best.turnover)
+        _hold_to_each_other(trial, solution, other, "by interval")
+
+
+def a_certificate_holds(trial: Trial, solution: epq.Solution, random: Random) -> None:
+    """The checker accepts what `certify` writes, and neither that nor the answer refutes the other."""
+
+    def certified(problem: epq.Problem, **keywords: Any) -> epq.Solution:
+        written.append(epq.certify(problem, **keywords))
+        return epq.Solution(
+            "certify", epq.Status.FEASIBLE, profit=float(written[0].profit), bound=float(written[0].bound)
+        )
+
+    written: list[epq.Certificate] = []
+    if other := trial.call("certify", certified, trial.case, may_refuse=True):
+        _hold_to_each_other(trial, solution, other, "in a certificate")
+        try:
+            if sum(len(part["cover"]) for part in written[0].parts) < _MOST_BOXES_CHECKED:
+                checker.check(json.loads(written[0].to_json()), say=len)
+        except checker.Refusal as refusal:
+            trial.note(FALSE_CLAIM, f"the checker refuses the certificate: {refusal}")
 
 
 def risk_agrees(trial: Trial, solution: epq.Solution, random: Random) -> None:
@@ -227,6 +262,8 @@ LAWS = (
     Law(restriction_never_gains, 0.3),
     Law(units_change_nothing, 0.2),
     Law(order_changes_nothing, 0.2),
+    Law(interval_agrees, 0.5),
+    Law(a_certificate_holds, 0.04),
     Law(risk_agrees, 0.2),
     Law(risk_takes_a_range, 0.06),
     Law(schedule_never_gains, 0.25),

@@ -10,7 +10,7 @@ from typing import Any
 from crossed.claims import room
 from crossed.features import case_of
 from crossed.runner import Record
-from crossed.trial import FAULTS, REMARKS
+from crossed.trial import BY_INTERVAL, FAULTS, REMARKS
 
 _PROOFS = ("optimal", "infeasible", "unbounded")
 
@@ -54,7 +54,10 @@ def summary(records: list[Record]) -> str:
     for name in sorted(rows, key=lambda name: (name == "all", name != "default", name)):
         lines.append([name, *(f"{rows[name][column]:,}" for column in columns)])
     seconds = sum(record["cpu_seconds"] for record in records) / max(len(records), 1)
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines) + f"\n\n{seconds:.2f} s of CPU a seed"
+    table = "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    tried = [record["answers"][BY_INTERVAL] for record in records if BY_INTERVAL in record["answers"]]
+    proven = sum(answer["status"] in _PROOFS for answer in tried)
+    return f"{table}\n\n`interval` proves {proven:,} of {len(tried):,} single products. {seconds:.2f} s of CPU a seed"
 
 
 def differences(old: Record, new: Record) -> Iterator[str]:

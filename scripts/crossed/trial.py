@@ -19,6 +19,8 @@ from crossed.case import Case
 FALSE_CLAIM, TRACEBACK, OVERRUN = FAULTS = ("false claim", "traceback", "overrun")
 #: These are no faults. `missed` is short of the brute force's plan, and `doubted` is a suspect `unbounded`.
 UNPROVEN, NO_ANSWER, MISSED, DOUBTED = REMARKS = ("unproven", "no answer", "missed", "doubted")
+#: The label of the call that gives every single product to `interval`.
+BY_INTERVAL = "solve by interval alone"
 #: How many seconds a call may take beyond its time limit, on a machine that has a core for it.
 GRACE = 6.0
 _PYTHON_ERROR = re.compile(r"Traceback|\b[A-Z]\w*(Error|Exception)\b|\bException\b")

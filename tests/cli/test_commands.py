@@ -1,11 +1,12 @@
 import json
 import re
+import shutil
 from pathlib import Path
 
 import pytest
 
 from epq_minlp.cli import app
-from tests.support import ROOT, run_python
+from tests.support import DATA, ROOT, run_python
 
 COMMANDS = [command.callback.__name__ for command in app.registered_commands]
 
@@ -91,6 +92,7 @@ def test_bad_input_exits_2_with_a_message_and_changes_no_file(cli, arguments, me
 @pytest.mark.parametrize("command", COMMANDS)
 def test_each_help_has_an_example_that_runs(cli, command):
     example = re.search(r"Example:\n +epq (.*)", cli(command, "--help").stdout)[1]
+    shutil.copy(DATA / "released/certificate.json", "proof.json")
     assert example.startswith(command) and cli(*example.split()).exit_code == 0
 
 

@@ -158,7 +158,8 @@ def test_a_logarithm_of_a_tiny_variable_gets_no_false_bound():
 def test_a_function_that_a_solver_lacks_is_named_with_a_solver_that_has_it():
     extensions = extension(cost(lambda q, b: 500 * pyo.tanh(q / 300)))
     refused = epq.solve(PROBLEM, "scip", extensions=extensions)
-    assert (refused.status, "no function tanh; try bonmin or maingo" in refused.reason) == ("not_applicable", True)
+    assert (refused.status, "tanh; try interval or bonmin or maingo" in refused.reason) == ("not_applicable", True)
+    Path("solvers.yml").write_text("order: [scip]")
     chosen = epq.solve(PROBLEM, extensions=extensions)
     assert (chosen.status, chosen.warnings) == ("optimal", ["maingo ran, because scip has no function tanh."])
     assert chosen.profit == pytest.approx((PROFIT - 500 * np.tanh(Q / 300)).max(), rel=1e-8)

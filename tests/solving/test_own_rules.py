@@ -123,6 +123,7 @@ def test_a_rule_that_is_not_linear_gets_a_good_plan_and_an_honest_gap():
     known = epq.solve(epq.Problem(boxed, plant.limits, resources={"each": each}), check=False).profit
     assert known < solution.profit <= solution.bound <= epq.solve(plant, check=False).bound * (1 + 1e-6)
     assert solution.solver == "relaxation"
+    assert "the constraint pooled has a term in several of them" in solution.reason
 
 
 def test_a_method_that_cannot_take_a_rule_names_it_and_a_solver_that_can():
@@ -166,7 +167,7 @@ def test_a_plan_far_from_proven_gets_no_prices_and_no_binding_limit():
     def knot(model, problem):
         model.knot = pyo.Constraint(expr=sum(pyo.sqrt(item.demand) for item in model.product.values()) <= 150)
 
-    solution = epq.solve(epq.load(ROOT / "models/plant.yml"), extensions=[knot], time_limit=5, check=False)
+    solution = epq.solve(epq.load(ROOT / "models/plant.yml"), "bonmin", extensions=[knot], time_limit=3, check=False)
     assert solution.gap > 0.01
     assert {(limit.binding, limit.shadow_price) for limit in solution.limits} == {(None, None)}
     assert any("no shadow prices" in warning for warning in solution.warnings)

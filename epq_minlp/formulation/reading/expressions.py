@@ -19,7 +19,7 @@ from epq_minlp.errors import InputError
 from epq_minlp.rules import steps
 from epq_minlp.rules.builder import Builder
 from epq_minlp.rules.columns import FUNCTIONS, LOT
-from epq_minlp.rules.polynomial import Polynomial
+from epq_minlp.rules.polynomial import Monomial, Polynomial
 
 #: A component or a node of an expression. Plain numbers stand in for either.
 Node: TypeAlias = ComponentData | ExpressionBase
@@ -38,6 +38,8 @@ class ExpressionReader:
         #: What must be true for the expression that is being read to count.
         self._conditions: list[Polynomial] = []
         self.conditions_read: set[int] = set()
+        #: The columns by which something is divided whatever the conditions, so that no plan has them at 0.
+        self._divisors: set[int] = set()
         self._named: dict[int, Polynomial] = {}
 
     @contextmanager
@@ -179,7 +181,9 @@ class ExpressionReader:
             return base if power else ONE
         if power == 2 and len(base.terms) <= 2:
             return self._product(base, base)
-        if power < 0 or power % 1:
+        if power < 0 and not self._conditions and len(base.terms) == 1:
+            self._divisors.update(column for monomial in base.terms for column, own in monomial if own > 0)
+        if (power < 0 or power % 1) and not self._is_above_zero(base):
             base = self._where_it_counts(base, 1)
         if len(base.terms) == 1:
             ((monomial, weight),) = base.terms.items()
@@ -187,7 +191,17 @@ class ExpressionReader:
             if is_positive or (power % 1 == 0 and all(own % 1 == 0 for _, own in monomial)):
                 factor = self._power(Polynomial.number(weight), exponent).constant
                 return Polynomial({tuple((column, own * power) for column, own in monomial): factor})
-        return Polynomial.column(self.builder.column_of(base), power)
+        if lots := self._common_lots(base):
+            rest = base * Polynomial({tuple((column, -own) for column, own in lots): Fraction(1)})
+            return self._power(Polynomial({lots: Fraction(1)}), exponent) * self._power(rest, exponent)
+        return Polynomial.column(self.builder.column_of(base, in_formula=True), power)
+
+    def _common_lots(self, base: Polynomial) -> Monomial:
+        """The lot sizes that are a factor of each of several terms. Taken out, they leave a narrower range."""
+        if len(base.terms) < 2:
+            return ()
+        common = set.intersection(*(set(monomial) for monomial in base.terms))
+        return tuple(sorted(factor for factor in common if factor[0] // self.builder.quantities.count == LOT))
 
     def _variable_power(self, base: Polynomial, exponent: Polynomial) -> Polynomial:
         """It is exp(exponent * log(base)), except where the base is 0."""
@@ -225,17 +239,21 @@ class ExpressionReader:
             return _computed(lambda: getattr(math, name)(x.constant))
         if name in _SAFE:
             x = self._where_it_counts(x, _SAFE[name])
-        return Polynomial.column(self.builder.define(name, (self.builder.column_of(x),))[0])
+        return Polynomial.column(self.builder.define(name, (self.builder.column_of(x, in_formula=True),))[0])
 
     def _where_it_counts(self, x: Polynomial, safe: float) -> Polynomial:
         """The argument of a root or a logarithm in a branch. A branch that is not taken must rule out nothing."""
-        count = self.builder.quantities.count
-        is_lot = len(x.terms) == 1 and all(
-            len(m) == 1 and m[0][0] // count == LOT and w > 0 for m, w in x.terms.items()
-        )
-        if not self._conditions or (is_lot and safe == 1):
+        if not self._conditions or (safe == 1 and self._is_above_zero(x)):
             return x
         return steps.either(self.builder, steps.all_of(self.builder, self._conditions), x, Polynomial.number(safe))
+
+    def _is_above_zero(self, x: Polynomial) -> bool:
+        def is_positive(column: int) -> bool:
+            is_lot = column // self.builder.quantities.count == LOT
+            return is_lot or (column in self._divisors and self.builder.lower[column] >= 0)
+
+        terms = x.terms.items()
+        return len(terms) == 1 and all(weight > 0 and all(is_positive(c) for c, _ in term) for term, weight in terms)
 
     def _single(self, polynomial: Polynomial) -> Polynomial:
         return Polynomial.column(self.builder.column_of(polynomial))

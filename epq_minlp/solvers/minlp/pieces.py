@@ -70,13 +70,24 @@ class PieceByPiece:
             self._note(plan)
         self._visit(EVERYWHERE, found)
         while self._open:
-            negative, _, region, box = heapq.heappop(self._open)
+            negative, _, region, box = self._next_piece()
             if (self._calls or is_stopped()) and self.attempts.time_left() <= 0:
                 self.evidence = replace(self.evidence, remark=self.attempts.out_of_time)
                 self._close(region, -negative)
             else:
                 self._visit(region, pave(self.tightener, box, self._floor))
         return self.evidence
+
+    def _next_piece(self) -> tuple[float, int, Region, Boxes]:
+        """That with the highest ceiling. But the first call is for the known plan's, lest time run out elsewhere."""
+        known, lots = self.known, self.rules.of(LOT)
+        for piece in self._open if known and not self._calls else ():
+            low, high, _ = piece[3]
+            if known and np.all((low[lots, 0] <= known.values[lots]) & (known.values[lots] <= high[lots, 0])):
+                self._open = [other for other in self._open if other is not piece]
+                heapq.heapify(self._open)
+                return piece
+        return heapq.heappop(self._open)
 
     @property
     def _floor(self) -> float:

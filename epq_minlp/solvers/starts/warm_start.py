@@ -14,9 +14,10 @@ from epq_minlp.formulation.model import build_model
 from epq_minlp.model.gap import is_proven
 from epq_minlp.rules.boxes import Boxes
 from epq_minlp.rules.columns import LOT
+from epq_minlp.rules.paving import FEW_PRODUCTS
 from epq_minlp.rules.plans import Plan, best_plan, completed
 from epq_minlp.rules.relaxing import with_any_lots, with_tangents, without_formulas
-from epq_minlp.rules.system import Rules
+from epq_minlp.rules.system import Role, Rules
 from epq_minlp.rules.tightening import BoundTightener
 from epq_minlp.solvers.decomposition.plant import Plant
 from epq_minlp.solvers.decomposition.tree import Tree
@@ -35,6 +36,8 @@ from epq_minlp.watch.stopping import Stopped, breakable, is_stopped
 _START_GAP = 1e-4
 #: A larger plant gets a further start for Ipopt only if the last one failed.
 _FEW = 10
+#: Up to so many products that no rule links are quicker to solve one by one.
+_MANY_APART = 12
 #: Rounding looks this far from the relaxation's decisions, relatively, and tries so often.
 _REACH, _TRIES = 0.01, 4
 
@@ -57,25 +60,36 @@ class WarmStart(NamedTuple):
         return [Bound(self.bound, "the linear part of the rules", reason=reason)]
 
 
-def warm_start_for(rules: Rules | None, settings: Settings) -> WarmStart:
+def needs_warm_start(rules: Rules) -> bool:
+    """Whether the plant is too large for `interval` to be sure of a good plan in time by itself."""
+    rows = rules.rows
+    terms = rows.matrix[:, : rules.first_extra].tocoo()
+    products_of_rows = np.unique([terms.row, terms.col % rules.count], axis=1)[0]
+    extra = np.diff(rows.matrix[:, rules.first_extra :].indptr)
+    is_linked = len(products_of_rows) > len(set(products_of_rows)) or np.any(extra[rows.role < Role.LINK] > 1)
+    return rules.count > (FEW_PRODUCTS if is_linked else _MANY_APART)
+
+
+def warm_start_for(rules: Rules | None, settings: Settings, may_compile: bool = True) -> WarmStart:
     """Nothing for one product or without rules, where trial points make a good start."""
     if rules is None or rules.count == 1:
         return WarmStart()
     with at_work("warm start", settings.verbose) as work:
-        start = _warm_start(rules, settings)
+        start = _warm_start(rules, settings, may_compile)
         work.note(start.plan.profit if start.plan else None, start.bound)
     return start
 
 
-def _warm_start(rules: Rules, settings: Settings) -> WarmStart:
+def _warm_start(rules: Rules, settings: Settings, may_compile: bool) -> WarmStart:
     gap, seconds = max(settings.gap, 1e-8), min(max(settings.time_limit / 6, 0.5), 30.0)
     if not rules.formulas:
-        return WarmStart(_decomposed(rules, max(gap, _START_GAP), max(seconds, 2.0), has_all_rules=True).best)
+        tree = _decomposed(rules, max(gap, _START_GAP), max(seconds, 2.0), may_compile, has_all_rules=True)
+        return WarmStart(tree.best)
     tightener = BoundTightener(rules)
     box = tightener.narrowed(tightener.whole_range())
     if not box.size:
         return WarmStart()
-    linear = _decomposed(without_formulas(rules, box.low[:, 0], box.high[:, 0]), gap, seconds)
+    linear = _decomposed(without_formulas(rules, box.low[:, 0], box.high[:, 0]), gap, seconds, may_compile)
     if linear.best is None:
         return WarmStart(bound=linear.bound)
     plan = best_plan(rules, linear.best.values) or completed(rules, linear.best.values)
@@ -92,7 +106,7 @@ def _warm_start(rules: Rules, settings: Settings) -> WarmStart:
                 break
             note_counts(starts=1)
             if (values := local_optimum(relaxed, start, seconds)) is not None:
-                rounded = _better(rounded, _rounded(rules, values, gap, seconds))
+                rounded = _better(rounded, _rounded(rules, values, gap, seconds, may_compile))
                 current_work().note(rounded.profit if rounded else None, None)
             if rules.count > _FEW and rounded and rounded is _better(plan, rounded):
                 break
@@ -138,11 +152,12 @@ def local_optimum(relaxed: Rules, start: np.ndarray, seconds: float) -> np.ndarr
     return None
 
 
-def _rounded(rules: Rules, values: np.ndarray, gap: float, seconds: float) -> Plan | None:
+def _rounded(rules: Rules, values: np.ndarray, gap: float, seconds: float, may_compile: bool) -> Plan | None:
     """The best whole lots near a point, as far as tangents show, and then moved onto the rules as they are."""
     deadline = time.monotonic() + seconds
     for _ in range(_TRIES):
-        near = _decomposed(with_tangents(rules, values, _REACH), gap, max(deadline - time.monotonic(), 0.1) / 2).best
+        share = max(deadline - time.monotonic(), 0.1) / 2
+        near = _decomposed(with_tangents(rules, values, _REACH), gap, share, may_compile).best
         if near is None or is_stopped():
             return None
         values = near.values
@@ -151,9 +166,9 @@ def _rounded(rules: Rules, values: np.ndarray, gap: float, seconds: float) -> Pl
     return None
 
 
-def _decomposed(rules: Rules, gap: float, seconds: float, has_all_rules: bool = False) -> Tree:
+def _decomposed(rules: Rules, gap: float, seconds: float, may_compile: bool, has_all_rules: bool = False) -> Tree:
     """Under other rules than the user's, its figures are not the problem's, and are not shown."""
-    tree = Tree(Plant(rules, Clock(seconds, may_compile=True), gap))
+    tree = Tree(Plant(rules, Clock(seconds, may_compile), gap))
     with reporting(tree.figures if has_all_rules else lambda: (-math.inf, math.inf), tree.counts):
         return tree.search()
 

@@ -30,7 +30,7 @@ def test_without_a_starting_point_it_is_caught_by_a_second_solver(ampl_solver):
 
     ampl_solver("infeasible")
     solution = epq.solve(casting(), "couenne", extensions=[extend])
-    assert (solution.status, "scip found a feasible policy" in solution.reason) == ("no_solution", True)
+    assert (solution.status, "interval found a feasible policy" in solution.reason) == ("no_solution", True)
 
 
 def test_a_solved_infeasible_model_has_no_policy(ampl_solver):

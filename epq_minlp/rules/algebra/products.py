@@ -1,0 +1,165 @@
+"""One product as algebra in its inputs' names. The formulas are those of `model`, given terms in place of numbers."""
+
+import math
+from functools import reduce
+from typing import Any, NamedTuple
+
+from epq_minlp.model import coefficients, curves, cycles, economics, limits
+from epq_minlp.model.cycles import Cycle
+from epq_minlp.model.fields import FARTHEST
+from epq_minlp.model.parameters import INPUT_NAMES, Parameters
+from epq_minlp.rules.algebra.formula import Constraint, Decision
+from epq_minlp.rules.algebra.terms import ONE, ZERO, Term, decision, named_input, replacing
+
+#: Where waiting costs less than this share of holding, the best stock is a small difference of the paper's terms.
+_CHEAP_WAITING = 0.02
+
+
+class ProductAlgebra(NamedTuple):
+    decisions: list[Decision]
+    constraints: list[Constraint]
+    #: By the names of the rules' columns, and a few more.
+    quantities: dict[str, Term]
+
+
+class Place(NamedTuple):
+    """A product's place in its problem."""
+
+    position: int
+    #: Leads each of its names.
+    prefix: str
+    #: Whether a rule uses its price, which is then a decision of its own where nothing is sold.
+    has_price_in_rules: bool
+    #: Whether no formula can tie its decisions to any but its own.
+    is_alone: bool
+
+
+def product_algebra(p: Parameters, place: Place, integer: bool) -> ProductAlgebra:
+    """`p` holds floats."""
+    prefix = place.prefix
+    s = _as_terms(p, prefix)
+    decisions: list[Decision] = []
+    constraints: list[Constraint] = []
+
+    def decide(name: str, lower: Term | None, upper: Term | None, **traits: Any) -> Term:
+        decisions.append(Decision(prefix + name, lower, upper, product=place.position, **traits))
+        return decision(prefix + name)
+
+    def limit(name: str) -> Term | None:
+        return getattr(s, name) if 0 < getattr(p, name) < math.inf else None
+
+    lot = _usual_lot(p)
+    lots = limits.lot_range(p, integer, end=FARTHEST)
+    if p.lot_multiple:
+        fewest = _extreme("max", ONE, s.min_lot / s.lot_multiple if p.min_lot else None)
+        most = s.max_lot / s.lot_multiple if limit("max_lot") else None
+        lots = (1.0, FARTHEST / p.lot_multiple)
+        Q = s.lot_multiple * decide(
+            "multiples",
+            fewest,
+            most,
+            is_whole=True,
+            size=max(lot / p.lot_multiple, 1.0),
+            plans_within=lots,
+            is_lot=True,
+        )
+    else:
+        smallest = _extreme("max", ONE if integer else None, limit("min_lot")) or ZERO
+        size = max(lot, float(integer))
+        Q = decide("lot_size", smallest, limit("max_lot"), is_whole=integer, size=size, plans_within=lots, is_lot=True)
+    deepest = s.max_backorders if p.max_backorders < math.inf else None
+    follows = None if deepest else decisions[0].name
+    B = decide(
+        "backorder_level", ZERO, deepest, is_whole=integer, size=max(lot / 3, float(integer)), grows_with=follows
+    )
+
+    curve = curves.ALL[int(p.curve)]
+    full = cycles.full_demand(s) if math.isfinite(p.P) else None
+    fades = math.isfinite(p.top_price)
+    if curves.is_fixed(p) or (p.min_price == p.max_price and not fades):
+        S = s.b if curves.is_fixed(p) else s.max_price
+        D = curve.plain_demand(s, S)
+        revenue = S * D
+        if full:
+            constraints.append(Constraint(prefix + "production_rate", D, full))
+    else:
+        least = curve.plain_demand(s, s.max_price) if p.max_price < math.inf and not fades else None
+        most = curve.plain_demand(s, s.min_price) if p.min_price else None if curve.has_pole else s.a
+        usual = p.demand_size / 2 if curves.is_line(p) else p.demand_size
+        D = decide(
+            "demand",
+            _extreme("max", ZERO, least),
+            _extreme("min", most, full),
+            size=usual,
+            plans_within=limits.demand_range(p),
+        )
+        S = curve.plain_price(s, D)
+        revenue = curve.plain_revenue(s, D)
+        if fades and place.has_price_in_rules:
+            top = named_input(prefix + "top_price", p.top_price)
+            sells = decide("sells", ZERO, ONE, is_whole=True, is_choice=True)
+            idle_price = decide("price_without_sales", top, limit("max_price"), size=p.top_price)
+            constraints.append(Constraint(prefix + "no_sales", D, ZERO, when=1 - sells))
+            constraints.append(Constraint(prefix + "one_price", idle_price, top, when=sells))
+            constraints.append(Constraint(prefix + "sales", curve.plain_demand(s, top), D, when=sells))
+            S = Term("pick", sells, idle_price, Term("min", S, top))
+
+    has_other_endless = any(each.upper is None and not each.grows_with for each in decisions[1:])
+    as_square = has_other_endless or not place.is_alone or _needs_square(p)
+    quantities = _quantities(s, Q, B, D, revenue, as_square) | {"price": S}
+    constraints.append(Constraint(prefix + "stock", ZERO, quantities["peak_stock"]))
+    return ProductAlgebra(decisions, constraints, quantities)
+
+
+def _quantities(s: Parameters, Q: Term, B: Term, D: Term, revenue: Term, as_square: bool) -> dict[str, Term]:
+    E = cycles.build_rate(s, D)
+    # E is never negative. Saying so keeps rounding from turning the divisor's sign.
+    build_up = Q * Term("max", E, ZERO) if E.decisions or E.exact is None else Q * E
+    cycle = Cycle(Q=Q, B=B, D=D, n=D / Q, y=Q * E, z=B**2 / build_up)
+    stock = cycles.average_stock(s, cycle)
+    costs = economics.costs(s, cycle)
+    quantities = {
+        "lot_size": Q,
+        "backorder_level": B,
+        "demand": D,
+        "revenue": revenue,
+        "setups": cycle.n,
+        "build_rate": E,
+        "peak_stock": cycles.peak_stock(s, cycle),
+        "average_backorders": cycles.average_backorders(s, cycle),
+        "average_stock": stock,
+        "profit": reduce(Term.__sub__, costs.values(), revenue),
+    }
+    # The paper gives these two shares of the lot by the demand, and not by the build rate.
+    changes = {}
+    for line in (coefficients.peak_line(s), coefficients.stock_line(s)):
+        when_idle = line.at(coefficients.first_pass_yield(s)).exact
+        changes[line.of(Q, cycle.y)] = Q * (when_idle - line.slope * D / s.P)
+    if as_square:
+        A = coefficients.shortage_factor(s)
+        changes[stock] = cycles.stock_for_rework(s, D) * Q + (A * B - build_up) ** 2 / (2 * A * build_up)
+    replaced = replacing(changes)
+    return {name: replaced(term) for name, term in quantities.items()}
+
+
+def _needs_square(p: Parameters) -> bool:
+    """Whether the stock must be written with the square completed, which shows that it is never negative."""
+    can_fill = curves.has_pole(p) or cycles.full_demand(p) <= p.a
+    runs_flat_out = not coefficients.has_rework(p) and math.isfinite(p.P) and can_fill
+    return bool(runs_flat_out or p.W < _CHEAP_WAITING * p.H)
+
+
+def _as_terms(p: Parameters, prefix: str) -> Parameters:
+    names = dict(INPUT_NAMES, b="max_price") if curves.is_fixed(p) else INPUT_NAMES
+    finite = {short: getattr(p, short) for short in names if math.isfinite(getattr(p, short))}
+    return p._replace(**{short: named_input(prefix + names[short], value) for short, value in finite.items()})
+
+
+def _extreme(which: str, first: Term | None, second: Term | None) -> Term | None:
+    return Term(which, first, second) if first and second else first or second
+
+
+def _usual_lot(p: Parameters) -> float:
+    """The classical lot, or one that costs little to hold where setups are free."""
+    classical = math.sqrt(2 * p.K * p.demand_size / p.H)
+    return min(max(classical, 1e-6 * p.yardstick / p.H, p.min_lot), p.max_lot)
