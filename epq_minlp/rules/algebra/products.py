@@ -36,79 +36,100 @@ class Place(NamedTuple):
 
 def product_algebra(p: Parameters, place: Place, integer: bool) -> ProductAlgebra:
     """`p` holds floats."""
-    prefix = place.prefix
-    s = _as_terms(p, prefix)
-    decisions: list[Decision] = []
-    constraints: list[Constraint] = []
+    product = _Product(p, place, integer)
+    Q = product.lot_size()
+    B = product.backorder_level()
+    S, D, revenue = product.sales()
 
-    def decide(name: str, lower: Term | None, upper: Term | None, **traits: Any) -> Term:
-        decisions.append(Decision(prefix + name, lower, upper, product=place.position, **traits))
-        return decision(prefix + name)
+    has_other_endless = any(each.upper is None and not each.grows_with for each in product.decisions[1:])
+    as_square = has_other_endless or not place.is_alone or _needs_square(p)
+    quantities = _quantities(product.inputs, Q, B, D, revenue, as_square) | {"price": S}
+    product.require("stock", ZERO, quantities["peak_stock"])
+    return ProductAlgebra(product.decisions, product.constraints, quantities)
 
-    def limit(name: str) -> Term | None:
-        return getattr(s, name) if 0 < getattr(p, name) < math.inf else None
 
-    lot = _usual_lot(p)
-    lots = limits.lot_range(p, integer, end=FARTHEST)
-    if p.lot_multiple:
-        fewest = _extreme("max", ONE, s.min_lot / s.lot_multiple if p.min_lot else None)
-        most = s.max_lot / s.lot_multiple if limit("max_lot") else None
-        lots = (1.0, FARTHEST / p.lot_multiple)
-        Q = s.lot_multiple * decide(
-            "multiples",
-            fewest,
-            most,
-            is_whole=True,
-            size=max(lot / p.lot_multiple, 1.0),
-            plans_within=lots,
+class _Product:
+    """Collects its decisions and its constraints."""
+
+    def __init__(self, p: Parameters, place: Place, integer: bool) -> None:
+        self.p = p
+        self.inputs = _as_terms(p, place.prefix)
+        self.place = place
+        self.integer = integer
+        self.curve = curves.ALL[int(p.curve)]
+        self.decisions: list[Decision] = []
+        self.constraints: list[Constraint] = []
+
+    def require(self, name: str, left: Term, right: Term, when: Term | None = None) -> None:
+        self.constraints.append(Constraint(self.place.prefix + name, left, right, when=when))
+
+    def lot_size(self) -> Term:
+        p, s = self.p, self.inputs
+        if p.lot_multiple:
+            fewest = _extreme("max", ONE, s.min_lot / s.lot_multiple if p.min_lot else None)
+            most = s.max_lot / s.lot_multiple if self._limit("max_lot") else None
+            size = max(_usual_lot(p) / p.lot_multiple, 1.0)
+            reach = (1.0, FARTHEST / p.lot_multiple)
+            count = self._decide("multiples", fewest, most, is_whole=True, size=size, plans_within=reach, is_lot=True)
+            return s.lot_multiple * count
+        return self._decide(
+            "lot_size",
+            _extreme("max", ONE if self.integer else None, self._limit("min_lot")) or ZERO,
+            self._limit("max_lot"),
+            is_whole=self.integer,
+            size=max(_usual_lot(p), float(self.integer)),
+            plans_within=limits.lot_range(p, self.integer, end=FARTHEST),
             is_lot=True,
         )
-    else:
-        smallest = _extreme("max", ONE if integer else None, limit("min_lot")) or ZERO
-        size = max(lot, float(integer))
-        Q = decide("lot_size", smallest, limit("max_lot"), is_whole=integer, size=size, plans_within=lots, is_lot=True)
-    deepest = s.max_backorders if p.max_backorders < math.inf else None
-    follows = None if deepest else decisions[0].name
-    B = decide(
-        "backorder_level", ZERO, deepest, is_whole=integer, size=max(lot / 3, float(integer)), grows_with=follows
-    )
 
-    curve = curves.ALL[int(p.curve)]
-    full = cycles.full_demand(s) if math.isfinite(p.P) else None
-    fades = math.isfinite(p.top_price)
-    if curves.is_fixed(p) or (p.min_price == p.max_price and not fades):
-        S = s.b if curves.is_fixed(p) else s.max_price
-        D = curve.plain_demand(s, S)
-        revenue = S * D
-        if full:
-            constraints.append(Constraint(prefix + "production_rate", D, full))
-    else:
-        least = curve.plain_demand(s, s.max_price) if p.max_price < math.inf and not fades else None
-        most = curve.plain_demand(s, s.min_price) if p.min_price else None if curve.has_pole else s.a
-        usual = p.demand_size / 2 if curves.is_line(p) else p.demand_size
-        D = decide(
+    def backorder_level(self) -> Term:
+        deepest = self.inputs.max_backorders if self.p.max_backorders < math.inf else None
+        size = max(_usual_lot(self.p) / 3, float(self.integer))
+        lot = None if deepest else self.decisions[0].name
+        return self._decide("backorder_level", ZERO, deepest, is_whole=self.integer, size=size, grows_with=lot)
+
+    def sales(self) -> tuple[Term, Term, Term]:
+        """The price, the demand and the revenue."""
+        p, s, curve = self.p, self.inputs, self.curve
+        full = cycles.full_demand(s) if math.isfinite(p.P) else None
+        can_stop = math.isfinite(p.top_price)
+        if curves.is_fixed(p) or (p.min_price == p.max_price and not can_stop):
+            S = s.b if curves.is_fixed(p) else s.max_price
+            D = curve.plain_demand(s, S)
+            if full:
+                self.require("production_rate", D, full)
+            return S, D, S * D
+
+        least = curve.plain_demand(s, s.max_price) if p.max_price < math.inf and not can_stop else None
+        when_free = None if curve.has_pole else s.a
+        most = curve.plain_demand(s, s.min_price) if p.min_price else when_free
+        D = self._decide(
             "demand",
             _extreme("max", ZERO, least),
             _extreme("min", most, full),
-            size=usual,
+            size=p.demand_size / 2 if curves.is_line(p) else p.demand_size,
             plans_within=limits.demand_range(p),
         )
-        S = curve.plain_price(s, D)
-        revenue = curve.plain_revenue(s, D)
-        if fades and place.has_price_in_rules:
-            top = named_input(prefix + "top_price", p.top_price)
-            sells = decide("sells", ZERO, ONE, is_whole=True, is_choice=True)
-            idle_price = decide("price_without_sales", top, limit("max_price"), size=p.top_price)
-            constraints.append(Constraint(prefix + "no_sales", D, ZERO, when=1 - sells))
-            constraints.append(Constraint(prefix + "one_price", idle_price, top, when=sells))
-            constraints.append(Constraint(prefix + "sales", curve.plain_demand(s, top), D, when=sells))
-            S = Term("pick", sells, idle_price, Term("min", S, top))
+        S = self._any_price(D) if can_stop and self.place.has_price_in_rules else curve.plain_price(s, D)
+        return S, D, curve.plain_revenue(s, D)
 
-    has_other_endless = any(each.upper is None and not each.grows_with for each in decisions[1:])
-    as_square = has_other_endless or not place.is_alone or _needs_square(p)
-    quantities = _quantities(s, Q, B, D, revenue, as_square) | {"price": S}
-    constraints.append(Constraint(prefix + "stock", ZERO, quantities["peak_stock"]))
-    return ProductAlgebra(decisions, constraints, quantities)
+    def _any_price(self, D: Term) -> Term:
+        """The curve's while anything is sold, and else any from the top price on."""
+        top = named_input(self.place.prefix + "top_price", self.p.top_price)
+        sells = self._decide("sells", ZERO, ONE, is_whole=True, is_choice=True)
+        idle_price = self._decide("price_without_sales", top, self._limit("max_price"), size=self.p.top_price)
+        self.require("no_sales", D, ZERO, when=1 - sells)
+        self.require("one_price", idle_price, top, when=sells)
+        self.require("sales", self.curve.plain_demand(self.inputs, top), D, when=sells)
+        return Term("pick", sells, idle_price, Term("min", self.curve.plain_price(self.inputs, D), top))
+
+    def _decide(self, name: str, lower: Term | None, upper: Term | None, **traits: Any) -> Term:
+        name = self.place.prefix + name
+        self.decisions.append(Decision(name, lower, upper, product=self.place.position, **traits))
+        return decision(name)
+
+    def _limit(self, name: str) -> Term | None:
+        return getattr(self.inputs, name) if 0 < getattr(self.p, name) < math.inf else None
 
 
 def _quantities(s: Parameters, Q: Term, B: Term, D: Term, revenue: Term, as_square: bool) -> dict[str, Term]:
