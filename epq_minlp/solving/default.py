@@ -97,8 +97,7 @@ def _under_formulas(entry: Entry, subject: Subject, request: Request, deadline: 
     own = gather(entry, subject, replace(_turn(request, seconds), options=_addressed(request)), warm_start)
     if Reason.of(own.verdict.reason).cause is Cause.TIME_LIMIT:
         own = replace(own, evidence=replace(own.evidence, remark=why_stopped(request.time_limit)))
-    # Where the start stays the best plan, this is why it is not proven.
-    runs = [replace(run, evidence=replace(run.evidence, remark=own.verdict.reason)) for run in runs]
+    runs = [_unproven_because(run, own) for run in runs]
     runs.append(own)
     is_near = own.policy and own.verdict.bound is not None and _is_near(own.policy.profit, own.verdict.bound)
     if own.verdict.is_settled or is_stopped():
@@ -113,11 +112,18 @@ def _under_formulas(entry: Entry, subject: Subject, request: Request, deadline: 
             seconds = min(seconds, _SHARE_OF_TIME * request.time_limit)
         options = request.options if other.is_global else _addressed(request)
         run = gather(other, subject, replace(_turn(request, seconds), options=options), warm_start or WarmStart())
+        if run.policy and own.verdict.status is not Status.ERROR and not is_stopped():
+            run = _unproven_because(run, own)
         failure = _failure_in_words(own, None)
         runs.append(run.noting(f"{other.name} took over and did better than {entry.name}, which {failure}."))
         if run.verdict.is_settled:
             break
     return runs
+
+
+def _unproven_because(run: Run, prover: Run) -> Run:
+    """Whichever plan is best, the method that should have proven it can tell why it has not."""
+    return replace(run, evidence=replace(run.evidence, remark=prover.verdict.reason))
 
 
 def _addressed(request: Request) -> dict[str, object]:

@@ -167,7 +167,7 @@ def test_a_plan_far_from_proven_gets_no_prices_and_no_binding_limit():
     def knot(model, problem):
         model.knot = pyo.Constraint(expr=sum(pyo.sqrt(item.demand) for item in model.product.values()) <= 150)
 
-    solution = epq.solve(epq.load(ROOT / "models/plant.yml"), "bonmin", extensions=[knot], time_limit=3, check=False)
+    solution = epq.solve(epq.load(ROOT / "models/plant.yml"), "bonmin", extensions=[knot], time_limit=6, check=False)
     assert solution.gap > 0.01
     assert {(limit.binding, limit.shadow_price) for limit in solution.limits} == {(None, None)}
     assert any("no shadow prices" in warning for warning in solution.warnings)
