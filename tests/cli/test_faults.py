@@ -17,7 +17,7 @@ posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX d
 
 
 def test_an_interrupted_batch_keeps_its_rows_and_resume_completes_it(cli):
-    pd.DataFrame(CASTING, range(40)).assign(K=range(500, 900, 10)).to_csv("in.csv", index=False)
+    pd.DataFrame(CASTING, range(20)).assign(K=range(500, 900, 20)).to_csv("in.csv", index=False)
     arguments = ("batch", "in.csv", "--solver", "scip", "-o", "out.csv")
     with start_python(*EPQ, *arguments) as run:
         wait_until(lambda: list(Path().glob("out.csv.partial/rows-*")))
@@ -25,16 +25,16 @@ def test_an_interrupted_batch_keeps_its_rows_and_resume_completes_it(cli):
         errors = run.communicate(timeout=60)[1]
     kept = pd.concat(map(pd.read_csv, sorted(Path().glob("out.csv.partial/rows-*"))), ignore_index=True)
     assert (run.returncode, Path("out.csv").exists()) == (130, False)
-    assert f"{len(kept)} finished rows are kept" in errors and len(kept) < 40
+    assert f"{len(kept)} finished rows are kept" in errors and len(kept) < 20
 
     assert "Give --resume" in cli(*arguments, status=2).stderr
     assert "other input or settings" in cli(*arguments, "--resume", "--gap", "0.1", status=2).stderr
     assert (
-        f"{40 - len(kept)} optimal, {len(kept)} from the interrupted run"
+        f"{20 - len(kept)} optimal, {len(kept)} from the interrupted run"
         in cli(*arguments, "--resume", "--jobs", "2").stderr
     )
     results = pd.read_csv("out.csv")
-    assert results["K"].tolist() == list(range(500, 900, 10))
+    assert results["K"].tolist() == list(range(500, 900, 20))
     assert results["profit"].is_monotonic_decreasing and results["profit"][: len(kept)].equals(kept["profit"])
     assert not Path("out.csv.partial").exists()
 

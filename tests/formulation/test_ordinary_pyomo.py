@@ -241,5 +241,6 @@ def test_an_exported_disjunction_solves_to_its_optimum_elsewhere(cli):
     scip = pyscipopt.Model()
     scip.hideOutput()
     scip.readProblem("m.nl")
+    scip.setParam("limits/gap", 5e-8)
     scip.optimize()
     assert -scip.getObjVal() == pytest.approx(94107.9581, rel=1e-7)

@@ -1,5 +1,3 @@
-import shutil
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -98,15 +96,19 @@ def test_a_single_solve_loads_neither_the_compiler_nor_pyomo():
     assert run_python("-c", code)[0].split() == ["optimal", "set()"]
 
 
-def test_the_kernel_compiles_where_no_cache_can_be_written(folder):
-    copy = shutil.copytree(ROOT / "epq_minlp", folder / "site/epq_minlp", ignore=shutil.ignore_patterns("__pycache__"))
+def test_code_compiles_where_no_cache_can_be_written(folder):
+    """The kernel and the search for schedules are both compiled by this function."""
+    (folder / "small.py").write_text("def double(x):\n    return 2 * x\n")
     # A file where a folder should go stops even root, whom permissions do not.
-    for blocker in (copy / "solvers/exact/__pycache__", folder / "home"):
+    for blocker in (folder / "__pycache__", folder / "home"):
         blocker.touch()
     environment = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "LOCALAPPDATA", "NUMBA_CACHE_DIR"), str(folder / "home"))
-    code = "from epq_minlp.solvers.exact import kernel as k; k.load_compiled(); print(k.is_compiled(), k.__file__)"
-    out, _ = run_python("-c", code, env=environment | {"PYTHONPATH": str(copy.parent)})
-    assert out.startswith(f"True {copy}")
+    code = (
+        "import small; from epq_minlp.solvers.jit import compiled; f = compiled(small.double, 'f8(f8)'); "
+        "print(f(21.0), len(f.signatures), f.stats.cache_path)"
+    )
+    out, _ = run_python("-c", code, env=environment)
+    assert out.split() == ["42.0", "1", "None"]
 
 
 def test_it_declines_several_products():

@@ -212,7 +212,9 @@ def test_a_pair_under_a_sum_of_roots_is_proven():
 
 @pytest.mark.filterwarnings("ignore::epq_minlp.EpqWarning")
 def test_prices_on_the_rules_bound_twenty_products_under_a_sum_of_roots(models):
-    solution = epq.solve(models / "factory.yml", "interval", extensions=[handling], time_limit=300, check=False)
+    solution = epq.solve(
+        models / "factory.yml", "interval", extensions=[handling], gap=1e-5, time_limit=300, check=False
+    )
     assert solution.gap < 1e-5
     assert sum(math.sqrt(product.lot_size) for product in solution.products) <= 200
 

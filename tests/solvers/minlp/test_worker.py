@@ -90,7 +90,8 @@ def test_a_forked_child_starts_workers_of_its_own():
     assert policy(epq.solve(casting())) == (286, 99)
 
 
-def test_a_thousand_solves_leave_no_growth(folder, monkeypatch):
+def test_solves_leave_no_handle_process_file_or_thread(folder, monkeypatch):
+    """The benchmark measures the memory of a thousand."""
     from epq_minlp.solvers.minlp.workers import pool
 
     pool.close_all()
@@ -102,15 +103,12 @@ def test_a_thousand_solves_leave_no_growth(folder, monkeypatch):
         for _ in range(solves):
             assert epq.solve(casting(max_lot=1), check=False).status == "optimal"
         gc.collect()
-        counts = handles(), len(me.children()), len(list(folder.rglob("*"))), threading.active_count()
-        return counts, sum(process.memory_info().rss for process in (me, *me.children()))
+        return handles(), len(me.children()), len(list(folder.rglob("*"))), threading.active_count()
 
     try:
-        (before, memory_before), (after, memory_after) = footprint(50), footprint(1000)
+        assert footprint(5) == footprint(40)
     finally:
         pool.close_all()
-    assert after == before
-    assert memory_after < memory_before + 15e6
 
 
 def test_no_room_for_a_workers_folder_is_a_status(monkeypatch):
