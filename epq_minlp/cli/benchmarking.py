@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from epq_minlp.cli.options import Jobs, Model, ProductTable, Resume, Scheduler, Solving, changes_of
+from epq_minlp.cli.options import Jobs, Model, ProductTable, Resume, Scheduler, Solving
 from epq_minlp.cli.output import PlottedOutput, note
 from epq_minlp.errors import InputError
 
@@ -96,10 +96,8 @@ def benchmark(
 def _read(paths: list[Path], reading: ProductTable, as_models: bool) -> tuple[dict[str, "Problem"], list[Path]]:
     """The problems by name, and the files that they came from."""
     from epq_minlp.files.model_file import TABLE_SUFFIXES
-    from epq_minlp.files.tables.headers import ProductColumns
-    from epq_minlp.files.tables.reader import Table
     from epq_minlp.studies.benchmarks.problems import MOST_PROBLEMS, problems_in, unused_name
-    from epq_minlp.studies.rows import RowChanges, Rows
+    from epq_minlp.studies.rows import Rows
 
     problems: dict[str, Problem] = {}
     sources = list(paths)
@@ -108,10 +106,9 @@ def _read(paths: list[Path], reading: ProductTable, as_models: bool) -> tuple[di
             problem, files = Model(**vars(reading), path=path).load()
             found, sources = {path.stem: problem}, sources + files
         else:
-            changes = RowChanges(changes_of(reading.changes))
-            options = reading.table_options(rows_apart=True)
-            table = Table(path, options, ProductColumns(given=list(changes.fixed)), MOST_PROBLEMS)
-            rows = Rows(table.read(), table.fields, read_column=table.as_data).with_curves(options.columns)
+            table, changes = reading.open_rows(path, most_rows=MOST_PROBLEMS)
+            rows = Rows(table.read(), table.fields, changes.variant, read_column=table.as_data)
+            rows = rows.with_curves(reading.table_options().columns)
             try:
                 found = problems_in(changes.applied_to(rows))
             except InputError as error:

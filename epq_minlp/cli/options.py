@@ -15,8 +15,10 @@ from epq_minlp.errors import EpqWarning, InputError, quote
 from epq_minlp.files.tables.options import TableOptions
 
 if TYPE_CHECKING:
+    from epq_minlp.files.tables.reader import Table
     from epq_minlp.model.problem import Problem
     from epq_minlp.solving.request import Request
+    from epq_minlp.studies.rows import RowChanges
     from epq_minlp.studies.runner import Runner
 
 SolversFile = Annotated[Path | None, Option("--solvers", metavar="FILE", help="Use this in place of ./solvers.yml.")]
@@ -67,10 +69,22 @@ class ProductTable(Reading):
         list[str] | None, Option(metavar="HEADER=FIELD", help="The field that a column holds, or ignore.")
     ] = None
     changes: Changes = None
+    variant: Annotated[str | None, Option(metavar="NAME", help="The model: rework, the paper's, or scrap.")] = None
 
     def table_options(self, rows_apart: bool = False) -> TableOptions:
         columns = pairs(self.column, "--column", "f=storage_cost")
         return TableOptions(self.sheet, self.decimal, self.encoding, columns, rows_apart)
+
+    def open_rows(self, path: Path, **limits: int) -> tuple["Table", "RowChanges"]:
+        """A table with a problem in each row, and what --set does to those."""
+        from epq_minlp.files.tables.headers import ProductColumns
+        from epq_minlp.files.tables.reader import Table
+        from epq_minlp.model.variant import variant_named
+        from epq_minlp.studies.rows import RowChanges
+
+        changes = RowChanges(changes_of(self.changes), variant_named(self.variant))
+        layout = ProductColumns(given=list(changes.fixed), variant=changes.variant)
+        return Table(path, self.table_options(rows_apart=True), layout, **limits), changes
 
 
 ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A model file, or a table of products.")]
@@ -85,7 +99,7 @@ class Model(ProductTable):
         from epq_minlp.files.model_file import read_model
 
         changes = changes_of(self.changes)
-        problem, sources = read_model(self.path, self.table_options(), changes, used_column)
+        problem, sources = read_model(self.path, self.table_options(), changes, used_column, self.variant)
         try:
             return problem.replace(changes) if changes else problem, sources
         except InputError as error:

@@ -43,7 +43,7 @@ def schedule(model: Model, machines: Machines, solving: Solving, output: Plotted
 
         def sheets(to_read: bool) -> Any:
             usual = solution_sheets(problem, printed() if to_read else solution, to_read)
-            return schedule_sheets(solution.schedule or []) | usual
+            return schedule_sheets(solution) | usual
 
         output.emit(lambda: solution_text(printed(), schedule_blocks(solution)), solution.to_dict, sheets)
         for warning in solution.warnings:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from epq_minlp.cli.options import ManySolves, Model, ProductTable, Resumable, changes_of, pairs
+from epq_minlp.cli.options import ManySolves, Model, ProductTable, Resumable, pairs
 from epq_minlp.cli.output import Output, PlottedOutput, note
 from epq_minlp.errors import InputError
 
@@ -142,14 +142,10 @@ def batch(
     """
     output.check([path, *solving.files])
     from epq_minlp.cli.long_run import LongRun
-    from epq_minlp.files.tables.headers import ProductColumns
-    from epq_minlp.files.tables.reader import Table
     from epq_minlp.studies.batch import batch_pieces
-    from epq_minlp.studies.rows import RowChanges, Rows
+    from epq_minlp.studies.rows import Rows
 
-    changes = RowChanges(changes_of(reading.changes))
-    options = reading.table_options(rows_apart=True)
-    table = Table(path, options, ProductColumns(given=list(changes.fixed)))
+    table, changes = reading.open_rows(path)
     latest: Rows
     with solving.runner(1) as runner:
 
@@ -157,7 +153,8 @@ def batch(
             nonlocal latest
             for chunk in table.chunks():
                 if done < len(chunk):
-                    rows = Rows(chunk, table.fields, read_column=table.as_data).with_curves(options.columns)
+                    rows = Rows(chunk, table.fields, changes.variant, read_column=table.as_data)
+                    rows = rows.with_curves(reading.table_options().columns)
                     table.fields = dict(rows.headers)
                     latest = changes.applied_to(replace(rows, frame=chunk.iloc[done:]))
                     yield from batch_pieces(latest, runner)

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeGuard
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 from epq_minlp.errors import InputError
 from epq_minlp.files.disk import PathLike
@@ -19,16 +19,18 @@ def is_path(given: object) -> TypeGuard[PathLike]:
     return isinstance(given, str | os.PathLike)
 
 
-def as_problem(given: Problem | PathLike, used_column: str | None = None) -> Problem:
+def as_problem(given: Problem | PathLike, used_column: str | None = None, variant: Any = None) -> Problem:
     """`used_column` is a column of data that the caller reads, so that a table does not warn of it as unused."""
     if isinstance(given, Problem):
-        return given
+        return (
+            given if variant is None else Problem(given.products, given.limits, given.integer, given.resources, variant)
+        )
     if not is_path(given):
         raise InputError(
             f"expected a Problem or a path, not {type(given).__name__}. Use load(path) or Problem(products=[...])."
         )
     column = used_column if isinstance(used_column, str) else None
-    problem, _ = read_model(Path(given), TableOptions(), used_column=column)
+    problem, _ = read_model(Path(given), TableOptions(), used_column=column, variant=variant)
     return problem
 
 

@@ -1,7 +1,8 @@
 """A model file, or a table of products, as a Problem."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from copy import copy
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,14 @@ from epq_minlp.files.tables.options import TABLE_SUFFIXES, TableOptions
 from epq_minlp.model import fields
 from epq_minlp.model.percentages import is_change
 from epq_minlp.model.problem import Limits, Problem
-from epq_minlp.model.product import Product
+from epq_minlp.model.product import Product, product_under
 from epq_minlp.model.resources import read_resources
+from epq_minlp.model.variant import Variant, variant_named
 from epq_minlp.numerals import to_switch
 
 #: The version of the model file's layout. The key `format` may be left out.
 FORMAT = 1
-_KEYS = ("products", "limits", "resources", "integer", "format")
+_KEYS = ("products", "limits", "resources", "integer", "variant", "format")
 _HOLDING = {"holding_cost", "carrying_rate", "storage_cost"}
 _FILLABLE = {*fields.REQUIRED, *_HOLDING, "backorder_cost_linear", "max_backorders", fields.CURVE}
 #: Values by product (None for all) and field.
@@ -32,16 +34,21 @@ def load(
     decimal: str | None = None,
     encoding: str | None = None,
     columns: dict[str, str] | None = None,
+    variant: Any = None,
 ) -> Problem:
     """Read a model file (YAML or JSON) or a table of products. Every fault is reported at once.
 
-    The keywords settle what a table leaves open; see `read_table`.
+    `variant` takes the place of the file's own. The other keywords settle what a table leaves open; see `read_table`.
     """
-    return read_model(Path(path), TableOptions(sheet, decimal, encoding, columns or {}))[0]
+    return read_model(Path(path), TableOptions(sheet, decimal, encoding, columns or {}), variant=variant)[0]
 
 
 def read_model(
-    path: Path, options: TableOptions, changes: Mapping[str, Any] | None = None, used_column: str | None = None
+    path: Path,
+    options: TableOptions,
+    changes: Mapping[str, Any] | None = None,
+    used_column: str | None = None,
+    variant: Any = None,
 ) -> tuple[Problem, list[Path]]:
     """The problem, and the files that it was read from. `changes`, those of --set, fill in what a product lacks."""
     spares = _spares(changes or {})
@@ -52,6 +59,10 @@ def read_model(
         top: dict[str, Any] = {"products": path.name}
     else:
         top = _top_level(path, options, faults)
+    try:
+        kind = variant_named(top.get("variant") if variant is None else variant)
+    except InputError as error:
+        raise InputError(*faults, *(error.at(str(path)) if variant is None else error).faults) from None
     sources, resources = [path], {}
     try:
         resources = {} if top.get("resources") is None else read_resources(top["resources"])
@@ -65,17 +76,17 @@ def read_model(
         named = [column for resource in resources.values() for column in resource.columns]
         named += [used_column] if used_column else []
         try:
-            rows = product_rows(sources[-1], options, named, [field for _, field in spares])
-            products = _products(rows, sources[-1], faults, spares)
+            rows = product_rows(sources[-1], options, kind, named, [field for _, field in spares])
+            products = _products(rows, sources[-1], kind, faults, spares)
         except InputError as error:
             faults += error.faults
     elif isinstance(entries, list) and entries:
-        products = _products((("", entry) for entry in entries), path, faults, spares)
+        products = _products((("", entry) for entry in entries), path, kind, faults, spares)
     else:
         state = "is missing or empty" if not entries else "is not a list"
         faults.append(f'{path}: products {state}. Start each product with "- name:", or name a table.')
     try:
-        limits = _build(Limits, Section() if top.get("limits") is None else top["limits"])
+        limits = _build(lambda keys: Limits(**keys), Section() if top.get("limits") is None else top["limits"])
     except InputError as error:
         faults += error.at(f"{path}, limits").faults
     try:
@@ -125,11 +136,13 @@ def _filled(entry: Any, spares: Spares) -> Any:
     return filled
 
 
-def _products(entries: Iterable[tuple[str, Any]], path: Path, faults: list[str], spares: Spares) -> list[Product]:
+def _products(
+    entries: Iterable[tuple[str, Any]], path: Path, variant: Variant, faults: list[str], spares: Spares
+) -> list[Product]:
     products = []
     for number, (place, entry) in enumerate(entries, 1):
         try:
-            products.append(_build(Product, _filled(entry, spares)))
+            products.append(_build(partial(product_under, variant), _filled(entry, spares)))
         except InputError as error:
             names = [v for k, v in entry.items() if fields.spell(k) == "name"] if isinstance(entry, dict) else []
             label = quote(names[0]) if names and names[0] else number
@@ -137,12 +150,12 @@ def _products(entries: Iterable[tuple[str, Any]], path: Path, faults: list[str],
     return products
 
 
-def _build(kind: Any, entry: Any) -> Any:
+def _build(make: Callable[[dict[str, Any]], Any], entry: Any) -> Any:
     if not isinstance(entry, dict):
         raise InputError(f'expected "key: value" lines, but found {quote(entry)}.')
     faults = list(getattr(entry, "faults", []))
     try:
-        built = kind(**entry)
+        built = make(entry)
     except InputError as error:
         faults += error.faults
     if faults:

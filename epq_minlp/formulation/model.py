@@ -33,7 +33,8 @@ def build_model(problem: Problem | PathLike, formulation: str = "lifted") -> Pla
     """The problem as a plain Pyomo model, to read, export, or extend and hand to `solve_model`.
 
     `model.product[name]` holds the variables `lot_size`, `backorder_level`, `price` and `demand`, and the
-    quantities `peak_stock`, `average_stock`, `setups`, `utilisation`, `made`, `revenue` and `profit`.
+    quantities `peak_stock`, `average_stock`, `setups`, `utilisation`, `made`, `reworked`, `scrapped`,
+    `revenue` and `profit`.
     The objective minimises `-model.profit`.
     """
     problem = as_problem(problem)
@@ -115,14 +116,14 @@ def _add_product(item: ProductBlock, p: Parameters, blueprint: Blueprint) -> Cyc
     E = cycles.build_rate(p, D)
     if blueprint.formulation == "lifted":
         n, y, z = variable("setups"), variable("build_up"), variable("shortage")
-        item.setups_meet_demand = pyo.Constraint(expr=n * Q == D)
+        item.setups_meet_demand = pyo.Constraint(expr=n * Q == D / p.g)
         item.build_up_of_lot = pyo.Constraint(expr=y == Q * E)
         item.shortage_of_backorders = pyo.Constraint(expr=z * y >= B * B)
         # Implied by the line above, but linear: near y = 0 a solver's tolerance buys no backorders for free.
         ratio = coefficients.best_backorder_ratio(p)
         item.shortage_tangent = pyo.Constraint(expr=2 * ratio * B - ratio * ratio * y <= z)
     else:
-        n, y, z = D / Q, Q * E, B**2 / (Q * (E + _NEVER_ZERO))
+        n, y, z = D / p.g / Q, Q * E, B**2 / (Q * (E + _NEVER_ZERO))
     cycle = Cycle(Q, B, D, n, y, z)
     rules = list(limits.product_rules(p, cycle))
     item.own_limit = pyo.Constraint([rule.name for rule in rules])

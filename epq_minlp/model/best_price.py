@@ -34,13 +34,14 @@ def best_demand(p: Parameters, Q: Number, B: Number, low: Number, high: Number) 
 
 def _cost_slope(p: Parameters, Q: Number, B: Number) -> tuple[Number, Number]:
     """With the lot size and the backorder level held, one more unit of demand costs charge + c/E²."""
-    charge = (p.K + p.F * B) / Q - p.H * coefficients.stock_line(p).slope / p.P / 2 * Q
+    holding = p.rework_holding_cost * p.waiting - p.H * coefficients.stock_line(p).fall(p) / 2
+    charge = (p.K + p.F * B) / (p.g * Q) + holding * Q
     return charge, coefficients.shortage_cost(p) / p.P * B * B / Q
 
 
 def _on_any_curve(p: Parameters, Q: Number, B: Number, low: Number, high: Number) -> Number:
     """The slope falls, or under an inelastic curve is concave. So its last root, or else `low`, is the best."""
-    A, per_P = coefficients.first_pass_yield(p), 1 / p.P
+    A, per_P = p.A, 1 / p.P
     charge, c = _cost_slope(p, Q, B)
     high = np.maximum(high, low) + 0 * charge
     left, right = np.clip(curves.evaluate("demand", p, p.top_price), np.maximum(low, 1e-300), high), high
@@ -62,7 +63,7 @@ def _on_any_curve(p: Parameters, Q: Number, B: Number, low: Number, high: Number
 
 def _on_a_line(p: Parameters, Q: Number, B: Number, low: Number, high: Number) -> Number:
     """Profit is concave in demand, with slope (free - D)·2/b - c/E². Its root, clipped to [low, high]."""
-    A, per_P = coefficients.first_pass_yield(p), 1 / p.P
+    A, per_P = p.A, 1 / p.P
     charge, pole = _cost_slope(p, Q, B)
     free = economics.margin_peak(p, charge)
     c = p.b / 2 * pole

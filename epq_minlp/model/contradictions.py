@@ -3,9 +3,9 @@
 import numpy as np
 
 from epq_minlp.errors import quote
-from epq_minlp.model import coefficients, curves, cycles, economics, limits
+from epq_minlp.model import coefficients, curves, economics, limits
 from epq_minlp.model.fields import FARTHEST
-from epq_minlp.model.parameters import parameters_of
+from epq_minlp.model.parameters import Parameters, parameters_of
 from epq_minlp.model.problem import Problem
 from epq_minlp.numerals import show
 
@@ -32,14 +32,26 @@ def find_contradiction(problem: Problem) -> str | None:
         )
     elif curves.is_fixed(one):
         what = (
-            f"its fixed demand ({show(one.a)}) is more than production_rate can meet; "
-            f"a production_rate of {show(one.a / coefficients.first_pass_yield(one))} would do"
+            f"its fixed demand ({show(one.a)}) is more than {_rates(one)} can meet; {_rates_for(one, one.a)} would do"
         )
     else:
         what = (
-            f"at max_price ({show(one.max_price)}) demand is more than production_rate can meet; a max_price of "
-            f"{show(economics.price_at(one, cycles.full_demand(one)))} or a production_rate of "
-            f"{show(D_low[k] / coefficients.first_pass_yield(one))} would do"
+            f"at max_price ({show(one.max_price)}) demand is more than {_rates(one)} can meet; a max_price of "
+            f"{show(economics.price_at(one, one.full_demand))} or {_rates_for(one, D_low[k])} would do"
         )
     more = f" (and {len(empty) - 1:,} more products)" if len(empty) > 1 else ""
     return f"product {quote(problem.names[k])}: {what}{more}"
+
+
+def _rates(p: Parameters) -> str:
+    return "production_rate and rework_speed" if coefficients.has_slow_rework(p) else "production_rate"
+
+
+def _rates_for(p: Parameters, D: float) -> str:
+    """Those that would just meet this demand."""
+    factor = D / p.full_demand
+    rate = f"a production_rate of {show(p.P * factor)}"
+    if np.isnan(p.rework_speed):
+        return rate
+    speed = f"a rework_speed of {show(p.rework_speed * factor)}"
+    return speed if np.isinf(p.P) else rate if np.isinf(p.rework_speed) else f"{rate} with {speed}"

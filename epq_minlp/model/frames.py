@@ -6,17 +6,18 @@ from typing import Any
 
 from epq_minlp.errors import EpqWarning, InputError, quote
 from epq_minlp.model.curve_column import with_curve_column
-from epq_minlp.model.fields import CURVE, LIMIT_KEYS, PRODUCT_KEYS, spell
+from epq_minlp.model.fields import CURVE, LIMIT_KEYS, NEEDS_SCRAP, SCRAP_KEYS, spell
 from epq_minlp.model.prices_seen import FIT_COLUMNS
 from epq_minlp.model.resources import Resource
+from epq_minlp.model.variant import Variant
 
 
-def rows_of(frame: Any, resources: Mapping[str, Resource]) -> list[dict[str, Any]]:
+def rows_of(frame: Any, resources: Mapping[str, Resource], variant: Variant) -> list[dict[str, Any]]:
     """Each row's fields, with its other cells as data. An empty cell is left out."""
     if not frame.columns.is_unique:
         raise InputError(f"the column {quote(frame.columns[frame.columns.duplicated()][0])} is there twice. Keep one.")
     named = {spell(name) for resource in resources.values() for name in resource.columns}
-    known = {header: spell(header) for header in frame.columns if spell(header) in PRODUCT_KEYS}
+    known = {header: spell(header) for header in frame.columns if spell(header) in variant.keys}
     known = known if CURVE in named else with_curve_column(frame, known)
     others = [header for header in frame.columns if header not in known]
     if unused := [header for header in others if spell(header) not in (*named, CURVE, *FIT_COLUMNS)]:
@@ -33,4 +34,7 @@ def rows_of(frame: Any, resources: Mapping[str, Resource]) -> list[dict[str, Any
 
 
 def unused_columns(headers: list[str]) -> str:
-    return f"these columns are not used: {', '.join(map(quote, headers))}, unless an extension reads them."
+    warning = f"these columns are not used: {', '.join(map(quote, headers))}, unless an extension reads them."
+    if of_scrap := [quote(header) for header in headers if spell(header) in SCRAP_KEYS]:
+        warning += f" To count {' and '.join(of_scrap)}, use {NEEDS_SCRAP}"
+    return warning

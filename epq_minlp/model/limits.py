@@ -43,7 +43,7 @@ def pool_use(pool: Pool, p: Parameters, cycle: Cycle) -> float:
 
 
 class Rule(NamedTuple):
-    """`used <= limit`. For a fixed lot size and backorder level, both sides are linear in demand."""
+    """`used <= limit`. For a fixed policy of a product alone, both sides are linear in demand."""
 
     name: str
     used: Number
@@ -66,9 +66,10 @@ def product_rules(p: Parameters, cycle: Cycle) -> Iterator[Rule]:
     yield Rule("demand >= 0", 0.0, D, p.demand_size)
     yield Rule("min_price", D, demand_range(p)[1]) if by_demand else Rule("min_price", p.min_price, price, p.price_size)
     yield Rule("backorder_level >= 0", 0.0, B, Q)
-    yield Rule("peak stock >= 0", B, cycles.peak_stock(p, cycle) + B, stock_terms)
-    if np.isfinite(p.P).any():
-        yield Rule("production_rate", D, cycles.full_demand(p), p.demand_size)
+    stock = "peak stock" if coefficients.is_zero(coefficients.has_slow_rework(p)) else "stock after rework"
+    yield Rule(f"{stock} >= 0", B, cycles.stock_after_rework(p, cycle) + B, stock_terms)
+    if np.isfinite(p.full_demand).any():
+        yield Rule("production_rate", D, p.full_demand, p.demand_size)
     if np.isfinite(p.max_price).any():
         yield (
             Rule("max_price", demand_range(p)[0], D)
@@ -83,9 +84,7 @@ def product_rules(p: Parameters, cycle: Cycle) -> Iterator[Rule]:
         yield Rule("max_backorders", B, p.max_backorders)
     if np.any(p.min_fill_rate):
         is_set = 1.0 * (p.min_fill_rate > 0)
-        yield Rule(
-            "min_fill_rate", is_set * coefficients.shortage_factor(p) * B, (1 - p.min_fill_rate) * cycle.y, stock_terms
-        )
+        yield Rule("min_fill_rate", is_set * p.shortage_factor * B, (1 - p.min_fill_rate) * cycle.y, stock_terms)
 
 
 def shared_rules(
@@ -100,19 +99,25 @@ def shared_rules(
 def all_rules(p: Parameters, cycle: Cycle, limits: Mapping[str, Number], together: bool) -> Iterator[Rule]:
     """Every rule, for products that share the limits or that each have the limits to themselves."""
     yield from product_rules(p, cycle)
+    if "space" in limits and not together and np.any(coefficients.has_slow_rework(p)):
+        # The peak has a corner, and each of its two sides is linear.
+        terms = p.unit_space * quantities.stock_terms(p, cycle)
+        for stock in (cycle.y - cycle.B, cycles.stock_after_rework(p, cycle)):
+            yield Rule("space", p.unit_space * stock, limits["space"], terms)
+        limits = {name: limit for name, limit in limits.items() if name != "space"}
     yield from shared_rules(p, cycle, limits, np.sum if together else np.asarray)
 
 
 def demand_range(p: Parameters, capacity: Number = None) -> tuple[Number, Number]:
     """The demands that the price range, the production rate and machine time allow; crossed where there are none."""
     low = np.maximum(economics.demand_at(p, p.max_price), 0.0)
-    high = np.minimum(economics.demand_at(p, p.min_price), cycles.full_demand(p))
+    high = np.minimum(economics.demand_at(p, p.min_price), p.full_demand)
     if curves.is_curved(p):  # Where a curve runs on without end, the search stops far out.
         low = np.where(has_no_best_price(p), economics.demand_at(p, FARTHEST * p.price_size), low)
         high = np.where(np.isinf(high), FARTHEST * p.demand_size, high)
     if capacity is not None:
         with np.errstate(invalid="ignore", divide="ignore"):
-            high = np.fmin(high, np.divide(capacity, coefficients.time_per_sale(p)))
+            high = np.fmin(high, np.divide(capacity, p.time_per_sale))
     # A price set at exactly the end of the range must not be lost to rounding.
     touching = (low > high) & (low - high <= ROUNDING * p.demand_size)
     high = np.where(touching, np.maximum(high, 0.0), high)
@@ -135,7 +140,7 @@ def lot_range(p: Parameters, integer: bool, budget: Number = np.inf, end: Number
     Without the user's rules, a lot beyond the default `end` can save only setups, and no gap can tell those.
     """
     if end is None:
-        setups_count = (p.K / p.yardstick + p.setup_time) * p.demand_size > 1e-2 * GAP_FLOOR * LARGEST_LOT
+        setups_count = (p.K / p.yardstick + p.setup_time) * p.demand_size / p.g > 1e-2 * GAP_FLOOR * LARGEST_LOT
         end = np.where(setups_count, FARTHEST, LARGEST_LOT) if np.any(setups_count) else LARGEST_LOT
     step = lot_step(p, integer)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -155,11 +160,12 @@ def thrifty_cycle(p: Parameters, integer: bool) -> Cycle:
 
 
 def is_endless(p: Parameters, limits: Mapping[str, Number], D: Number) -> Any:
-    """Whether every lot loses to a larger one: at this demand the machine runs flat out with no defects."""
+    """Whether every lot loses to a larger one: at this demand the machine runs flat out, and stock stays level."""
     budget, capacity = limits.get("budget", np.inf), limits.get("capacity", np.inf)
     unlimited = np.isinf(p.max_lot) & (np.isinf(budget) | (p.C == 0))
     has_time = (capacity > 1) | ((capacity == 1) & (p.setup_time == 0))
-    return np.logical_not(coefficients.has_rework(p)) & (p.K > 0) & unlimited & has_time & (p.P * (1 - ROUNDING) <= D)
+    is_full = p.full_demand * (1 - ROUNDING) <= D
+    return np.logical_not(coefficients.keeps_stock_when_full(p)) & (p.K > 0) & unlimited & has_time & is_full
 
 
 def is_lost_in_rounding(p: Parameters, cycle: Cycle) -> Any:

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epq_minlp.model import curves
+from epq_minlp.model import coefficients, curves
 from epq_minlp.model.coefficients import Number
-from epq_minlp.model.fields import CURVE, CURVES, FIELDS, PRODUCT_FIELDS
+from epq_minlp.model.fields import CURVE, CURVES, FIELDS, PRODUCT_FIELDS, SCRAP_FIELDS
 from epq_minlp.model.problem import Problem
 from epq_minlp.model.product import Product
 from epq_minlp.model.sizes import sizes_of
@@ -34,9 +34,39 @@ class Parameters(NamedTuple):
     min_fill_rate: Number
     unit_space: Number
     setup_time: Number
+    scrap_rate: Number
+    rework_failure_rate: Number
+    #: These two are NaN where they follow P and C.
+    rework_speed: Number
+    rework_cost: Number
+    inspection_cost: Number
+    disposal_cost: Number
+    rework_holding_cost: Number
     #: The demand curve's position in `curves.ALL`.
     curve: Number = 0.0
-    #: The rest follow from the inputs; see `sizes`.
+
+    #: These follow from the inputs; see `coefficients`. Of a lot, the share A is good at once, and g in the end.
+    A: Number = 1.0
+    g: Number = 1.0
+    #: The share that rework makes good, and the time of rework for each unit started.
+    recovered: Number = 0.0
+    rework_time: Number = 0.0
+    #: All the unit costs, and the machine's time without setups, for each unit sold.
+    cost_per_sale: Number = 0.0
+    time_per_sale: Number = 0.0
+    #: Backorders last for the share shortage_factor·B/y of a cycle.
+    shortage_factor: Number = 1.0
+    #: By the end of rework, stock has gained the share G0 + G1·E - G2·D of the lot.
+    G0: Number = 0.0
+    G1: Number = 1.0
+    G2: Number = 0.0
+    #: As multiples of Q·D: what rework adds to the least average stock, and the units that wait for it.
+    stock_for_rework: Number = 0.0
+    waiting: Number = 0.0
+    #: The most demand that the plant can meet.
+    full_demand: Number = np.inf
+
+    #: So do these; see `sizes`.
     demand_size: Number = 0.0
     price_size: Number = 0.0
     #: The revenue to which tolerances on profit are relative.
@@ -56,7 +86,7 @@ class Parameters(NamedTuple):
     @classmethod
     def of_columns(cls, columns: Mapping[str, Number]) -> "Parameters":
         """From columns under the fields' long names, with NaN or no column for "not given". Curves are positions."""
-        values = {field.name: filled(columns, field.name) for field in PRODUCT_FIELDS}
+        values = {field.name: filled(columns, field.name) for field in _INPUTS}
         values["holding_cost"] = (
             values["holding_cost"] + values["carrying_rate"] * values["unit_cost"] + values["storage_cost"]
         )
@@ -67,10 +97,11 @@ class Parameters(NamedTuple):
         return self[_NAMES.index(name)]
 
     def take(self, rows: Any) -> "Parameters":
-        return Parameters(*(column[rows] if np.ndim(column) else column for column in self))
+        return Parameters(*(column[rows] if getattr(column, "ndim", 0) else column for column in self))
 
 
-_LONG_NAMES = {field.symbol or field.name: field.name for field in PRODUCT_FIELDS}
+_INPUTS = PRODUCT_FIELDS + SCRAP_FIELDS
+_LONG_NAMES = {field.symbol or field.name: field.name for field in _INPUTS}
 #: The inputs among the parameters, each with its field's name.
 INPUT_NAMES = {short: _LONG_NAMES[short] for short in Parameters._fields if short in _LONG_NAMES}
 _NAMES = list(INPUT_NAMES.values())
@@ -95,6 +126,8 @@ def _completed(p: Parameters) -> Parameters:
     if curves.is_curved(p):
         b = np.where(curves.is_fixed(p), np.where(np.isinf(p.max_price), 0.0, p.max_price), p.b)
         p = p._replace(b=b if b.ndim else float(b))
+    derived = coefficients.in_numbers(p)
+    p = p._replace(**{name: x if getattr(x, "ndim", 0) else float(x) for name, x in derived.items()})
     return p._replace(**sizes_of(p)._asdict())
 
 
@@ -103,7 +136,9 @@ def filled(columns: Mapping[str, Number], name: str) -> Number:
     default = FIELDS[name].default
     if default is None:
         return columns[name]
-    column = columns.get(name, default)
+    if name not in columns:
+        return default
+    column = columns[name]
     missing = np.isnan(column)
     return np.where(missing, default, column) if missing.any() else column
 

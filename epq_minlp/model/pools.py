@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from epq_minlp.errors import InputError, quote, suggest
 from epq_minlp.model import fields
-from epq_minlp.model.product import Product
+from epq_minlp.model.product import Product, variant_of
 from epq_minlp.model.product_data import Datum
 from epq_minlp.model.resources import AMOUNTS, Resource, label_of
 from epq_minlp.numerals import show
@@ -67,12 +67,13 @@ def column_of(name: str, products: Sequence[Product]) -> list[Datum]:
     """Each product's value of a field, or of a column of its data; None where it has none."""
     known = list(dict.fromkeys(key for product in products for key in product.data))
     spelt = fields.spell(name)
-    if name not in known and spelt in fields.PRODUCT_KEYS:
+    keys = variant_of(products[0]).keys
+    if name not in known and spelt in keys:
         values = [getattr(product, spelt) for product in products]
     elif key := name if name in known else next((key for key in known if fields.spell(key) == spelt), None):
         values = [product.data.get(key) for product in products]
     else:
-        hint = suggest(name, [*known, *fields.PRODUCT_KEYS])
+        hint = suggest(name, [*known, *keys])
         raise InputError(
             f"there is no field or column {quote(name)}. {hint} In a model file, it goes under a product's data."
         )

@@ -11,8 +11,9 @@ from epq_minlp.model.changes import Place, apply_change, new_value_at, place_in,
 from epq_minlp.model.frames import rows_of
 from epq_minlp.model.percentages import can_change, is_change, new_value, require_changeable
 from epq_minlp.model.pools import Pool, pools_of
-from epq_minlp.model.product import Product
+from epq_minlp.model.product import Product, product_under, variant_of
 from epq_minlp.model.resources import AMOUNTS, Resource, read_resources
+from epq_minlp.model.variant import REWORK, Variant, variant_named
 from epq_minlp.notebook import html_view
 from epq_minlp.numerals import show, to_switch
 
@@ -47,6 +48,8 @@ class Problem:
 
     `products` may be a DataFrame, whose further columns become their data.
 
+    `variant` is "rework", the paper's model, or "scrap". By default it is that of the `Product` objects.
+
     `resources` are further limits, floors and costs, with the keys of a model file:
 
     >>> gear = {"a": 450, "b": 0.5, "P": 750, "K": 700, "C": 30, "H": 15, "W": 7, "data": {"co2": 0.05}}
@@ -59,6 +62,7 @@ class Problem:
     limits: Limits
     integer: bool
     resources: dict[str, Resource] = field(hash=False)
+    variant: str
 
     def __init__(
         self,
@@ -66,12 +70,15 @@ class Problem:
         limits: Limits | Mapping[str, Any] | None = None,
         integer: bool = True,
         resources: Mapping[str, Any] | None = None,
+        variant: Any = None,
     ) -> None:
         if isinstance(products, str | Mapping) or not isinstance(products, Iterable):
             raise InputError("products must be a list, such as [Product(...)]. For a file, use load(path).")
         if hasattr(products, "columns"):
-            products = rows_of(products, read_resources(resources or {}))
-        named = tuple(_named(product, number) for number, product in enumerate(products, 1))
+            products = rows_of(products, read_resources(resources or {}), variant_named(variant))
+        products = list(products)
+        kind = _variant_among(products) if variant is None else variant_named(variant)
+        named = tuple(_named(product, number, kind) for number, product in enumerate(products, 1))
         whole = to_switch(integer, "integer")
         faults = [] if named else ["products is empty. Add at least one."]
         faults += [
@@ -93,6 +100,7 @@ class Problem:
         defined = read_resources({} if resources is None else resources)
         pools = _pools(defined, named, limits)
         self.__dict__.update(products=named, limits=limits, integer=whole, resources=defined, _pools=pools)
+        self.__dict__["variant"] = kind.name
 
     @property
     def names(self) -> list[str]:
@@ -102,6 +110,8 @@ class Problem:
         """The problem as a model file would give it."""
         products = [product.to_dict() for product in self.products]
         model = {"products": products, "limits": self.limits.to_dict(), "integer": self.integer}
+        if self.variant != REWORK.name:
+            model = {"variant": self.variant, **model}
         if self.resources:
             model["resources"] = {name: resource.to_dict() for name, resource in self.resources.items()}
         return model
@@ -111,7 +121,7 @@ class Problem:
 
         given = [product.to_dict() for product in self.products]
         products = pd.DataFrame([row.pop("data", {}) | row for row in given])
-        order = [key for key in ("name", fields.CURVE, *fields.PRODUCT_KEYS[1:]) if key in products]
+        order = [key for key in ("name", fields.CURVE, *variant_in(self).keys[1:]) if key in products]
         shared = [{"name": name, "limit": limit} for name, limit in self.limits.to_dict().items()]
         shared += [{"name": pool.name} | {key: getattr(pool, key) for key in AMOUNTS} for pool in pools_in(self)]
         count, lots = len(self.products), "whole" if self.integer else "continuous"
@@ -135,7 +145,7 @@ class Problem:
                     apply_change(resources, place, new_value_at(self.resources, place, value), self.products)
                     continue
                 product_name, name = locate(self, key, value)
-                if is_change(value) and (name in fields.FIELDS or name.startswith(DATA)):
+                if is_change(value) and (name in variant_in(self).fields or name.startswith(DATA)):
                     require_changeable(key, values_of(self, key))
                 if name in fields.LIMIT_KEYS:
                     value = new_value(key, value, getattr(self.limits, name))
@@ -168,6 +178,10 @@ class Problem:
             if not isinstance(entry, dict) or any(entry.get(key) is not None for key in AMOUNTS)
         }
         return Problem(products, shared, integer, kept)
+
+
+def variant_in(problem: Problem) -> Variant:
+    return variant_of(problem.products[0])
 
 
 def without_resources(problem: Problem) -> Problem:
@@ -204,7 +218,7 @@ def locate_resource(problem: Problem, key: str) -> Place | None:
     if (
         first.lower() != "resources"
         or not dot
-        or (fields.spell(last) in fields.PRODUCT_KEYS and owner in problem.names)
+        or (fields.spell(last) in variant_in(problem).keys and owner in problem.names)
     ):
         return None
     return place_in(problem.resources, rest)
@@ -213,18 +227,19 @@ def locate_resource(problem: Problem, key: str) -> Place | None:
 def locate(problem: Problem, key: str, value: object = None) -> tuple[str | None, str]:
     """The product (None for all, or for none) and the field that a key of `Problem.replace` names."""
     owner, dot, last = str(key).strip().rpartition(".")
+    keys = variant_in(problem).keys
     sets_curve = fields.spell(last) == fields.CURVE and fields.spell(value) in fields.CURVES
     if found := _locate_data(problem, owner, last, sets_curve):
         return found
     if fields.spell(owner) == "limits" and last in problem.resources and fields.spell(last) not in fields.LIMIT_KEYS:
         raise InputError(f"{quote(last)} is a resource. Write resources.{last}.limit.")
     if not dot:
-        return None, fields.known_key(last, (*fields.PRODUCT_KEYS, fields.CURVE, *fields.LIMIT_KEYS, "integer"))
+        return None, fields.known_key(last, (*keys, fields.CURVE, *fields.LIMIT_KEYS, "integer"))
     if fields.spell(owner) == "limits" and (fields.spell(last) in fields.LIMIT_KEYS or owner not in problem.names):
         return None, fields.known_key(last, fields.LIMIT_KEYS)
     if owner not in problem.names:
         raise InputError(f"{quote(key)}: there is no product {quote(owner)}. {suggest(owner, problem.names)}")
-    return owner, fields.known_key(last, (*fields.PRODUCT_KEYS, fields.CURVE))
+    return owner, fields.known_key(last, (*keys, fields.CURVE))
 
 
 def _locate_data(problem: Problem, owner: str, column: str, is_field: bool) -> tuple[str | None, str] | None:
@@ -232,7 +247,7 @@ def _locate_data(problem: Problem, owner: str, column: str, is_field: bool) -> t
     names = problem.names
     is_marked = owner not in names and owner.rpartition(".")[2] == "data"
     owner = owner.rpartition(".")[0] if is_marked else owner
-    is_taken = is_field or fields.spell(column) in (*fields.PRODUCT_KEYS, *fields.LIMIT_KEYS, "integer")
+    is_taken = is_field or fields.spell(column) in (*variant_in(problem).keys, *fields.LIMIT_KEYS, "integer")
     if (owner and owner not in names) or (is_taken and not is_marked):
         return None
     columns = dict.fromkeys(key for product in problem.products for key in product.data)
@@ -258,7 +273,7 @@ def _value_in(product: Product, name: str) -> Any:
 
 def _changed(product: Product, changes: dict[str, Any]) -> Product:
     """A percentage for all products passes over those that have nothing for it to change."""
-    numeric = [name for name in changes if name in fields.FIELDS or name.startswith(DATA)]
+    numeric = [name for name in changes if name in variant_of(product).fields or name.startswith(DATA)]
     idle = [name for name in numeric if is_change(changes[name]) and not can_change(_value_in(product, name))]
     changes = {name: value for name, value in changes.items() if name not in idle}
     data = {key.removeprefix(DATA): value for key, value in changes.items() if key.startswith(DATA)}
@@ -266,9 +281,19 @@ def _changed(product: Product, changes: dict[str, Any]) -> Product:
     return product.replace(**own, **({"data": product.data | data} if data else {}))
 
 
-def _named(product: Product | Mapping[str, Any], number: int) -> Product:
+def _variant_among(products: list[Any]) -> Variant:
+    variants = (variant_of(product) for product in products if isinstance(product, Product))
+    return next((variant for variant in variants if variant is not REWORK), REWORK)
+
+
+def _named(product: Product | Mapping[str, Any], number: int, variant: Variant) -> Product:
     if isinstance(product, Mapping):
-        product = Product(**{str(key): value for key, value in product.items()})
+        product = product_under(variant, {str(key): value for key, value in product.items()})
     if not isinstance(product, Product):
         raise InputError(f"product {number} is {quote(product)}, but must be a Product.")
+    if variant_of(product) is not variant:
+        try:
+            product = product_under(variant, product.to_dict())
+        except InputError as error:
+            raise error.at(f"product {quote(product.name or number)}") from None
     return product if product.name else product.replace(name=f"product_{number}")

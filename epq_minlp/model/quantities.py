@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epq_minlp.model import coefficients, curves, cycles, economics
+from epq_minlp.model import curves, cycles, economics
 from epq_minlp.model.coefficients import Number
 from epq_minlp.model.cycles import Cycle
 from epq_minlp.model.parameters import Parameters
@@ -37,7 +37,7 @@ def stock_terms(p: Parameters, cycle: Cycle) -> Number:
     """Demand comes from the price, and carries its rounding error. Stock inherits it, unless the plant is full."""
     if not isinstance(cycle.y, float | np.ndarray):
         return 0.0
-    return cycle.Q * np.where(cycle.y > 0, 1 + p.demand_size / p.P, coefficients.peak_line(p).constant)
+    return cycle.Q * np.where(cycle.y > 0, 1 + p.demand_size * p.time_per_sale, np.abs(p.G0))
 
 
 QUANTITIES = {
@@ -48,9 +48,11 @@ QUANTITIES = {
     "peak_stock": Quantity(cycles.peak_stock, stock_terms),
     "profit": Quantity(economics.profit),
     "setups": Quantity(lambda p, cycle: cycle.n),
-    "utilisation": Quantity(cycles.utilisation, lambda p, cycle: demand_terms(p, cycle) / p.P),
+    "utilisation": Quantity(cycles.utilisation, lambda p, cycle: demand_terms(p, cycle) * p.time_per_sale),
     "average_stock": Quantity(cycles.average_stock, stock_terms),
     "made": Quantity(lambda p, cycle: cycles.made(p, cycle.D), demand_terms),
+    "reworked": Quantity(lambda p, cycle: cycles.reworked(p, cycle.D), demand_terms),
+    "scrapped": Quantity(lambda p, cycle: cycles.scrapped(p, cycle.D), demand_terms),
     "revenue": Quantity(lambda p, cycle: economics.revenue(p, cycle.D)),
 }
 

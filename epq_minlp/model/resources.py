@@ -11,7 +11,7 @@ from epq_minlp.numerals import show, to_number
 #: The quantities of a product, which `quantities` defines.
 QUANTITY_NAMES = (
     *("lot_size", "backorder_level", "price", "demand", "peak_stock", "profit"),
-    *("setups", "utilisation", "average_stock", "made", "revenue"),
+    *("setups", "utilisation", "average_stock", "made", "revenue", "reworked", "scrapped"),
 )
 AMOUNTS = ("limit", "at_least", "cost")
 KEYS = ("use", *AMOUNTS, "for_each")

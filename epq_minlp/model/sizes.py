@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epq_minlp.model import coefficients, curves
+from epq_minlp.model import curves
 from epq_minlp.model.coefficients import Number
 from epq_minlp.model.curves import Parameters
 from epq_minlp.model.fields import FARTHEST
@@ -35,7 +35,7 @@ def _of_curves(p: Parameters) -> Sizes:
     D = np.where(is_line | is_fixed, p.a, _usual_demand(p))
 
     # With a fixed demand, the costs may be all that there is.
-    classic_cost = coefficients.cost_per_sale(p) * p.a + np.sqrt(2 * p.K * p.a * p.H)
+    classic_cost = np.abs(p.cost_per_sale) * p.a + np.sqrt(2 * p.K * p.a * p.H)
     fixed_price = np.maximum(p.b, np.where(classic_cost > 0, classic_cost, p.H) / p.a)
     S = np.where(is_fixed, fixed_price, curves.evaluate("plain_price", p, np.where(is_line, 0.0, D)))
     price_scale = curves.evaluate("price_scale", p, 0.0)
@@ -53,10 +53,10 @@ def _of_curves(p: Parameters) -> Sizes:
 def _usual_demand(p: Parameters) -> Number:
     """On a bent curve."""
     plain = p._replace(demand_size=p.a, price_size=1.0 * curves.has_pole(p))
-    cost = coefficients.cost_per_sale(p)
+    cost = p.cost_per_sale
     best = np.maximum(curves.evaluate("best_demand", plain, cost), curves.evaluate("least_usual_demand", p, 0.0))
     has_no_best = curves.is_inelastic(p) & np.isinf(p.max_price)
-    best = np.where(has_no_best, curves.evaluate("demand", plain, 2 * cost + p.H), best)
+    best = np.where(has_no_best, curves.evaluate("demand", plain, 2 * np.abs(cost) + p.H), best)
     least = curves.evaluate("demand", plain, p.max_price)
-    most = np.minimum(curves.evaluate("demand", plain, p.min_price), coefficients.first_pass_yield(p) * p.P)
+    most = np.minimum(curves.evaluate("demand", plain, p.min_price), p.full_demand)
     return np.clip(np.minimum(np.maximum(best, least), most), 1e-100, 1e100)

@@ -1,6 +1,6 @@
 """A verified answer, and its stored form."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
@@ -69,7 +69,10 @@ class ProductResult(Result):
     utilisation: float
     #: Profit by the stock path itself; above `profit` where backorders last into rework.
     path_profit: float
+    #: By kind. With scrap, those of rework, inspection, disposal and waiting for rework are apart.
     costs: dict[str, float]
+    #: Of one lot, whose size is the units started.
+    good_units: float | None = None
 
     def to_frame(self) -> "pd.DataFrame":
         """Its row of `Solution.to_frame`."""
@@ -153,6 +156,9 @@ class Solution(Result):
         stored = {"format": FORMAT, **asdict(replace(self, inputs=None))}
         stored["inputs"] = None if self.inputs is None else dict(self.inputs)
         stored["limits"] = limit_records(self)
+        for product in stored["products"]:
+            if product["good_units"] is None:
+                del product["good_units"]
         if not self.extension.shadow_prices:
             del stored["extension"]["shadow_prices"]
         if self.schedule is None:
@@ -201,11 +207,18 @@ class Solution(Result):
 def _products_frame(products: list[ProductResult]) -> "pd.DataFrame":
     import pandas as pd
 
-    figures = [name for name in ProductResult.__annotations__ if name != "costs"]
-    costs = ["setup", "holding", "backorder", "manufacturing"]
+    figures = [name for name in ProductResult.__annotations__ if name not in ("costs", "good_units")]
+    costs = list(products[0].costs) if products else ["setup", "holding", "backorder", "manufacturing"]
+    if shows_scrap(products):
+        figures.insert(figures.index("lot_size") + 1, "good_units")
     rows = [[getattr(p, name) for name in figures] + [p.costs[c] for c in costs] for p in products]
     # cost_setup, not setup_cost: that name is the input K, and this is K times the setups per unit of time.
     return pd.DataFrame(rows, columns=figures + [f"cost_{name}" for name in costs])
+
+
+def shows_scrap(products: Sequence[ProductResult]) -> bool:
+    """Whether these are the results of a problem with any field of the variant scrap."""
+    return bool(products) and "disposal" in products[0].costs
 
 
 def with_unmade(policies: "pd.DataFrame") -> "pd.DataFrame":

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from epq_minlp.model import coefficients, cycles
+from epq_minlp.model import cycles
 from epq_minlp.model.cycles import Cycle
 from epq_minlp.model.parameters import Parameters
 
@@ -17,26 +17,30 @@ class StockPath(NamedTuple):
 def stock_path(p: Parameters, cycle: Cycle) -> StockPath:
     """The path of a policy that sells something (demand above 0)."""
     Q, B = cycle.Q, cycle.B
-    production = coefficients.production_time(p, Q)
-    times = (0.0, production, production + coefficients.rework_time(p, Q), Q / cycle.D)
-    return StockPath(times, (-B, cycle.y - B, cycles.peak_stock(p, cycle), -B))
+    times = (0.0, Q / p.P, Q / p.P + Q * p.rework_time, p.g * Q / cycle.D)
+    return StockPath(times, (-B, cycle.y - B, cycles.stock_after_rework(p, cycle), -B))
 
 
 def fill_rate(p: Parameters, cycle: Cycle) -> float:
     """Share of demand met at once, which is the share of the cycle with stock on hand."""
-    Q, B, D, _, y, _ = cycle
+    Q, B, D, n, y, _ = cycle
     if B == 0:
         return 1.0
-    if y >= B:
-        return 1 - B * coefficients.shortage_factor(p) / y
-    short_in_rework = (B - y) * (D / p.P) / (1 - D / p.P)
-    return max(0.0, 1 - D / p.P - (short_in_rework + B) / Q)
+    if y >= B or not (gain := _gain_in_rework(p, cycle)):
+        return max(0.0, 1 - B * p.shortage_factor / y)
+    time_short = Q / p.P + Q * p.rework_time * (B - y) / gain + B / D
+    return max(0.0, 1 - time_short * n)
 
 
 def overstated_cost(p: Parameters, cycle: Cycle) -> float:
-    """What the paper's formula charges beyond the path's cost, when backorders last into rework."""
-    _, B, D, _, y, _ = cycle
-    if y >= B:
+    """What the formula charges beyond the path's cost, when backorders last into rework. Below 0 if that is slow."""
+    Q, B, _, n, y, _ = cycle
+    if y >= B or not (gain := _gain_in_rework(p, cycle)):
         return 0.0
-    rework_share = coefficients.rework_time(p, D)
-    return (p.H + p.W) * (B - y) ** 2 / (2 * y) * rework_share / (1 - D / p.P)
+    # The formula lets stock go on rising as it did in production.
+    time_saved_per_unit = Q / p.P / y - Q * p.rework_time / gain
+    return (p.H + p.W) * (B - y) ** 2 / 2 * time_saved_per_unit * n
+
+
+def _gain_in_rework(p: Parameters, cycle: Cycle) -> float:
+    return max(cycle.Q * (p.recovered - p.rework_time * cycle.D), 0.0)

@@ -12,7 +12,7 @@ from epq_minlp.model import coefficients, limits
 from epq_minlp.model.fields import FARTHEST
 from epq_minlp.model.parameters import Parameters, parameters_of
 from epq_minlp.model.problem import Problem, pools_in
-from epq_minlp.rules.columns import DEMAND, LEVEL, LOT, PRODUCT_COLUMNS, PROFIT, Definition
+from epq_minlp.rules.columns import DEMAND, LEVEL, LOT, PRODUCT_COLUMNS, PROFIT, STOCK, Definition
 from epq_minlp.rules.polynomial import Monomial, Polynomial, spacing_of
 from epq_minlp.rules.recognition import Quantities
 from epq_minlp.rules.system import ALWAYS, Role, Rows, Rules
@@ -50,6 +50,8 @@ class Builder:
         self.limit_rows: dict[str, int] = {}
         self._divisors: dict[str, tuple[dict[int, float], float]] = {}
         self._add_limits_and_resources()
+        for k in np.flatnonzero((self.p.min_fill_rate > 0) | coefficients.has_slow_rework(self.p)).tolist():
+            self._add_own_limits(k)
 
     def variable(self, name: str, lower: float = -INF, upper: float = INF, step: float = 0.0) -> int:
         self.names.append(name)
@@ -201,7 +203,7 @@ class Builder:
         )
 
     def _add_limits_and_resources(self) -> None:
-        p, quantity = self.p, self.quantities.named
+        p = self.p
         for name, limit in self.problem.limits.to_dict().items():
             use = self.quantities.weighted(np.arange(len(p.a)), limits.weights_of(name, p))
             self.limit_rows[name] = len(self._rows)
@@ -216,9 +218,22 @@ class Builder:
                     {column: pool.cost * weight for column, weight in use.items() if pool.cost},
                     0.0,
                 )
-        factors = coefficients.shortage_factor(p)
-        for k in np.flatnonzero(p.min_fill_rate).tolist():
-            late = quantity("backorder_level", k) * factors[k] - quantity("build_up", k) * (1 - p.min_fill_rate[k])
+
+    def _add_own_limits(self, k: int) -> None:
+        """A product's fill rate, and that no backorder outlasts its rework, where the columns' ranges leave these."""
+        p = self.p.take(k)
+        Q, B, peak = (self.quantities.named(name, k) for name in ("lot_size", "backorder_level", "peak_stock"))
+        if coefficients.has_slow_rework(p):
+            # The peak is the larger of the stocks after production and after rework. So y is the least of two lines.
+            share_of_time = 1 / (p.P * p.g * p.time_per_sale)
+            build_ups = [peak + B, Q * p.A + (peak + B - Q * p.g) * share_of_time]
+            if share_of_time:
+                backordered = Q * p.A + (B - Q * p.g) * share_of_time - peak - B
+                self.require(backordered, -INF, 0.0, "stock after rework >= 0", role=Role.BUILT_IN)
+        else:
+            build_ups = [self.quantities.named("build_up", k)]
+        for y in build_ups if p.min_fill_rate else ():
+            late = B * p.shortage_factor - y * (1 - p.min_fill_rate)
             self.require(late, -INF, 0.0, "min_fill_rate", role=Role.BUILT_IN)
 
 
@@ -228,6 +243,7 @@ def product_ranges(p: Parameters, integer: bool) -> np.ndarray:
     upper[:], lower[PROFIT] = INF, -INF
     lower[LOT], upper[LOT] = limits.lot_range(p, integer, end=FARTHEST)
     lower[DEMAND], upper[DEMAND] = limits.demand_range(p)
+    lower[STOCK] = np.where(coefficients.has_slow_rework(p), -INF, 0.0)
     upper[LEVEL] = p.max_backorders
     step[LOT], step[LEVEL] = limits.lot_step(p, integer), integer
     return ranges

@@ -1,6 +1,6 @@
 """Finite bounds on the variables that provably cut off no good plan.
 
-Inventory cost is at least K·D/Q + σ(D)·Q, with σ linear in D (docs/model.md). So a plan that earns
+Inventory cost is at least K·D/(gQ) + σ(D)·Q, with σ linear in D (docs/model.md). So a plan that earns
 at least some floor has its demand where the margin covers that much, and its lot size between the
 roots of that expression. Every plan outside the box earns less than the floor.
 """
@@ -39,7 +39,7 @@ def flat_out_profit(problem: Problem) -> float | None:
     if p.K == 0 and (p.setup_time == 0 or problem.limits.capacity is None):
         p = p._replace(K=1.0)
     if len(problem.products) == 1 and limits.is_endless(p, problem.limits.to_dict(), limits.demand_range(p)[1]):
-        return float(economics.margin(p, p.P))
+        return float(economics.margin(p, p.full_demand))
     return None
 
 
@@ -65,10 +65,10 @@ def derive_box(
         ceilings = _ceilings(priced, *pieces).max(axis=1, keepdims=True)
         own_floor = floor - refund - (ceilings.sum() - ceilings)
         for _ in range(3 * curves.is_curved(p)):
-            D_low, D_high = demands_within(priced, coefficients.cost_per_sale(priced), own_floor, np.inf, D_low, D_high)
+            D_low, D_high = demands_within(priced, priced.cost_per_sale, own_floor, np.inf, D_low, D_high)
         for _ in range(2):
             D_low, D_high, smallest, largest = _shrink(priced, D_low, D_high, own_floor)
-        slack = _top_margin(priced, D_low, D_high) - own_floor
+        slack = economics.top_margin(priced, D_low, D_high) - own_floor
         largest = np.minimum(largest, np.maximum(_lot_near_full_speed(priced, own_floor), Q_low * (p.K == 0)))
         Q_low, Q_high = np.maximum(Q_low, smallest), np.minimum(Q_high, largest)
         if np.isinf(Q_high).any():
@@ -98,7 +98,7 @@ def widest_box(problem: Problem) -> VariableBounds:
 def box_of_ranges(problem: Problem, lots: Range, demands: Range, least_profits: Number) -> VariableBounds:
     """The bounds of all variables that follow from each product's ranges and the least that it earns."""
     p = parameters_of(problem)
-    slack = np.maximum(_top_margin(p, *demands) - least_profits, 0.0) * (1 + 1e-9)
+    slack = np.maximum(economics.top_margin(p, *demands) - least_profits, 0.0) * (1 + 1e-9)
     Q_high = np.where(lots[1] > 0.99 * LARGEST_LOT, np.inf, lots[1])
     with np.errstate(invalid="ignore", divide="ignore"):
         return VariableBounds(_all_bounds(p, *demands, lots[0], Q_high, slack, problem.integer), -np.inf, False)
@@ -114,12 +114,12 @@ def _with_time_priced(p: Parameters, pieces: tuple[Number, Number], capacity: fl
     from scipy.optimize import minimize_scalar
 
     def priced(charge: float) -> Parameters:
-        return p._replace(C=p.C + charge / p.P)
+        return p._replace(cost_per_sale=p.cost_per_sale + charge * p.time_per_sale)
 
     def ceiling(charge: float) -> float:
         return _ceilings(priced(charge), *pieces).max(axis=1).sum() + charge * capacity
 
-    dearest = float(np.max(np.where(np.isfinite(p.P), p.P, 0.0) * p.price_size))
+    dearest = float(np.max(np.where(np.isfinite(p.full_demand), p.full_demand / p.A, 0.0) * p.price_size))
     charge = minimize_scalar(ceiling, bounds=(0.0, dearest), options={"maxiter": 20}).x
     return priced(charge), charge * capacity
 
@@ -130,10 +130,6 @@ def _pieces(low: Number, high: Number) -> tuple[np.ndarray, np.ndarray]:
     return edges[:, :-1], edges[:, 1:]
 
 
-def _top_margin(p: Parameters, low: Number, high: Number) -> Number:
-    return economics.margin(p, np.clip(economics.margin_peak(p), low, high))
-
-
 def _sigma(p: Parameters, D: Number) -> Number:
     """σ. A product that allows no backorders is one for which they are dear beyond all measure."""
     return economics.least_stock_cost(p._replace(W=np.where(p.max_backorders == 0, 1e17 * p.H, p.W)), D)
@@ -142,7 +138,7 @@ def _sigma(p: Parameters, D: Number) -> Number:
 def _ceilings(p: Parameters, left: Number, right: Number) -> Number:
     """The most that a product can earn with its demand in each piece."""
     sigma = np.minimum(_sigma(p, left), _sigma(p, right))
-    return _top_margin(p, left, right) - 2 * np.sqrt(p.K * left * sigma)
+    return economics.top_margin(p, left, right) - 2 * np.sqrt(p.K / p.g * left * sigma)
 
 
 def _shrink(p: Parameters, low: Number, high: Number, floor: Number) -> tuple[Number, ...]:
@@ -150,10 +146,10 @@ def _shrink(p: Parameters, low: Number, high: Number, floor: Number) -> tuple[Nu
     left, right = _pieces(low, np.maximum(high, low))
     kept = (_ceilings(p, left, right) >= floor) & (low <= high)
     sigma = np.minimum(_sigma(p, left), _sigma(p, right))
-    slack = np.maximum(_top_margin(p, left, right) - floor, 1e-300)
-    wide = slack + np.sqrt(np.maximum(slack * slack - 4 * p.K * left * sigma, 0.0))
+    slack = np.maximum(economics.top_margin(p, left, right) - floor, 1e-300)
+    wide = slack + np.sqrt(np.maximum(slack * slack - 4 * p.K / p.g * left * sigma, 0.0))
     with np.errstate(divide="ignore", over="ignore"):
-        smallest, largest = 2 * p.K * left / wide, wide / (2 * sigma)
+        smallest, largest = 2 * p.K / p.g * left / wide, wide / (2 * sigma)
 
     def least(values: Number, otherwise: Number) -> Number:
         return np.where(kept.any(axis=1, keepdims=True), np.where(kept, values, np.inf).min(axis=1)[:, None], otherwise)
@@ -162,12 +158,12 @@ def _shrink(p: Parameters, low: Number, high: Number, floor: Number) -> tuple[Nu
 
 
 def _lot_near_full_speed(p: Parameters, floor: Number) -> Number:
-    """Without defects σ falls to 0 at D = P, but so does the margin above a floor of m(P) or more."""
+    """Where σ falls to 0 in a full plant, so does the margin above a floor of that plant's own or more."""
     with np.errstate(invalid="ignore"):
-        applies = np.logical_not(coefficients.has_rework(p)) & np.isfinite(p.P) & (floor >= economics.margin(p, p.P))
-        applies &= ~curves.is_inelastic(p)
-        fall = -economics.margin_slope(p, p.P)
-        return np.where(applies, np.maximum(fall, 0.0) * p.P / _sigma(p, 0 * p.a), np.inf)
+        applies = np.logical_not(coefficients.keeps_stock_when_full(p)) & np.isfinite(p.P)
+        applies &= (floor >= economics.margin(p, p.full_demand)) & ~curves.is_inelastic(p)
+        fall = -economics.margin_slope(p, p.full_demand)
+        return np.where(applies, np.maximum(fall, 0.0) * p.full_demand / _sigma(p, 0 * p.a), np.inf)
 
 
 def _all_bounds(
@@ -175,14 +171,14 @@ def _all_bounds(
 ) -> dict[str, tuple[Number, Number]]:
     E_low, E_high = (np.maximum(cycles.build_rate(p, D), 0.0) for D in (D_high, D_low))
     y_high = np.where(E_high > 0, Q_high * E_high, 0.0)
-    B_high = np.fmin(Q_high * coefficients.peak_line(p).at(E_high), p.max_backorders)
+    B_high = np.fmin(Q_high * np.maximum(coefficients.rework_line(p).at(E_high, D_low), 0.0), p.max_backorders)
     B_high = np.where(E_high > 0, np.floor(B_high + 1e-9) if integer else B_high, 0.0)
     # The cost that goes with z, less the H·B that backorders save, must fit into the slack.
     z_high = np.fmin((slack + p.H * B_high) / coefficients.shortage_cost(p), B_high * B_high / (Q_low * E_low))
     step = limits.lot_step(p, integer)
     dependent = {
         "price": (np.maximum(economics.price_at(p, D_high), 0.0), economics.price_at(p, D_low)),
-        "setups": (D_low / Q_high, np.fmin(D_high / Q_low, slack / p.K)),
+        "setups": (D_low / (p.g * Q_high), np.fmin(D_high / (p.g * Q_low), slack / p.K)),
         "build_up": (Q_low * E_low, y_high),
         "shortage": (0 * Q_low, np.where(B_high > 0, z_high, 0.0)),
     }

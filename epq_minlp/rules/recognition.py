@@ -7,14 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from epq_minlp.model import coefficients, curves
+from epq_minlp.model import coefficients, curves, cycles
 from epq_minlp.model.coefficients import Number
+from epq_minlp.model.cycles import FASTEST_PLANT
 from epq_minlp.model.parameters import Parameters
 from epq_minlp.rules.columns import DEMAND, LEVEL, LOT, PEAK, PRICE, PRODUCT_COLUMNS, REVENUE, SETUPS, STOCK
 from epq_minlp.rules.polynomial import Monomial, Polynomial, merged
 
-#: Beyond this multiple of the demand, a production rate leaves too few digits of Q·D in the peak stock.
-_FASTEST_PLANT = 1e4
+_PER_SALE = {"made": cycles.made, "reworked": cycles.reworked, "scrapped": cycles.scrapped}
 
 
 class Quantities:
@@ -48,13 +48,14 @@ class Quantities:
         match name:
             case "multiples":
                 return Q * (1 / Fraction(p.lot_multiple))
+            case "build_up" if coefficients.has_slow_rework(p):
+                return Q * exact.A - Q * self.column(DEMAND, k) * Fraction(1 / p.P)
             case "build_up":
-                G = coefficients.peak_line(exact)
-                return (self.column(PEAK, k) + B - Q * G.constant) * (1 / G.slope)
+                return (self.column(PEAK, k) + B - Q * exact.G0) * (1 / exact.G1)
             case "shortage":
                 L = coefficients.stock_line(exact)
-                QL = Q * L.constant + self.named("build_up", k) * L.slope
-                return ((self.column(STOCK, k) + B) * 2 - QL) * (1 / coefficients.shortage_factor(exact))
+                QL = Q * L.constant + self.named("build_up", k) * L.slope - Q * self.column(DEMAND, k) * L.per_demand
+                return ((self.column(STOCK, k) + B) * 2 - QL) * (1 / exact.shortage_factor)
         return Polynomial.total(self.column(quantity, k) * factor for quantity, factor in _in_columns(name, p).items())
 
     def simplified(self, polynomial: Polynomial, in_formula: bool = False) -> Polynomial:
@@ -87,12 +88,12 @@ class Quantities:
     def _recognised(self, powers: dict[int, float], k: int, alone: bool) -> tuple[dict[int, float], Polynomial] | None:
         """Some of these factors of product k, and what they come to."""
         p = self._products[k]
-        a, b = Fraction(p.a), Fraction(p.b)
+        a, b, g = Fraction(p.a), Fraction(p.b), Fraction(p.g)
         Q, D, S, revenue = (self.column(quantity, k) for quantity in (LOT, DEMAND, PRICE, REVENUE))
         identities: list[tuple[dict[int, float], Polynomial]] = [
-            ({DEMAND: 1, LOT: -1}, self.column(SETUPS, k)),
+            ({DEMAND: 1, LOT: -1}, self.column(SETUPS, k) * g),
             ({PRICE: 1, DEMAND: 1}, revenue),
-            ({SETUPS: 1, LOT: 1}, D),
+            ({SETUPS: 1, LOT: 1}, D * (1 / g)),
         ]
         for factors, value in identities:
             if all(powers.get(quantity, 0) / power >= 1 for quantity, power in factors.items()):
@@ -105,12 +106,12 @@ class Quantities:
             return powers, D * a - revenue * b
         if is_line and powers == {PRICE: 2}:
             return powers, (S * a - revenue) * (1 / b)
-        is_slow = math.isfinite(p.P) and _FASTEST_PLANT * p.demand_size >= p.P
-        if is_line and (powers == {PRICE: 1, LOT: -1} or (is_slow and powers == {PRICE: 1, LOT: 1})):
+        peak_tells_demand = FASTEST_PLANT * p.demand_size >= p.P and not coefficients.has_slow_rework(p)
+        if is_line and (powers == {PRICE: 1, LOT: -1} or (peak_tells_demand and powers == {PRICE: 1, LOT: 1})):
             return {PRICE: 1}, (D - a) * (-1 / b)
-        if is_slow and powers == {DEMAND: 1, LOT: 1}:
-            return powers, (Q - self.column(LEVEL, k) - self.column(PEAK, k)) * (
-                1 / coefficients.time_per_sale(_in_fractions(p))
+        if peak_tells_demand and powers == {DEMAND: 1, LOT: 1}:
+            return powers, (Q * g - self.column(LEVEL, k) - self.column(PEAK, k)) * (
+                1 / (g * Fraction(p.time_per_sale))
             )
         return None
 
@@ -122,8 +123,8 @@ def _in_fractions(p: Parameters) -> Parameters:
 
 def _in_columns(name: str, p: Parameters) -> dict[int, Number]:
     """A quantity as a weighted sum of those that have a column."""
-    if name == "made":
-        return {DEMAND: coefficients.made_per_sale(p)}
+    if name in _PER_SALE:
+        return {DEMAND: _PER_SALE[name](p, 1.0)}
     if name == "utilisation":
-        return {DEMAND: coefficients.time_per_sale(p), SETUPS: p.setup_time}
+        return {DEMAND: p.time_per_sale, SETUPS: p.setup_time}
     return {PRODUCT_COLUMNS.index(name): 1.0}

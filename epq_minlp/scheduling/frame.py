@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from epq_minlp.model import coefficients
 from epq_minlp.rules.columns import DEMAND, LEVEL, LOT, PEAK, PRICE, PRODUCT_COLUMNS, SETUPS
 from epq_minlp.rules.system import Role
 from epq_minlp.scheduling.layout import Layout
@@ -86,7 +85,7 @@ class Frame:
         has_next = second >= 0
         p = shop.p.take(first)
         entries = [
-            (rows, DEMAND * count + first, k * coefficients.time_per_sale(p)),
+            (rows, DEMAND * count + first, k * p.time_per_sale),
             (rows, SETUPS * count + first, k * p.setup_time),
             (rows, self.width + first, np.ones(len(rows))),
             (rows[has_next], self.width + second[has_next], -np.ones(has_next.sum())),
@@ -99,9 +98,7 @@ class Frame:
         """Of each product's runs."""
         rules = self.shop.rules
         p = self.shop.p
-        return self.multiples * (
-            coefficients.time_per_sale(p) * values[rules.of(DEMAND)] + p.setup_time * values[rules.of(SETUPS)]
-        )
+        return self.multiples * (p.time_per_sale * values[rules.of(DEMAND)] + p.setup_time * values[rules.of(SETUPS)])
 
     def with_starts(self, values: np.ndarray) -> np.ndarray:
         starts = np.zeros(self.shop.rules.count)

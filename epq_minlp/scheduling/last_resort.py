@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from epq_minlp.model import coefficients, limits
+from epq_minlp.model import limits
+from epq_minlp.model.cycles import most_backorders
 from epq_minlp.scheduling.rounding import whole_levels, whole_lots
-from epq_minlp.scheduling.shop import most_backorders
 from epq_minlp.scheduling.tables import Earnings
 from epq_minlp.scheduling.tuning import Tuned, judged, with_points
 
@@ -38,14 +38,14 @@ def _scaled(start: Tuned, demand_factor: float, period_factor: float) -> Tuned:
     # A basic period must at least leave time for the setups.
     machine = shop.machine_of[made]
     count = len(shop.machines)
-    spare = 1 - 1e-8 - np.bincount(machine, (coefficients.time_per_sale(p) * D)[:, 0], count)
+    spare = 1 - 1e-8 - np.bincount(machine, (p.time_per_sale * D)[:, 0], count)
     setups = np.bincount(machine, (p.setup_time / multiples)[:, 0], count)
     periods = np.maximum(period_factor * start.plan.periods, setups / np.where(spare > 0, spare, np.inf))
 
-    cycle = multiples * periods[machine, None]
-    rounded_down = D * cycle - 0.499 * shop.lot_step[made, None]
-    Q = whole_lots(shop, made, rounded_down, cycle, 0)
-    D = Q / cycle
+    lot_per_demand = multiples * periods[machine, None] / p.g
+    rounded_down = D * lot_per_demand - 0.499 * shop.lot_step[made, None]
+    Q = whole_lots(shop, made, rounded_down, lot_per_demand, 0)
+    D = Q / lot_per_demand
     B = whole_levels(shop, earnings, backordered * most_backorders(p, Q, D), Q, D, 0)
     plan = with_points(frame, replace(start.plan, periods=periods), made, np.array([Q, B, D])[:, :, 0])
     return judged(frame, replace(plan, values=shop.rules.evaluate(plan.values).values[:, 0]))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epq_minlp.errors import InputError, quote
-from epq_minlp.model import coefficients, curves, limits
+from epq_minlp.model import curves, limits
 from epq_minlp.model.coefficients import Number
 from epq_minlp.model.parameters import Parameters, parameters_of
 from epq_minlp.model.pools import column_of, pools_of
@@ -49,7 +49,7 @@ def assignment_of(problem: Problem, column: str | None) -> Assignment:
     ]
     faults = []
     for k, (product, label) in enumerate(zip(problem.products, labels, strict=False)):
-        if label is None and (product.production_rate < np.inf or product.setup_time):
+        if label is None and (parameters_of(problem).time_per_sale[k] or product.setup_time):
             faults.append(f"product {quote(product.name)} has no {column}. Fill it in; only bought-in goods need none.")
         elif label is None:
             machines.append(Machine(f"{product.name} (bought in)", np.array([k]), None))
@@ -80,8 +80,8 @@ def overload(problem: Problem, machines: list[Machine]) -> str | None:
     D = limits.demand_range(p)[0]
     largest = limits.lot_range(p, problem.integer)[1]
     with np.errstate(all="ignore"):
-        making = coefficients.time_per_sale(p) * D
-        setups = np.where(np.isfinite(p.max_lot), p.setup_time * D / largest, 0.0)
+        making = p.time_per_sale * D
+        setups = np.where(np.isfinite(p.max_lot), p.setup_time * D / (p.g * largest), 0.0)
     reasons = []
     for name, members, _ in machines:
         load = float((making + setups)[members].sum())
@@ -91,7 +91,8 @@ def overload(problem: Problem, machines: list[Machine]) -> str | None:
             free = 1 - setups[members].sum()
             steps = [f"move {_over(load - 1)} of its time elsewhere ({quote(problem.names[k])} takes {share:.1%})"]
             if free > 0:
-                steps.append(f"raise the production rates by {_over(making[members].sum() / free - 1)}")
+                rates = "production rates" + ("" if np.isnan(p.rework_speed[members]).all() else " and rework speeds")
+                steps.append(f"raise the {rates} by {_over(making[members].sum() / free - 1)}")
             if setups[members].any():
                 steps.append("raise max_lot")
             is_fixed = curves.is_fixed(p)[members[D[members] > 0]].all()
@@ -111,7 +112,7 @@ def _over(share: float) -> str:
 
 
 def _run_time(p: Parameters, Q: Number) -> Number:
-    return p.setup_time + coefficients.production_time(p, Q) + coefficients.rework_time(p, Q)
+    return p.setup_time + Q / p.P + Q * p.rework_time
 
 
 def clash(problem: Problem, machines: list[Machine]) -> str | None:
@@ -121,7 +122,7 @@ def clash(problem: Problem, machines: list[Machine]) -> str | None:
     smallest, largest = limits.lot_range(p, problem.integer)
     with np.errstate(all="ignore"):
         shortest = np.where(D > 0, _run_time(p, smallest), 0.0)
-        pause = np.where((D > 0) & np.isfinite(p.max_lot), largest / D - _run_time(p, largest), np.inf)
+        pause = np.where((D > 0) & np.isfinite(p.max_lot), p.g * largest / D - _run_time(p, largest), np.inf)
     for _, members, _ in machines:
         for j in members[np.argsort(pause[members])[:2]]:
             i = members[np.where(members == j, -np.inf, shortest[members]).argmax()]

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epq_minlp.model import cycles
 from epq_minlp.scheduling.annealing import Effort
 from epq_minlp.scheduling.frame import Frame, ReducedProfits
 from epq_minlp.scheduling.layout import Layout
@@ -33,7 +32,7 @@ def common_cycle(shop: Shop, members: np.ndarray) -> Option:
 def economic_cycle(shop: Shop, members: np.ndarray) -> Option:
     """A common cycle that owes nothing to the rough-cut plan: usual demands, and setups balanced against stock."""
     p = shop.p.take(members)
-    wanted = np.minimum(p.demand_size, 0.5 * cycles.full_demand(p) / len(members))
+    wanted = np.minimum(p.demand_size, 0.5 * p.full_demand / len(members))
     demands = np.clip(wanted, shop.low[2, members], shop.high[2, members])
     setup_cost = p.K[demands > 0].sum()
     holding_cost = (p.H * demands).sum()
@@ -115,7 +114,7 @@ def plan_for(shop: Shop, options: list[Option], reduced: ReducedProfits) -> Tune
     everything = np.arange(shop.rules.count)
     for machine, option in zip(shop.machines, options, strict=True):
         D[machine.members] = option.demands
-    Q = D * frame.multiples * periods[shop.machine_of]
+    Q = D * frame.multiples * periods[shop.machine_of] / shop.p.g
     B = Earnings(shop, everything, reduced.worths).best_level(Q[:, None], D[:, None])[:, 0]
     plan = with_points(
         frame,

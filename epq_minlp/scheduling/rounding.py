@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from epq_minlp.model.cycles import most_backorders
 from epq_minlp.scheduling.frame import ReducedProfits
 from epq_minlp.scheduling.moves import Moves, best_mix
-from epq_minlp.scheduling.shop import CyclicPlan, Shop, most_backorders
+from epq_minlp.scheduling.shop import CyclicPlan, Shop
 from epq_minlp.scheduling.tables import Earnings
 from epq_minlp.scheduling.tuning import FINELY, Decisions, Tuned, judged, steps_of, tuned, with_points
 
@@ -44,14 +45,17 @@ def rounded(start: Tuned, tries: int) -> Tuned | None:
 
 
 def whole_lots(
-    shop: Shop, own: np.ndarray, wanted: np.ndarray, cycle: np.ndarray, away: np.ndarray | int
+    shop: Shop, own: np.ndarray, wanted: np.ndarray, lot_per_demand: np.ndarray, away: np.ndarray | int
 ) -> np.ndarray:
     """Allowed lots, so many steps from the nearest to those that are wanted. A row for each product."""
     step = shop.lot_step[own, None]
     Q1, _, D1 = shop.low[:, own, None]
     Q2, _, D2 = shop.high[:, own, None]
     unit = np.where(step > 0, step, 1.0)
-    low, high = np.ceil(np.maximum(Q1, D1 * cycle) / unit - 1e-9), np.floor(np.minimum(Q2, D2 * cycle) / unit + 1e-9)
+    low, high = (
+        np.ceil(np.maximum(Q1, D1 * lot_per_demand) / unit - 1e-9),
+        np.floor(np.minimum(Q2, D2 * lot_per_demand) / unit + 1e-9),
+    )
     nearest = np.clip(np.round(wanted / unit), low, high)
     return np.where(step > 0, unit * np.maximum(np.clip(nearest + away, low, high), 1.0), wanted + 0 * away)
 
@@ -102,12 +106,16 @@ def _nearest_lots(
     steps = np.round(Q / np.where(step > 0, step, np.inf)) + np.arange(-2, 3)
     exact = np.log(np.where(step > 0, step * np.maximum(steps, 1) / Q, 1.0))
     shifts = np.unique(np.append(_SHIFTS, exact[:_FEW]))
-    cycle = Q / D * np.exp(shifts)
-    lots = whole_lots(shop, own, D * cycle, cycle, 0)
-    levels = whole_levels(shop, earnings, earnings.best_level(lots, lots / cycle), lots, lots / cycle, 0)
-    is_allowed = (earnings.low[2] * (1 - 1e-9) <= lots / cycle) & (lots / cycle <= earnings.high[2] * (1 + 1e-9))
+    lot_per_demand = Q / D * np.exp(shifts)
+    lots = whole_lots(shop, own, D * lot_per_demand, lot_per_demand, 0)
+    levels = whole_levels(
+        shop, earnings, earnings.best_level(lots, lots / lot_per_demand), lots, lots / lot_per_demand, 0
+    )
+    is_allowed = (earnings.low[2] * (1 - 1e-9) <= lots / lot_per_demand) & (
+        lots / lot_per_demand <= earnings.high[2] * (1 + 1e-9)
+    )
     is_allowed &= (earnings.low[0] * (1 - 1e-9) <= lots) & (lots <= earnings.high[0] * (1 + 1e-9))
-    return shifts, lots, np.where(is_allowed, earnings.at(lots, levels, lots / cycle), -1e100).sum(axis=0)
+    return shifts, lots, np.where(is_allowed, earnings.at(lots, levels, lots / lot_per_demand), -1e100).sum(axis=0)
 
 
 def _rounded_at(
@@ -118,14 +126,19 @@ def _rounded_at(
     own = decisions.products
     earnings = Earnings(shop, own, reduced.with_time)
     Q, B, D = shop.rules.policy_of(plan.values)[:, own, None]
-    cycle = Q / D * np.exp(shift)
+    lot_per_demand = Q / D * np.exp(shift)
     share = B / np.maximum(most_backorders(earnings.p, Q, D), 1e-300)
     away = np.mgrid[-2:3, -1:2].reshape(2, -1)[:, np.r_[7, :7, 8:15]]
-    lots = whole_lots(shop, own, D * cycle, cycle, away[0])
+    lots = whole_lots(shop, own, D * lot_per_demand, lot_per_demand, away[0])
     levels = whole_levels(
-        shop, earnings, share * most_backorders(earnings.p, lots, lots / cycle), lots, lots / cycle, away[1]
+        shop,
+        earnings,
+        share * most_backorders(earnings.p, lots, lots / lot_per_demand),
+        lots,
+        lots / lot_per_demand,
+        away[1],
     )
-    options = np.array([lots, levels, lots / cycle])
+    options = np.array([lots, levels, lots / lot_per_demand])
     plan = with_points(
         frame, plan.with_layout(m, plan.layouts[m], plan.periods[m] * np.exp(shift)), own, options[:, :, 0]
     )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epq_minlp.model import coefficients, limits
+from epq_minlp.model import limits
 from epq_minlp.model.parameters import Parameters, parameters_of
 from epq_minlp.model.problem import Problem
 from epq_minlp.model.schedule import MachineSchedule, Run
@@ -85,9 +85,7 @@ def _with_whole_numbers(result: ProductResult, is_average: bool) -> ProductResul
 
 def _runs(p: Parameters, results: list[ProductResult], layout: Layout, period: float) -> list[Run]:
     Q = np.array([result.lot_size for result in results], float)
-    phases = np.cumsum(
-        [0 * Q, p.setup_time + 0 * Q, coefficients.production_time(p, Q), coefficients.rework_time(p, Q)], axis=0
-    )
+    phases = np.cumsum([0 * Q, p.setup_time + 0 * Q, Q / p.P, Q * p.rework_time], axis=0)
     times = (phases + layout.starts(phases[-1])).T
     runs = []
     for i in layout.order.tolist():

@@ -224,7 +224,7 @@ def _as_it_is(shop: Shop) -> Tuned:
     Q, _, D = shop.rules.policy_of(shop.rough)
     machines = shop.machines
     layouts = [common_cycle(shop, each.members).layout for each in machines]
-    cycles = Q / np.where(D > 0, D, np.inf)
+    cycles = shop.p.g * Q / np.where(D > 0, D, np.inf)
     return judged(
         Frame(shop, layouts),
         CyclicPlan(layouts, np.array([cycles[each.members].max() or 1.0 for each in machines]), shop.rough),
@@ -242,5 +242,7 @@ def _economic_plan(shop: Shop) -> Tuned:
 def _rough_reduced(shop: Shop) -> ReducedProfits:
     frame = Frame(shop, None)
     Q, _, D = shop.rules.policy_of(shop.rough)
-    found = tuned(Decisions.of(frame), CyclicPlan([], Q / np.where(D > 0, D, 1.0), shop.rough), 0.1, ROUGHLY, 2)
+    found = tuned(
+        Decisions.of(frame), CyclicPlan([], shop.p.g * Q / np.where(D > 0, D, 1.0), shop.rough), 0.1, ROUGHLY, 2
+    )
     return found.reduced or frame.reduced_profits(np.zeros(len(frame.lower)))

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from epq_minlp.model import coefficients, cycles, economics, limits
+from epq_minlp.model import cycles, economics, limits
 from epq_minlp.model.coefficients import Number
 from epq_minlp.model.parameters import Parameters, parameters_of
 from epq_minlp.model.problem import Problem
@@ -171,11 +171,6 @@ def columns_at(p: Parameters, Q: Number, B: Number, D: Number) -> np.ndarray:
     with np.errstate(all="ignore"):
         cycle = cycles.cycle_of(p, Q, B, D)
         return np.array(np.broadcast_arrays(*(QUANTITIES[name].value(p, cycle) for name in PRODUCT_COLUMNS)))
-
-
-def most_backorders(p: Parameters, Q: Number, D: Number) -> Number:
-    """The level at which no stock is left when rework ends."""
-    return np.maximum(Q * coefficients.peak_line(p).at(cycles.build_rate(p, D)), 0.0)
 
 
 def multiples_of(shop: Shop, layouts: list[Layout]) -> np.ndarray:

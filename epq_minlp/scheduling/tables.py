@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epq_minlp.model import coefficients, cycles
+from epq_minlp.model import cycles
 from epq_minlp.model.coefficients import Number
+from epq_minlp.model.cycles import most_backorders
 from epq_minlp.model.quantities import QUANTITIES
 from epq_minlp.rules.columns import DEMAND, LEVEL, PEAK, PRODUCT_COLUMNS, PROFIT, SETUPS, STOCK
 from epq_minlp.scheduling.frame import ReducedProfits
 from epq_minlp.scheduling.packing import LONGEST, SHORTEST, STEP, MachineData
-from epq_minlp.scheduling.shop import Shop, most_backorders
+from epq_minlp.scheduling.shop import Shop
 
 #: Cycles lie within this factor of the machine's usual one.
 _SPAN = 200
@@ -43,9 +44,7 @@ class Earnings:
     def top_level(self, Q: Number, D: Number) -> np.ndarray:
         p = self.p
         rise = Q * np.maximum(cycles.build_rate(self.p, D), 0.0)
-        served = np.where(
-            (p.min_fill_rate > 0) | (rise == 0), (1 - p.min_fill_rate) * rise / coefficients.shortage_factor(p), np.inf
-        )
+        served = np.where((p.min_fill_rate > 0) | (rise == 0), (1 - p.min_fill_rate) * rise / p.shortage_factor, np.inf)
         return np.minimum(np.minimum(most_backorders(p, Q, D), served), self.high[1])
 
     def best_level(self, Q: Number, D: Number) -> np.ndarray:
@@ -55,19 +54,20 @@ class Earnings:
         holding = w[PROFIT] * p.H - w[STOCK]
         rise = Q * np.maximum(cycles.build_rate(p, D), 0.0)
         with np.errstate(all="ignore"):
-            slope = w[LEVEL] - w[PEAK] + holding - w[PROFIT] * p.F * D / Q
-            bend = (holding + w[PROFIT] * p.W) * coefficients.shortage_factor(p)
+            slope = w[LEVEL] - w[PEAK] + holding - w[PROFIT] * p.F * D / (p.g * Q)
+            bend = (holding + w[PROFIT] * p.W) * p.shortage_factor
             level = np.nan_to_num(slope * rise / np.maximum(bend, 1e-300))
         return np.maximum(np.minimum(level, self.top_level(Q, D)), self.low[1])
 
     def of_cycle(self, cycle: Number, D: Number) -> np.ndarray:
-        return self.at(cycle * D, self.best_level(cycle * D, D), D)
+        Q = cycle * D / self.p.g
+        return self.at(Q, self.best_level(Q, D), D)
 
 
 def tables_for(shop: Shop, members: np.ndarray, reduced: ReducedProfits, time_price: float) -> Tables:
     worths = reduced.worths.copy()
     p = shop.p.take((members, None))
-    per_unit = coefficients.time_per_sale(p)
+    per_unit = p.time_per_sale
     worths[DEMAND, members] -= time_price * per_unit[:, 0]
     earnings = Earnings(shop, members, worths)
     origin = np.log(usual_cycle(shop, members) / _SPAN)
@@ -78,9 +78,9 @@ def tables_for(shop: Shop, members: np.ndarray, reduced: ReducedProfits, time_pr
     usual = np.clip(np.where(rough > 0, rough, p.demand_size), D1, D2)
     floor = np.maximum(D1, 1e-3 * usual + 1e-300)
     ceiling = np.maximum(np.minimum(D2, 30 * usual), 1e-300)
-    low, high = (np.clip(Q / times, floor, ceiling) for Q in (Q1, Q2))
+    low, high = (np.clip(p.g * Q / times, floor, ceiling) for Q in (Q1, Q2))
     D = _best_demands(earnings, times, low, high)
-    centre = np.minimum(D, cycles.full_demand(p) * (1 - 2 * _NUDGE))
+    centre = np.minimum(D, p.full_demand * (1 - 2 * _NUDGE))
     below, level, above = (earnings.of_cycle(times, centre * (1 + side * _NUDGE)) for side in (-1, 0, 1))
     width = _NUDGE * centre * per_unit
     money = shop.money[members, None]
@@ -88,7 +88,7 @@ def tables_for(shop: Shop, members: np.ndarray, reduced: ReducedProfits, time_pr
     with np.errstate(all="ignore"):
         give = np.where(bends, width**2 / np.maximum(2 * level - below - above, 0.01 * _NUDGE**2 * money), 0.0)
         worth = np.where(bends & ((low == D) | (high == D)), (above - below) / (2 * width), 0.0) + time_price
-        shortest, longest = np.log(Q1 / D2)[:, 0], np.log(Q2 / D1)[:, 0]
+        shortest, longest = np.log(p.g * Q1 / D2)[:, 0], np.log(p.g * Q2 / D1)[:, 0]
     curves = [earnings.of_cycle(times, D), per_unit * D, worth, give, per_unit * (low - D), per_unit * (high - D)]
     unmade = np.where(D1 > 0, -np.inf, earnings.at(*shop.unmade[:, members, None]))[:, 0]
     span = np.maximum(shortest, origin), np.minimum(longest, np.log(times[-1]))
@@ -139,12 +139,12 @@ def usual_cycle(shop: Shop, members: np.ndarray) -> float:
     if not D.any():
         return 1.0
     weights = (p.H * Q + p.K * shop.rough[rules.of(SETUPS)][members])[D > 0]
-    return float(np.exp(np.average(np.log(Q[D > 0] / D[D > 0]), weights=weights)))
+    return float(np.exp(np.average(np.log((p.g * Q)[D > 0] / D[D > 0]), weights=weights)))
 
 
 def time_price_of(shop: Shop, members: np.ndarray, reduced: ReducedProfits) -> float:
     """What a unit of the machine's time is worth, where every product pays the same."""
     p = shop.p.take(members)
     paid = (reduced.worths - reduced.with_time)[:, members]
-    weight = np.sum(coefficients.time_per_sale(p)) + np.sum(p.setup_time)
+    weight = np.sum(p.time_per_sale) + np.sum(p.setup_time)
     return max(float((paid[DEMAND].sum() + paid[SETUPS].sum()) / weight), 0.0) if weight else 0.0

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from epq_minlp.model import economics
+from epq_minlp.model.cycles import most_backorders
 from epq_minlp.rules.columns import PRICE
 from epq_minlp.scheduling.frame import PENALTY, Frame, ReducedProfits
 from epq_minlp.scheduling.moves import Moves, best_mix
-from epq_minlp.scheduling.shop import CyclicPlan, columns_at, most_backorders
+from epq_minlp.scheduling.shop import CyclicPlan, columns_at
 
 #: Each LP may move a decision by these shares of its reach, or by any mix of them.
 _STEPS = np.array([sign / 4**k for k in range(4) for sign in (1, -1)])
@@ -69,11 +70,12 @@ class Decisions:
         p = self.frame.shop.p.take(products)
         (Q, B, D), low, high = (side[:, products] for side in (shop.rules.policy_of(plan.values), shop.low, shop.high))
         cycle = self.frame.multiples[products] * plan.periods[self.period_of[products]] * np.exp(period)
+        lot_per_demand = cycle / p.g
         holds = self.holds_lot[products]
         most = most_backorders(p, Q, D)
         share = np.clip(B / np.where(most > 0, most, 1.0) + level, 0.0, 1.0)
-        D = np.where(holds, Q / cycle, np.clip(D * np.exp(demand), low[2], high[2]))
-        Q = np.where(holds, Q, D * cycle)
+        D = np.where(holds, Q / lot_per_demand, np.clip(D * np.exp(demand), low[2], high[2]))
+        Q = np.where(holds, Q, D * lot_per_demand)
         return np.array(
             [Q, np.where(self.holds_level[products], B, np.clip(share * most_backorders(p, Q, D), low[1], high[1])), D]
         )

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from epq_minlp.model import cycles, economics, limits
+from epq_minlp.model import economics, limits
 from epq_minlp.model.best_price import best_profit
 from epq_minlp.model.parameters import Parameters
 from epq_minlp.model.problem import Problem
@@ -26,7 +26,7 @@ _BLOCK = 1 << 14
 
 def step1_holds(p: Parameters) -> bool:
     """a >= 2AP/3. The paper's own case lies exactly on the boundary, hence the tolerance."""
-    return bool(p.a >= 2 * cycles.full_demand(p) / 3 * (1 - 1e-12))
+    return bool(p.a >= 2 * p.full_demand / 3 * (1 - 1e-12))
 
 
 def lot_cap(p: Parameters) -> int | None:
@@ -70,7 +70,7 @@ class Enumeration:
             return not_applicable(f"it is for a linear demand, and this one is {curve}")
         p = Parameters.of(problem.products[0])
         if not (step1_holds(p) or ignore_step1):
-            needed = 2 * cycles.full_demand(p) / 3
+            needed = 2 * p.full_demand / 3
             return not_applicable(f"Step 1 needs a >= 2(1 - R)P/3 = {needed:.6g}, and a is {show(p.a)}")
         if (cap := lot_cap(p)) is None:
             return not_applicable("its cap on the lot size, equation (3), has no real value")

@@ -23,8 +23,8 @@ class Settings:
 class Solver(Protocol):
     """A plugin: a class, named in the entry-point group `epq_minlp.solvers`, with this one method.
 
-    It may set `is_global = True` if its bounds and its `infeasible` are proofs, and `takes_resources = True`
-    if it reads `problem.resources`.
+    It may set `is_global = True` if its bounds and its `infeasible` are proofs, `takes_resources = True`
+    if it reads `problem.resources`, and `takes_scrap = True` if it reads the fields of that variant.
     """
 
     def solve(self, problem: Problem, settings: Settings) -> Candidate: ...

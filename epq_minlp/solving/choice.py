@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from epq_minlp.model.product import has_scrap
 from epq_minlp.reasons import Reason
 from epq_minlp.solvers.registry import Entry, Registry
 from epq_minlp.solving.subject import Subject
@@ -11,8 +12,10 @@ if TYPE_CHECKING:
 
 
 def obstacle(entry: Entry, subject: Subject, registry: Registry) -> Reason | None:
-    """Why this solver cannot take the user's rules."""
+    """Why this solver cannot take the products or the user's rules."""
     rules, can = subject.own_rules, entry.can
+    if not can.takes_scrap and any(map(has_scrap, subject.problem.products)):
+        return Reason("it is for the paper's cycle, without scrap, inspection, or rework at its own speed and cost")
     if rules is None:
         return None
     if lacking := sorted(rules.functions.intersection(entry.config.lacks)):

@@ -16,8 +16,9 @@ from epq_minlp.files.tables.reader import read_problem_rows
 from epq_minlp.model import fields
 from epq_minlp.model.coefficients import Number
 from epq_minlp.model.product import retired_by
+from epq_minlp.model.variant import variant_named
 from epq_minlp.numerals import to_number, to_switch
-from epq_minlp.studies.results import beside, results_frame
+from epq_minlp.studies.results import beside, frame_of
 from epq_minlp.studies.rows import Rows, is_empty, numbers_in
 from epq_minlp.studies.runner import Runner
 
@@ -30,6 +31,7 @@ def solve_batch(
     jobs: int | None = None,
     executor: Executor | None = None,
     columns: Mapping[str, str] | None = None,
+    variant: Any = None,
     **settings: Any,
 ) -> pd.DataFrame:
     """Solve each row, by default with `exact`. Other keywords are those of `solve`, from `time_limit` to `verbose`.
@@ -40,21 +42,24 @@ def solve_batch(
     jobs:     solver processes at once; for `exact`, threads (by default one a core)
     executor: any `concurrent.futures.Executor`, in place of `jobs`, for solvers other than `exact`
     columns:  header -> the field that it holds, or "ignore"
+    variant:  the model of every row, as for `load`
     """
-    frame = as_frame(frame, partial(read_problem_rows, columns=columns))
+    kind = variant_named(variant)
+    frame = as_frame(frame, partial(read_problem_rows, variant=kind, columns=columns))
     runner = Runner.make(solver, 1, jobs, executor, settings)
-    by_text = ProductColumns().match([str(header) for header in frame.columns], columns or {})
+    by_text = ProductColumns(variant=kind).match([str(header) for header in frame.columns], columns or {})
     headers = {header: by_text[str(header)] for header in frame.columns if str(header) in by_text}
     fixed = {} if "integer" in by_text.values() else {"integer": integer}
-    pieces = list(batch_pieces(Rows(frame, headers, fixed).with_curves(columns or {}), runner))
+    pieces = list(batch_pieces(Rows(frame, headers, kind, fixed).with_curves(columns or {}), runner))
     if len(pieces) == 1:
         return pieces[0]
-    return pd.concat(pieces) if pieces else beside(frame, results_frame([], to_switch(integer, "integer")))
+    return pd.concat(pieces) if pieces else beside(frame, frame_of([], to_switch(integer, "integer"), kind))
 
 
 def batch_pieces(rows: Rows, runner: Runner) -> Iterator[pd.DataFrame]:
     """The finished rows, piece by piece."""
     frame = rows.frame
+    rows.warn_of_scrap()
     cells = rows.cells
     fixed = {field: value for field, value in rows.fixed.items() if value is not None}
     integer = to_switch(fixed.get("integer", True), "integer")
@@ -76,10 +81,11 @@ def batch_pieces(rows: Rows, runner: Runner) -> Iterator[pd.DataFrame]:
         elif fields.CURVE in fixed:
             values[fields.CURVE] = float(fields.CURVES.index(fixed[fields.CURVE]))
         problem_at = partial(rows.problem_at, with_data=False)  # Nothing on this path reads data.
-        yield beside(frame, runner.on_arrays(values | numbers, integer, len(frame), problem_at))
+        yield beside(frame, runner.on_arrays(values | numbers, integer, len(frame), problem_at, rows.variant))
         return
     first = 0
-    for results in runner.one_by_one(rows.problem_at, range(len(frame)), integer and "integer" not in cells):
+    whole = integer and "integer" not in cells
+    for results in runner.one_by_one(rows.problem_at, range(len(frame)), whole, rows.variant):
         yield beside(frame.iloc[first : first + len(results)], results)
         first += len(results)
 

@@ -5,10 +5,11 @@ solve and to put into words.
 """
 
 from collections.abc import Mapping
+from types import SimpleNamespace
 
 import numpy as np
 
-from epq_minlp.model import coefficients, curves, cycles, economics, fields, limits
+from epq_minlp.model import coefficients, consistency, curves, cycles, economics, fields, limits
 from epq_minlp.model.coefficients import Number
 from epq_minlp.model.gap import is_proven, relative_gap
 from epq_minlp.model.parameters import Parameters, filled
@@ -21,8 +22,8 @@ from epq_minlp.verification.figures import price_of
 from epq_minlp.verification.verdict import is_optimal
 from epq_minlp.watch.state import compiling
 
-#: Rows whose arrays fit into a core's cache together.
-_BLOCK = 16_384
+#: Rows whose arrays fit into a core's cache together. At a power of two, they would all compete for one part of it.
+_BLOCK = 16_200
 _MOST_NODES = 20_000
 #: In plain Python, a row with limits takes about this many times as long as one without.
 _COST_OF_LIMITS = 50
@@ -55,6 +56,11 @@ def solve_rows(values: Mapping[str, Number], integer: bool, gap: float, threads:
     return np.flatnonzero(~np.concatenate(settled)) if settled else np.zeros(0, int)
 
 
+def good_share_in(values: Mapping[str, Number]) -> Number:
+    shares = {name: filled(values, name) for name in ("scrap_rate", "rework_failure_rate")}
+    return coefficients.good_share(SimpleNamespace(R=filled(values, "defect_rate"), **shares))
+
+
 def is_faulty(values: Mapping[str, Number], integer: bool) -> Number:
     """Where a row breaks a rule of `fields`."""
     faulty: Number = np.False_
@@ -70,7 +76,7 @@ def is_faulty(values: Mapping[str, Number], integer: bool) -> Number:
         low, high = np.min(column), np.max(column)
         if not (low >= fields.SMALLEST and high <= fields.LARGEST) or fields.is_illegal(field, high):
             faulty = faulty | fields.is_illegal(field, column) | (np.isnan(column) & (field.default is None))
-    for broken, _ in fields.contradictions(values):
+    for broken, _ in consistency.contradictions(values):
         if np.any(broken):
             faulty = faulty | broken
     if integer and "lot_multiple" in values:
@@ -100,7 +106,7 @@ def _solve_block(values: Mapping[str, Number], integer: bool, gap: float, out: R
         settled &= (lots == np.floor(lots)) & (np.floor(found.B) == found.B)
     if curves.is_curved(p):
         settled &= ~limits.has_no_best_price(p)
-    if not np.all(coefficients.has_rework(p)):
+    if not np.all(coefficients.keeps_stock_when_full(p)):
         settled &= ~limits.is_endless(p, shared, found.D)
     figures = (found.Q, found.B, price_of(p, found.D), found.D, profit, bound)
     for column, figure in zip(out[-7:], (*figures, relative_gap(bound, profit, yardstick)), strict=True):

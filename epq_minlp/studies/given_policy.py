@@ -82,7 +82,7 @@ def profit_if_allowed(subject: Subject, p: Parameters, policy: np.ndarray, reque
 def _point_of(problem: Problem, p: Parameters, Q: np.ndarray, B: np.ndarray, S: np.ndarray) -> np.ndarray:
     """The rows Q, B and D."""
     D = economics.demand_at(p, S)
-    D = np.where(np.isclose(D, cycles.full_demand(p), rtol=1e-12, atol=0), cycles.full_demand(p), D)
+    D = np.where(np.isclose(D, p.full_demand, rtol=1e-12, atol=0), p.full_demand, D)
     point = np.array([Q, B, np.where(np.abs(D) <= limits.ROUNDING * p.a * curves.is_line(p), 0.0, D)])
     _refuse_what_has_no_profit(problem, p, point, S)
     return point
@@ -106,7 +106,7 @@ def _for_each_product(problem: Problem, name: str, values: Any) -> np.ndarray:
 
 def _refuse_what_has_no_profit(problem: Problem, p: Parameters, point: np.ndarray, prices: np.ndarray) -> None:
     Q, B, D = point
-    full = cycles.full_demand(p)
+    full = p.full_demand
     with np.errstate(invalid="ignore"):
         is_lot = (Q > 0) & (Q < FARTHEST**2) & ((Q % 1 == 0) | (not problem.integer))
         is_level = (B >= 0) & (B < FARTHEST**2) & ((B % 1 == 0) | (not problem.integer))
@@ -132,7 +132,7 @@ def _refuse_what_has_no_profit(problem: Problem, p: Parameters, point: np.ndarra
 def _possible_prices(p: Parameters) -> str:
     if curves.is_fixed(p):
         return f"price must be {show(p.b)}, at which this fixed demand sells"
-    lowest = max(0.0, economics.price_at(p, cycles.full_demand(p))) if np.inf > p.P else 0.0
+    lowest = max(0.0, economics.price_at(p, p.full_demand)) if np.inf > p.full_demand else 0.0
     if not curves.is_line(p):
         return f"price must be above {show(lowest)}, where demand is no more than the plant can meet"
     return (

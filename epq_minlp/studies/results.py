@@ -1,12 +1,13 @@
 """The result columns that every table of solves has."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from epq_minlp.model.solution import POLICY_KEYS, Solution
+from epq_minlp.model.variant import Variant
 
 
 class Row(NamedTuple):
@@ -31,6 +32,22 @@ def row_of(solution: Solution) -> Row:
     policy = {name: getattr(solution.products[0], name) for name in (*POLICY_KEYS, "demand")} if alone else {}
     figures = {name: getattr(solution, name) for name in ("profit", "bound", "gap")}
     return Row(solution.solver, solution.status.value, solution.reason, **policy, **figures)
+
+
+class Solved(NamedTuple):
+    row: Row
+    #: Every figure of a lone product, by name.
+    figures: Mapping[str, Any] = {}
+
+    @classmethod
+    def of(cls, solution: Solution) -> "Solved":
+        return cls(row_of(solution), vars(solution.products[0]) if len(solution.products) == 1 else {})
+
+
+def frame_of(solved: Sequence[Solved], whole: bool, variant: Variant) -> pd.DataFrame:
+    """The usual columns, and then the variant's own."""
+    further = {name: np.array([each.figures.get(name) for each in solved], float) for name in variant.further_results}
+    return results_frame([each.row for each in solved], whole).assign(**further)
 
 
 def empty_columns(count: int) -> Row:

@@ -1,6 +1,7 @@
 """A table's rows as problems of one product each, and what --set does to all of them."""
 
 import math
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,18 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epq_minlp.errors import InputError
+from epq_minlp.errors import EpqWarning, InputError
 from epq_minlp.files.tables.cells import as_data
 from epq_minlp.files.tables.headers import TEXT_FIELDS
 from epq_minlp.model import fields
 from epq_minlp.model.curve_column import with_curve_column
+from epq_minlp.model.frames import unused_columns
 from epq_minlp.model.percentages import can_change, is_change, require_changeable, times
 from epq_minlp.model.problem import DATA, Limits, Problem
-from epq_minlp.model.product import Product, retired_by
+from epq_minlp.model.product import product_under, retired_by
 from epq_minlp.model.product_data import read_data
+from epq_minlp.model.variant import REWORK, Variant
 from epq_minlp.numerals import to_number
-
-_SETTABLE = (*fields.FIELDS, fields.CURVE, "integer")
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Rows:
     frame: pd.DataFrame
     #: The columns that hold a field, and which. All others are the product's data.
     headers: Mapping[Any, str]
+    variant: Variant
     #: Fields for all rows, in place of their columns. None removes one.
     fixed: Mapping[str, Any] = field(default_factory=dict)
     #: Reads a column of data. A file's own reader knows its decimal mark.
@@ -38,6 +40,12 @@ class Rows:
         if fields.CURVE in map(fields.spell, chosen):
             return self
         return replace(self, headers=with_curve_column(self.frame, self.headers))
+
+    def warn_of_scrap(self) -> None:
+        """Other columns are carried along in silence, but these look as if they counted."""
+        unused = [header for header in self.frame if fields.spell(header) in fields.SCRAP_KEYS]
+        if unused and self.variant is REWORK:
+            warnings.warn(unused_columns(unused), EpqWarning, stacklevel=3)
 
     def behind(self, results: pd.DataFrame) -> "Rows":
         """The rows that gave these results, whose first columns they are."""
@@ -62,20 +70,21 @@ class Rows:
         shared = {name: given.pop(name) for name in fields.LIMIT_KEYS if name in given}
         if with_data:
             given["data"] = {header: column[position] for header, column in self._data.items()}
-        return Problem([Product(**given)], Limits(**shared), integer)
+        return Problem([product_under(self.variant, given)], Limits(**shared), integer)
 
 
 class RowChanges:
     """The changes of --set, checked. A signed percentage changes each row's own value."""
 
-    def __init__(self, changes: Mapping[str, Any]) -> None:
+    def __init__(self, changes: Mapping[str, Any], variant: Variant) -> None:
+        self.variant = variant
         self.fixed: dict[str, Any] = {}
         self._factors: dict[str, float] = {}
         self._data: dict[str, Any] = {}
         try:
             for key, value in changes.items():
                 name = fields.spell(key.removeprefix("limits."))
-                if name not in _SETTABLE:
+                if name not in _settable(variant):
                     self._data[key] = value
                 elif is_change(value) and name in fields.FIELDS:
                     self._factors[name] = 1 + to_number(value, name)
@@ -122,6 +131,10 @@ class RowChanges:
         return replace(rows, frame=frame, headers=headers, fixed=self.fixed)
 
 
+def _settable(variant: Variant) -> tuple[str, ...]:
+    return (*variant.fields, fields.CURVE, "integer")
+
+
 def _values_in(rows: Rows, name: str) -> pd.Series:
     """Each row's value of a field, also where it goes without saying."""
     cells = rows.cells.get(name, pd.Series(math.nan, rows.frame.index))
@@ -157,7 +170,7 @@ def _data_header(rows: Rows, key: str) -> str:
         return alike[0]
     if name != key and name not in rows.headers:
         return name
-    return fields.known_key(key.removeprefix("limits."), _SETTABLE)
+    return fields.known_key(key.removeprefix("limits."), _settable(rows.variant))
 
 
 def _changed_data(rows: Rows, header: str, given: Any) -> list[Any]:
@@ -176,7 +189,7 @@ def is_empty(cell: Any) -> bool:
 
 
 def numbers_in(column: pd.Series) -> np.ndarray:
-    """Floats, with NaN for an empty cell. A cell that is no number becomes -1, which no field allows."""
+    """Floats, with NaN for an empty cell. A cell that is no number becomes -inf, which no field allows."""
     if column.dtype.kind in "iuf":
         return column.to_numpy(float) if isinstance(column.dtype, np.dtype) else column.to_numpy(float, na_value=np.nan)
 
@@ -184,6 +197,6 @@ def numbers_in(column: pd.Series) -> np.ndarray:
         try:
             return math.nan if is_empty(cell) else to_number(cell, "")
         except InputError:
-            return -1.0
+            return -math.inf
 
     return np.array([cell if type(cell) is float else number(cell) for cell in column.tolist()], float)

@@ -12,17 +12,18 @@ import numpy as np
 import pandas as pd
 
 from epq_minlp.errors import EpqWarning, InputError
-from epq_minlp.model import fields
+from epq_minlp.model import consistency
 from epq_minlp.model.coefficients import Number
 from epq_minlp.model.problem import Problem
 from epq_minlp.model.solution import Status
+from epq_minlp.model.variant import SCRAP, Variant
 from epq_minlp.solvers.exact.kernel import cpu_count
 from epq_minlp.solving.outcome import quickest_solution, run_solver
 from epq_minlp.solving.request import Request, make_request
 from epq_minlp.solving.subject import subject_of
-from epq_minlp.studies.exact_rows import solve_rows
+from epq_minlp.studies.exact_rows import good_share_in, solve_rows
 from epq_minlp.studies.parallel import check_jobs, in_order
-from epq_minlp.studies.results import Row, columns_frame, empty_columns, put, results_frame, row_of
+from epq_minlp.studies.results import Row, Solved, columns_frame, empty_columns, frame_of, put
 
 #: Slow rows are handed on, and so saved, at least this often.
 _SECONDS_PER_PIECE = 1.0
@@ -54,41 +55,50 @@ class Runner:
         return self.solver == entry.name and plain
 
     def on_arrays(
-        self, values: Mapping[str, Number], integer: bool, count: int, problem_at: Callable[[int], Problem]
+        self,
+        values: Mapping[str, Number],
+        integer: bool,
+        count: int,
+        problem_at: Callable[[int], Problem],
+        variant: Variant,
     ) -> pd.DataFrame:
         """The result columns. `problem_at` builds a row as a Problem, for those that need words."""
         out = empty_columns(count)
-        for doubtful, _ in fields.suspicions(values):
+        for doubtful, _ in consistency.suspicions(values):
             if np.any(doubtful):
                 _warn_of_doubts(values, np.flatnonzero(np.broadcast_to(doubtful, count)))
                 break
         for position in solve_rows(values, integer, self.request.gap_for(1), self.jobs or cpu_count(), out):
-            put(out, position, _solve_one(self.solver, self.request, _attempt(problem_at, position)))
-        return columns_frame(out, integer)
+            put(out, position, _solve_one(self.solver, self.request, _attempt(problem_at, position)).row)
+        results = columns_frame(out, integer)
+        if variant is SCRAP:
+            with np.errstate(all="ignore"):
+                results["good_units"] = good_share_in(values) * out.lot_size
+        return results
 
     def one_by_one(
-        self, problem_at: Callable[[int], Problem], rows: Iterable[int], whole: bool
+        self, problem_at: Callable[[int], Problem], rows: Iterable[int], whole: bool, variant: Variant
     ) -> Iterator[pd.DataFrame]:
         """The result columns, in pieces."""
         problems = (_attempt(problem_at, position) for position in rows)
         solve = partial(_solve_one, self.solver, self.request)
-        piece: list[Row] = []
+        piece: list[Solved] = []
         due = time.monotonic() + _SECONDS_PER_PIECE
         try:
             for row in in_order(solve, problems, self.jobs or 1, self.executor, self._lost_row):
                 piece.append(row)
                 if time.monotonic() >= due:
                     finished, piece, due = piece, [], time.monotonic() + _SECONDS_PER_PIECE
-                    yield results_frame(finished, whole)
+                    yield frame_of(finished, whole, variant)
         except KeyboardInterrupt:
             if piece:
-                yield results_frame(piece, whole)
+                yield frame_of(piece, whole, variant)
             raise
         if piece:
-            yield results_frame(piece, whole)
+            yield frame_of(piece, whole, variant)
 
-    def _lost_row(self, problem: Problem | str, reason: str) -> Row:
-        return Row(self.solver, Status.ERROR.value, reason)
+    def _lost_row(self, problem: Problem | str, reason: str) -> Solved:
+        return Solved(Row(self.solver, Status.ERROR.value, reason))
 
 
 def _attempt(problem_at: Callable[[int], Problem], position: int) -> Problem | str:
@@ -98,19 +108,19 @@ def _attempt(problem_at: Callable[[int], Problem], position: int) -> Problem | s
         return " ".join(error.faults)
 
 
-def _solve_one(solver: str | None, request: Request, problem: Problem | str) -> Row:
+def _solve_one(solver: str | None, request: Request, problem: Problem | str) -> Solved:
     if not isinstance(problem, str):
         try:
             subject = subject_of(problem, request)
             if solver is None:
-                return row_of(quickest_solution(subject, request))
-            return row_of(run_solver(request.registry[solver], subject, request))
+                return Solved.of(quickest_solution(subject, request))
+            return Solved.of(run_solver(request.registry[solver], subject, request))
         except InputError as error:
             problem = " ".join(error.faults)
-    return Row(solver, Status.ERROR.value, problem)
+    return Solved(Row(solver, Status.ERROR.value, problem))
 
 
 def _warn_of_doubts(values: Mapping[str, Number], rows: np.ndarray) -> None:
     first = {name: float(column[rows[0]] if np.ndim(column) else column) for name, column in values.items()}
-    sentences = " ".join(sentence() for doubtful, sentence in fields.suspicions(first) if doubtful)
+    sentences = " ".join(sentence() for doubtful, sentence in consistency.suspicions(first) if doubtful)
     warnings.warn(f"{len(rows):,} of the rows look doubtful. In the first, {sentences}", EpqWarning, stacklevel=2)

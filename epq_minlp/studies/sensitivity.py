@@ -14,7 +14,7 @@ from epq_minlp.files.disk import PathLike
 from epq_minlp.model import fields
 from epq_minlp.model.changes import value_at
 from epq_minlp.model.percentages import times
-from epq_minlp.model.problem import DATA, Problem, locate_resource
+from epq_minlp.model.problem import DATA, Problem, locate_resource, variant_in
 from epq_minlp.model.product import Product
 from epq_minlp.model.resources import AMOUNTS
 from epq_minlp.numerals import show, to_number
@@ -58,7 +58,8 @@ def sensitivity(
         return problems[position]
 
     runner = Runner.make(solver, len(problem.products), jobs, executor, settings)
-    results = pd.concat(list(runner.one_by_one(problem_at, range(len(cases)), problem.integer)), ignore_index=True)
+    pieces = runner.one_by_one(problem_at, range(len(cases)), problem.integer, variant_in(problem))
+    results = pd.concat(list(pieces), ignore_index=True)
     inputs = pd.DataFrame(
         [(name, _symbol(name), percent, times(_value(problem, name), 1 + percent / 100)) for name, percent in cases],
         columns=["parameter", "symbol", "change", "value"],
@@ -89,14 +90,13 @@ def _chosen(problem: Problem, parameters: Iterable[str] | None) -> list[str]:
         name
         for values in (problem.limits.to_dict(), *(product.to_dict() for product in problem.products))
         for name, value in values.items()
-        if name not in ("name", "data", fields.CURVE) and 0 < value < math.inf
+        if name not in ("name", "data", fields.CURVE) and 0 < abs(value) < math.inf
     }
     amounts = [f"resources.{name}.{key}" for name, resource in problem.resources.items() for key in AMOUNTS]
     amounts = [key for key in amounts if _resource_value(problem, key) not in (None, 0, math.inf)]
     if parameters is None:
-        return [
-            name for name in (*map(fields.SYMBOLS.__getitem__, _SYMBOLS), *fields.LIMIT_KEYS) if name in given
-        ] + amounts
+        usual = (*map(fields.SYMBOLS.__getitem__, _SYMBOLS), *fields.SCRAP_KEYS, *fields.LIMIT_KEYS)
+        return [name for name in usual if name in given] + amounts
     keys = [parameters] if isinstance(parameters, str) else parameters
     names = [_name_of(problem, str(key)) for key in keys]
     given |= {DATA + key for product in problem.products for key, value in product.data.items() if _is_number(value)}
@@ -115,10 +115,10 @@ def _name_of(problem: Problem, key: str) -> str:
         return key
     column = key.removeprefix(DATA)
     if any(column in product.data for product in problem.products) and (
-        column != key or fields.spell(key) not in fields.FIELDS
+        column != key or fields.spell(key) not in variant_in(problem).fields
     ):
         return DATA + column
-    return fields.known_key(key.removeprefix("limits."), tuple(fields.FIELDS))
+    return fields.known_key(key.removeprefix("limits."), tuple(variant_in(problem).fields))
 
 
 def _is_number(value: object) -> TypeGuard[float]:

@@ -15,7 +15,7 @@ from epq_minlp.files.arguments import as_problem
 from epq_minlp.files.disk import PathLike
 from epq_minlp.model import fields
 from epq_minlp.model.percentages import is_change, is_percentage, require_changeable
-from epq_minlp.model.problem import DATA, Problem, locate, locate_resource, values_of
+from epq_minlp.model.problem import DATA, Problem, locate, locate_resource, values_of, variant_in
 from epq_minlp.model.product import retired_by
 from epq_minlp.model.resources import AMOUNTS
 from epq_minlp.numerals import to_number
@@ -107,8 +107,9 @@ class Grid:
 
     def _solved(self, first: int) -> Generator[pd.DataFrame, None, None]:
         problem = self.problem
+        variant = variant_in(problem)
         if not self.on_arrays:
-            for results in self.runner.one_by_one(self.problem_at, range(first, self.size), problem.integer):
+            for results in self.runner.one_by_one(self.problem_at, range(first, self.size), problem.integer, variant):
                 yield beside(self._scenarios(first, first + len(results)), results)
                 first += len(results)
             return
@@ -124,7 +125,7 @@ class Grid:
             def problem_at(position: int, start: int = start) -> Problem:
                 return self.problem_at(start + position)
 
-            yield beside(scenarios, self.runner.on_arrays(values, problem.integer, len(scenarios), problem_at))
+            yield beside(scenarios, self.runner.on_arrays(values, problem.integer, len(scenarios), problem_at, variant))
 
 
 def _place(problem: Problem, key: str) -> tuple[str | None, str]:

@@ -14,7 +14,7 @@ from epq_minlp.model import fields
 from epq_minlp.model.coefficients import Number
 from epq_minlp.model.parameters import Parameters
 from epq_minlp.model.pools import Pool, column_of
-from epq_minlp.model.problem import DATA, Problem
+from epq_minlp.model.problem import DATA, Problem, variant_in
 from epq_minlp.model.product import retired_by
 from epq_minlp.model.resources import AMOUNTS
 from epq_minlp.uncertainty.inputs import Input, input_behind, model_values, pools_of
@@ -98,7 +98,7 @@ class Draws:
 
         # A value for one product goes after one for all.
         for k, each in sorted(enumerate(self.inputs), key=lambda pair: pair[1].product is not None):
-            if each.name not in fields.PRODUCT_KEYS and not each.name.startswith(DATA):
+            if each.name not in variant_in(self.problem).keys and not each.name.startswith(DATA):
                 continue
             if each.product is None:
                 where = slice(None)
@@ -199,7 +199,7 @@ class Draws:
             products.append(numbers | words)
         shared = {name: float(np.ravel(amount)[0]) for name, amount in self.shared(rows).items()}
         resources = {name: self._resource_at(name, rows) for name in self.problem.resources}
-        return Problem(products, shared, self.problem.integer, resources)
+        return Problem(products, shared, self.problem.integer, resources, variant_in(self.problem))
 
     def _resource_at(self, name: str, rows: slice) -> dict[str, Any]:
         """As a model file would give it, in one scenario."""

@@ -7,10 +7,10 @@ from epq_minlp.errors import InputError, quote, suggest
 from epq_minlp.model import fields
 from epq_minlp.model.changes import Place
 from epq_minlp.model.pools import Pool
-from epq_minlp.model.problem import DATA, Problem, locate, locate_resource, pools_in
+from epq_minlp.model.problem import DATA, Problem, locate, locate_resource, pools_in, variant_in
 from epq_minlp.model.resources import QUANTITY_NAMES
 
-_SHARES = ("defect_rate", "carrying_rate", "min_fill_rate", "capacity")
+_SHARES = (*(name for name, field in fields.FIELDS.items() if field.is_share), "carrying_rate", "capacity")
 _SIGNS = ("+", "-", "−")
 
 
@@ -72,7 +72,9 @@ def input_behind(problem: Problem, column: str) -> str:
     if column in known:
         return DATA + column
     spelt = fields.spell(column)
-    return spelt if spelt in fields.PRODUCT_KEYS else DATA + next(key for key in known if fields.spell(key) == spelt)
+    return (
+        spelt if spelt in variant_in(problem).keys else DATA + next(key for key in known if fields.spell(key) == spelt)
+    )
 
 
 def read_by_resources(problem: Problem) -> set[str]:

@@ -109,10 +109,11 @@ class _Tally:
         # A fixed demand's price is an input, and no decision.
         S: Number = np.where(curves.is_fixed(p), p.b, prices)
         wanted = np.broadcast_to(np.where(self.is_made, np.maximum(economics.demand_at(p, S), 0), 0), (count, len(Q)))
-        D = np.where(wanted >= cycles.full_demand(p) * (1 - 1e-12), cycles.full_demand(p), wanted)
+        D = np.where(wanted >= p.full_demand * (1 - 1e-12), p.full_demand, wanted)
         as_planned = cycles.cycle_of(p, Q + 0 * D, B, D)
-        is_behind = (cycles.peak_stock(p, as_planned) < -limits.TOLERANCE * Q) | np.isinf(as_planned.z)
-        cycle = cycles.cycle_of(p, as_planned.Q, np.where(is_behind, np.minimum(B, as_planned.y), B), D)
+        is_behind = (cycles.stock_after_rework(p, as_planned) < -limits.TOLERANCE * Q) | np.isinf(as_planned.z)
+        cleared = np.minimum(as_planned.y, cycles.most_backorders(p, as_planned.Q, D))
+        cycle = cycles.cycle_of(p, as_planned.Q, np.where(is_behind, np.minimum(B, cleared), B), D)
         earned = S * D - sum(economics.costs(p, cycle).values())
         amounts = _Amounts(p, cycle, {"price": S + 0 * D, "revenue": S * D, "profit": earned})
         return amounts, (wanted > D * (1 + limits.TOLERANCE)) | is_behind

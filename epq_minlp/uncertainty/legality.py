@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from epq_minlp.errors import InputError
-from epq_minlp.model import fields, limits
+from epq_minlp.model import consistency, fields, limits
 from epq_minlp.model.coefficients import Number
 from epq_minlp.model.parameters import Parameters
+from epq_minlp.model.problem import variant_in
 from epq_minlp.uncertainty.draws import FEWEST_DRAWS, Draws
 from epq_minlp.watch.deadline import Deadline
 
@@ -53,7 +54,7 @@ def _named(fault: str, is_broken: np.ndarray, names: list[str]) -> Iterator[tupl
 def _faults_in(draws: Draws, rows: slice, has_rules: bool) -> Iterator[tuple[str, Number]]:
     columns = draws.columns(rows)
     uncertain = dict.fromkeys(each.name for each in draws.inputs)
-    for name in (name for name in uncertain if name in fields.PRODUCT_KEYS):
+    for name in (name for name in uncertain if name in variant_in(draws.problem).keys):
         yield name, fields.is_illegal(fields.FIELDS[name], columns[name])
     if "lot_multiple" in uncertain and draws.problem.integer:
         yield "lot_multiple that is not whole", columns["lot_multiple"] % 1 > 0
@@ -69,7 +70,7 @@ def _faults_in(draws: Draws, rows: slice, has_rules: bool) -> Iterator[tuple[str
             for label, pool in pools:
                 own = draws.amounts_of(name, label, pool, rows)
                 yield f"at_least above the limit of {name}", np.reshape(own["at_least"] > own["limit"], (-1, 1))
-    for is_broken, _ in fields.contradictions(columns):
+    for is_broken, _ in consistency.contradictions(columns):
         yield "fields that contradict each other", is_broken
     if not has_rules:
         yield "demand_slope of 1 or less without max_price", limits.has_no_best_price(Parameters.of_columns(columns))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epq_minlp.model import coefficients, curves, cycles, economics, limits
+from epq_minlp.model import curves, cycles, economics, limits
 from epq_minlp.model.coefficients import Number
 from epq_minlp.model.parameters import Parameters, parameters_of
 from epq_minlp.model.problem import Problem
@@ -116,7 +116,7 @@ class Recourse:
         """
         p = self.p
         must_sell = self.floors == self.ceilings
-        margin = np.maximum(price - coefficients.cost_per_sale(p), 1e-6 * p.price_size)
+        margin = np.maximum(price - p.cost_per_sale, 1e-6 * p.price_size)
         curvature = 0.25 * margin / np.where(most > 0, most, p.demand_size)
         table = self.table.copy()
         kernel.set_quadratic_revenue(table, curvature)
@@ -133,7 +133,7 @@ class Recourse:
         kernel.set_demand_range(table, 0.0, most)
         search_again((most > found.D) & (found.bound > -np.inf), price)
         is_forced = must_sell & (found.bound == -np.inf)
-        search_again(is_forced, price + _PRIORITY_OF_SALES * (p.C + p.H + p.K))
+        search_again(is_forced, price + _PRIORITY_OF_SALES * (np.abs(p.cost_per_sale) + p.H + p.K))
         return found, is_forced
 
     def lines_above(self, left: Outcome, right: Outcome, slopes: np.ndarray) -> np.ndarray:

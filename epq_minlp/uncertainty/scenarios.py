@@ -15,7 +15,7 @@ from epq_minlp.files.tables.headers import refuse_repeats, without_remark
 from epq_minlp.files.tables.options import TableOptions
 from epq_minlp.files.tables.reader import Table
 from epq_minlp.model import fields
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.problem import Problem, variant_in
 from epq_minlp.numerals import show, to_number
 from epq_minlp.uncertainty.draws import Draws
 from epq_minlp.uncertainty.inputs import Input, input_of, model_values
@@ -36,7 +36,7 @@ class _ScenarioColumns:
         data = {key for product in problem.products for key in product.data}
         #: The columns that are no inputs, each with the error that it is if it holds numbers and not remarks.
         self.unknown: dict[str, InputError] = {}
-        self.words = {*fields.FIELDS, *_PROBABILITY, *map(fields.spell, data)}
+        self.words = {*variant_in(problem).fields, *_PROBABILITY, *map(fields.spell, data)}
 
     def knows(self, header: str) -> bool:
         return fields.spell(without_remark(header).rpartition(".")[2]) in self.words or header.startswith("resources.")

@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from epq_minlp.formulation.lock import using_pyomo
-from epq_minlp.model import coefficients, curves, cycles, economics, limits
+from epq_minlp.model import curves, cycles, economics, limits
 from epq_minlp.model.coefficients import Number
 from epq_minlp.model.cycles import Cycle
 from epq_minlp.model.parameters import Parameters
@@ -102,11 +102,13 @@ def _model(recourse: Recourse, objective: Objective, ours: Choice) -> tuple[pyo.
         smallest, largest = max(smallest_lots[k], own.Q / REACH), min(largest_lots[k], own.Q * REACH)
         Q = variable(smallest, largest, whole)
         B = variable(0, min(largest, p.max_backorders), whole)
-        D, n, y, z = (variable(0, top) for top in (most, most / smallest, largest, max(largest, 4 * float(own.z))))
+        D, n, y, z = (
+            variable(0, top) for top in (most, most / (p.g * smallest), largest, max(largest, 4 * float(own.z)))
+        )
         cycle = Cycle(Q=Q, B=B, D=D, n=n, y=y, z=z)
-        unit_cost = coefficients.cost_per_sale(p)
+        unit_cost = p.cost_per_sale
         shared = {name: float(np.broadcast_to(x, recourse.count)[k]) for name, x in recourse.shared.items()}
-        relations = [n * Q == D, y == Q * cycles.build_rate(p, D), z * y >= B * B]
+        relations = [n * Q == D / p.g, y == Q * cycles.build_rate(p, D), z * y >= B * B]
         # Past the price at which a line sells nothing, its demand is 0 and not negative.
         may_end = curves.is_line(p) and p.a < p.b * highest
         margin = variable(-np.inf, np.inf)

@@ -76,7 +76,7 @@ def _endless_on(rules: Rules, plan: Plan, way: Way, movers: np.ndarray, path: np
         return Endless(max(profit, plan.profit), owner + why)
 
     # A finite limit counts where some cost never quite vanishes, so that no plan reaches it.
-    inelastic = movers & limits.has_no_best_price(p) & ((p.C + p.K > 0) | (profit == math.inf))
+    inelastic = movers & limits.has_no_best_price(p) & ((p.cost_per_sale + p.K > 0) | (profit == math.inf))
     if way is Way.HIGHER_PRICES and inelastic.any():
         slope = f"demand_slope {show(p.b[inelastic.argmax()])} is not above 1"
         return endless(

@@ -147,4 +147,4 @@ def _endless(problem: Problem, p: Parameters, point: np.ndarray, profit: float) 
     if not endless.any():
         return None
     owner = f"product {quote(problem.names[endless.argmax()])}: " if len(endless) > 1 else ""
-    return Endless(profit + float((p.K * D / Q)[endless].sum()), owner + ENDLESS)
+    return Endless(profit + float((p.K * D / (p.g * Q))[endless].sum()), owner + ENDLESS)

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from epq_minlp.errors import quote
-from epq_minlp.model import cycles, economics, fields, limits, stock_path
+from epq_minlp.model import consistency, cycles, economics, limits, stock_path
 from epq_minlp.model.coefficients import Number
 from epq_minlp.model.cycles import Cycle
 from epq_minlp.model.parameters import Parameters
 from epq_minlp.model.pools import column_of
 from epq_minlp.model.prices_seen import at_the_edge
 from epq_minlp.model.problem import Problem, pools_in
+from epq_minlp.model.product import has_scrap
 from epq_minlp.model.solution import ExtensionResult, LimitResult, ProductResult
 from epq_minlp.rules.columns import DEMAND, PRICE
 from epq_minlp.verification.evidence import Policy
@@ -27,7 +28,8 @@ _NAMES_SHOWN, _EDGES_SHOWN = 5, 100
 def describe(problem: Problem, p: Parameters, point: np.ndarray) -> Policy:
     """The figures of a point (rows Q, B, D)."""
     cycle = cycles.cycle_of(p, *point)
-    costs = {name: values.tolist() for name, values in economics.costs(p, cycle).items()}
+    by_kind = economics.costs_with_scrap if any(map(has_scrap, problem.products)) else economics.costs
+    costs = {name: values.tolist() for name, values in by_kind(p, cycle).items()}
     profit = economics.profit(p, cycle)
     columns = zip(
         problem.names,
@@ -85,12 +87,13 @@ def _product(
         demand=D,
         profit=profit,
         revenue=float(economics.revenue(p, D)),
-        cycle_time=Q / D if sells else None,
-        peak_stock=max(cycles.peak_stock(p, cycle), 0.0),
+        cycle_time=p.g * Q / D if sells else None,
+        peak_stock=max(float(cycles.peak_stock(p, cycle)), 0.0),
         fill_rate=stock_path.fill_rate(p, cycle) if sells else None,
         utilisation=cycles.utilisation(p, cycle),
         path_profit=profit + stock_path.overstated_cost(p, cycle),
         costs=costs,
+        good_units=round(Q) if whole and p.g == 1 else p.g * Q,
     )
 
 
@@ -113,12 +116,13 @@ def warnings_of(problem: Problem, products: list[ProductResult], excused: Collec
         warnings.append(
             f"{listed(overworked)}: utilisation is above 1, more than one machine has. Set limits.capacity."
         )
-    if late := [product for product in products if product.path_profit - product.profit > 1e-12 * abs(product.profit)]:
-        warnings.append(
-            f"{listed([product.name for product in late])}: backorders last into rework, where the paper's formula "
-            f"overstates cost. By the stock path the profit is {sum(p.path_profit for p in late):.2f}, "
-            f"not {sum(p.profit for p in late):.2f}."
-        )
+    for sign, errs in ((1, "overstates"), (-1, "understates")):
+        if late := [each for each in products if sign * (each.path_profit - each.profit) > 1e-12 * abs(each.profit)]:
+            warnings.append(
+                f"{listed([product.name for product in late])}: backorders last into rework, where the paper's formula "
+                f"{errs} cost. By the stock path the profit is {sum(p.path_profit for p in late):.2f}, "
+                f"not {sum(p.profit for p in late):.2f}."
+            )
     for edge, names in at_the_edge(problem.products, [product.price for product in products]).items():
         warnings.append(
             f"{listed(names, _EDGES_SHOWN)}: the price is at the edge of those seen, the {edge}. The sales do not show "
@@ -127,7 +131,7 @@ def warnings_of(problem: Problem, products: list[ProductResult], excused: Collec
     doubts = [
         f"{quote(product.name)}: {sentence()}"
         for product in problem.products
-        for doubtful, sentence in fields.suspicions(product.to_dict())
+        for doubtful, sentence in consistency.suspicions(product.to_dict())
         if doubtful
     ]
     for name, resource in problem.resources.items():

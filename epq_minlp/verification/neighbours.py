@@ -44,7 +44,10 @@ def nearby_policies(problem: Problem, p: Parameters, point: np.ndarray, steps: i
     # A wrong answer can also lie beside the ridge, in B alone or in Q alone.
     lots += [Q + 0 * stride, Q + stride]
     levels += [B + np.round(Q * _STRIDES / level_step) * level_step, B + 0 * stride]
-    for rate in (cycle.y * coefficients.best_backorder_ratio(p), B, cycles.peak_stock(p, cycle) + B):
+    rises = [cycles.peak_stock(p, cycle) + B]
+    if np.any(coefficients.has_slow_rework(p)):
+        rises.append(cycles.stock_after_rework(p, cycle) + B)
+    for rate in (cycle.y * coefficients.best_backorder_ratio(p), B, *rises):
         for rounded in (np.floor, np.ceil):
             lots += [Q + stride, Q + rounded(walk * Q / np.where(rate > 0, rate, Q) / lot_step) * lot_step]
             levels += [B + rounded(stride * rate / Q / level_step) * level_step, B + walk]

@@ -80,15 +80,16 @@ def _far_plan(
         return None
     lots = np.repeat(wish[rules.of(LOT), None], 2, axis=1)
     found = FixAndPropagate(tightener, tightener.narrowed(boxes)).run(lots, None, plan.values)
-    return _with_stock(rules, found) if found and way is Way.HIGHER_PRICES and rules.problem.integer else found
+    needs_stock = way is Way.HIGHER_PRICES and rules.problem.integer
+    return None if found and needs_stock and not _has_room_for_stock(rules, found) else found
 
 
-def _with_stock(rules: Rules, plan: Plan) -> Plan | None:
+def _has_room_for_stock(rules: Rules, plan: Plan) -> bool:
     """While anything is sold, a whole lot cannot be backordered. At so small a demand, only rounding says it can."""
     Q, B, D = rules.policy_of(plan.values)
-    lacks_stock = (B >= Q) & (D > 0) & np.isfinite(rules.p.P)
+    lacks_stock = (rules.p.g * Q <= B) & (D > 0) & np.isfinite(rules.p.full_demand)
     if not lacks_stock.any():
-        return plan
+        return True
     values = plan.values.copy()
     values[rules.of(LEVEL)] -= lacks_stock
-    return completed(rules, values)
+    return completed(rules, values) is not None

@@ -13,7 +13,7 @@ from markupsafe import Markup
 from epq_minlp.formulation.extensions import ExtensionFile
 from epq_minlp.model.problem import Problem
 from epq_minlp.model.shared_limits import SHARED_LIMITS
-from epq_minlp.model.solution import Solution, engine_line, status_sentence
+from epq_minlp.model.solution import Solution, engine_line, shows_scrap, status_sentence
 from epq_minlp.numerals import decision
 from epq_minlp.solving.request import Request
 from epq_minlp.uncertainty.result import Risk
@@ -56,6 +56,7 @@ def page_of(
         title=problem.names[0] if len(problem.products) == 1 else f"{len(problem.products):,} products",
         date=date.today().isoformat(),
         solution=solution,
+        has_scrap=shows_scrap(solution.products),
         today=today,
         units=units,
         risk=risk and risk_for_a_manager(risk, _amount),

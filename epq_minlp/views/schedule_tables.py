@@ -1,28 +1,36 @@
 """A schedule as tables and as text."""
 
-from collections.abc import Sequence
 from dataclasses import asdict
 
 import pandas as pd
 
 from epq_minlp.model.schedule import MachineSchedule, Run
-from epq_minlp.model.solution import Solution
+from epq_minlp.model.solution import Solution, shows_scrap
 from epq_minlp.views.terminal import table
 from epq_minlp.views.words import quantity, share
 
 _MACHINES_SHOWN, _RUNS_SHOWN = 25, 60
 
 
-def schedule_sheets(schedule: Sequence[MachineSchedule]) -> dict[str, pd.DataFrame]:
+def schedule_sheets(solution: Solution) -> dict[str, pd.DataFrame]:
+    schedule = solution.schedule or []
+    good_units = {product.name: product.good_units for product in solution.products}
     runs = [
-        {"machine": each.machine, "run": k, **asdict(run), "repeats_every": each.period}
+        {
+            "machine": each.machine,
+            "run": k,
+            **asdict(run),
+            "repeats_every": each.period,
+            "good_units": good_units[run.product],
+        }
         for each in schedule
         for k, run in enumerate(each.runs, 1)
     ]
+    further = ["good_units"] if shows_scrap(solution.products) else []
     machines = [(m.machine, m.period, len(m.runs), m.idle, m.peak_stock, m.peak_space) for m in schedule]
     stocks = [(each.machine, *pair) for each in schedule for pair in each.opening_stock.items()]
     return {
-        "runs": pd.DataFrame(runs, columns=["machine", "run", *Run.__annotations__, "repeats_every"]),
+        "runs": pd.DataFrame(runs, columns=["machine", "run", *Run.__annotations__, *further, "repeats_every"]),
         "machines": pd.DataFrame(machines, columns=["machine", "period", "runs", "idle", "peak_stock", "peak_space"]),
         "opening stock": pd.DataFrame(stocks, columns=["machine", "product", "stock"]),
     }

@@ -4,9 +4,10 @@ from dataclasses import asdict
 
 import pandas as pd
 
-from epq_minlp.model.fields import CURVE, PRODUCT_KEYS
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.fields import CURVE
+from epq_minlp.model.problem import Problem, variant_in
 from epq_minlp.model.solution import POLICY_KEYS, Solution, limit_records, with_unmade
+from epq_minlp.model.variant import REWORK
 from epq_minlp.numerals import decision
 from epq_minlp.studies.compare import Comparison
 
@@ -25,6 +26,7 @@ def solution_sheets(problem: Problem, solution: Solution, to_read: bool = False)
     facts = [
         (name, getattr(solution, name)) for name in ("status", "reason", "solver", "engine", "profit", "bound", "gap")
     ]
+    facts += [("variant", problem.variant)] if variant_in(problem) is not REWORK else []
     facts += [("integer", problem.integer), *(("warning", text) for text in solution.warnings)]
     facts += [("check", check.summary) for check in solution.checks]
     policy = figures.drop(columns=[*costs, "revenue", "path_profit"]).assign(status=solution.status.value)
@@ -50,5 +52,5 @@ def inputs_frame(problem: Problem) -> pd.DataFrame:
     """The products as a table that `load` reads back."""
     frame = pd.DataFrame([product.to_dict() for product in problem.products])
     data = pd.DataFrame([product.data for product in problem.products], dtype=object)
-    fields = [key for key in (*PRODUCT_KEYS, CURVE) if key in frame]
+    fields = [key for key in (*variant_in(problem).keys, CURVE) if key in frame]
     return pd.concat([frame[fields], data.drop(columns=data.columns.intersection(fields))], axis=1)

@@ -2,7 +2,15 @@
 
 from collections.abc import Sequence
 
-from epq_minlp.model.solution import GIVEN, LimitResult, ProductResult, Solution, engine_line, status_sentence
+from epq_minlp.model.solution import (
+    GIVEN,
+    LimitResult,
+    ProductResult,
+    Solution,
+    engine_line,
+    shows_scrap,
+    status_sentence,
+)
 from epq_minlp.numerals import decision, money, show
 from epq_minlp.studies.compare import Comparison
 from epq_minlp.views.terminal import table
@@ -38,6 +46,7 @@ def _policy(product: ProductResult) -> list[str]:
         return [f"Policy for {product.name}", "  Not made: nothing is sold."]
     rows = [
         ("Lot size", "Q", decision(product.lot_size)),
+        *([("Good units of a lot", "", quantity(product.good_units))] if shows_scrap([product]) else []),
         ("Backorder level", "B", decision(product.backorder_level)),
         ("Price", "S", decision(product.price)),
         ("Demand", "D", quantity(product.demand)),
@@ -61,13 +70,18 @@ def _policies(products: list[ProductResult]) -> list[str]:
     if len(products) > _ROWS_SHOWN:
         shown = sorted(products, key=lambda product: -product.profit)[: _ROWS_SHOWN - 5]
         title += f": the {len(shown)} most profitable (-o FILE or --json has them all)"
-    rows = [("product", "lot size", "backorders", "price", "demand", "cycle", "fill rate", "profit")]
+    rows: list[tuple[str, ...]] = [
+        ("product", "lot size", "backorders", "price", "demand", "cycle", "fill rate", "profit")
+    ]
     rows += [
         (*(p.name, *_decisions(p)), *(quantity(p.demand), quantity(p.cycle_time), share(p.fill_rate), money(p.profit)))
         for p in shown
     ]
+    if shows_scrap(products):
+        good = ["good units", *(quantity(p.good_units) if p.demand else "-" for p in shown)]
+        rows = [(*row[:2], cell, *row[2:]) for row, cell in zip(rows, good, strict=True)]
     unmade = sum(not product.demand for product in products)
-    lines = [title, *table(rows, "<>>>>>>>")]
+    lines = [title, *table(rows, "<" + ">" * (len(rows[0]) - 1))]
     if unmade > 1 and shown is not products:
         lines.append(f"  {unmade:,} of the products are not made.")
     return lines

@@ -5,12 +5,22 @@ from collections import Counter
 from epq_minlp.model import curves
 from epq_minlp.model.parameters import Parameters
 from epq_minlp.model.product import Product
-from epq_minlp.model.solution import LimitResult, Solution
+from epq_minlp.model.solution import LimitResult, Solution, shows_scrap
 
 COSTS = {
     "manufacturing": "Manufacturing and rework",
     "setup": "Setups",
     "holding": "Holding",
+    "backorder": "Backorders",
+}
+_COSTS_WITH_SCRAP = {
+    "manufacturing": "Manufacturing",
+    "rework": "Rework",
+    "inspection": "Inspection",
+    "disposal": "Disposal of scrap",
+    "setup": "Setups",
+    "holding": "Holding",
+    "rework_holding": "Waiting for rework",
     "backorder": "Backorders",
 }
 _MOST_COSTS = 8
@@ -32,9 +42,11 @@ def share(number: float | None) -> str:
 def statement(solution: Solution) -> list[tuple[str, float]]:
     """From revenue to profit, for all products together. Costs are negative."""
     products = solution.products
+    kinds = _COSTS_WITH_SCRAP if shows_scrap(products) else COSTS
+    totals = {name: sum(product.costs[name] for product in products) for name in kinds}
     return [
         ("Revenue", sum(product.revenue for product in products)),
-        *((label, -sum(product.costs[name] for product in products)) for name, label in COSTS.items()),
+        *((label, -totals[name]) for name, label in kinds.items() if totals[name] or name in COSTS),
         *((label, -cost) for label, cost in _added_costs(solution).items()),
         ("Profit", solution.profit or 0.0),
     ]

@@ -9,12 +9,12 @@ from typing import Protocol
 from epq_minlp.errors import InputError, quote
 from epq_minlp.files.tables.cells import CURRENCY
 from epq_minlp.model import fields
+from epq_minlp.model.variant import REWORK, Variant
 
 IGNORE = "ignore"
 #: Fields whose cells are not numbers.
 TEXT_FIELDS = ("name", "integer", fields.CURVE, "date", "label")
 NAME_HEADERS = ("name", "product", "product_name", "item", "sku")
-_KNOWN = (*fields.PRODUCT_KEYS, *fields.LIMIT_KEYS, "integer")
 _REMARK = re.compile(r"(.+?)\s*[(\[]\s*(.*?)\s*[)\]]")
 
 
@@ -61,17 +61,20 @@ class ProductColumns:
     `given` are fields that come from elsewhere, and `data` are columns that are known to hold no field.
     """
 
-    def __init__(self, given: Sequence[str] = (), data: Sequence[str] = ()) -> None:
+    def __init__(self, given: Sequence[str] = (), data: Sequence[str] = (), variant: Variant = REWORK) -> None:
         self.given = given
-        self.data = {fields.spell(name) for name in data} - {*fields.PRODUCT_KEYS, *NAME_HEADERS}
+        self.known = (*variant.keys, *fields.LIMIT_KEYS, "integer")
+        self.data = {fields.spell(name) for name in data} - {*variant.keys, *NAME_HEADERS}
 
     def knows(self, header: str) -> bool:
-        return fields.spell(without_remark(header)) in _KNOWN or header.swapcase() in fields.SYMBOLS
+        return fields.spell(without_remark(header)) in self.known or header.swapcase() in fields.SYMBOLS
 
     def match(self, headers: Sequence[str], chosen: Mapping[str, str]) -> dict[str, str]:
-        settled = {header: IGNORE for header in headers if fields.spell(header) in self.data} | _chosen(headers, chosen)
+        settled = {header: IGNORE for header in headers if fields.spell(header) in self.data}
+        settled |= _chosen(headers, chosen, self.known)
         free = [header for header in headers if header not in settled]
-        matched = {h: name for h in free if (name := fields.spell(without_remark(clean(h)))) in _KNOWN} | settled
+        matched = {h: name for h in free if (name := fields.spell(without_remark(clean(h)))) in self.known}
+        matched |= settled
         # A symbol in the wrong case counts, unless its field is there already: B beside b is a backorder level.
         taken = set(matched.values())
         recased = {h: fields.SYMBOLS.get(clean(h).swapcase(), "") for h in free if h not in matched}
@@ -80,7 +83,8 @@ class ProductColumns:
         if "name" not in taken:
             matched |= dict.fromkeys([h for h in free if fields.spell(h) in NAME_HEADERS][:1], "name")
         refuse_repeats(headers, {h: name for h, name in matched.items() if name != IGNORE})
-        near = {h: meant for h in headers if h not in matched and (meant := _near(h, set(matched.values())))}
+        absent = [name for name in self.known if name not in matched.values() and name != "name"]
+        near = {h: meant for h in headers if h not in matched and (meant := _near(h, absent))}
         faults = [
             f"the column {quote(header)} is not known, but is close to {name}. Rename it, or give "
             f'--column "{header}={name}" or --column "{header}={IGNORE}".'
@@ -101,21 +105,20 @@ class ProductColumns:
         return {header: matched[header] for header in headers if matched.get(header, IGNORE) != IGNORE}
 
 
-def _chosen(headers: Sequence[str], chosen: Mapping[str, str]) -> dict[str, str]:
+def _chosen(headers: Sequence[str], chosen: Mapping[str, str], known: tuple[str, ...]) -> dict[str, str]:
     settled = {}
     for typed, target in chosen.items():
         found = [h for h in headers if h == typed] or [h for h in headers if clean(h).lower() == clean(typed).lower()]
         if not found:
             raise InputError(f"--column names {quote(typed)}, but there is no such column.")
-        settled[found[0]] = fields.known_key(target, (*_KNOWN, fields.CURVE, IGNORE))
+        settled[found[0]] = fields.known_key(target, (*known, fields.CURVE, IGNORE))
     return settled
 
 
-def _near(header: str, taken: set[str]) -> str | None:
+def _near(header: str, absent: list[str]) -> str | None:
     """The absent field that an unknown header may be a slip for."""
     remark = _REMARK.fullmatch(clean(header))
     name = fields.spell(remark[1] if remark else header)
-    absent = [known for known in _KNOWN if known not in taken and known != "name"]
     close = get_close_matches(name, absent, n=1, cutoff=0.8 if len(name) <= 7 else 0.84)
     words = _words(name)
     reworded = (known for known in absent if _words(known) <= words and len(words) <= len(_words(known)) + 1)
@@ -125,7 +128,7 @@ def _near(header: str, taken: set[str]) -> str | None:
 def _words(name: str) -> set[str]:
     """So that "Maximum lot size" has the words of max_lot, and "defects" those of defect_rate."""
     words = {word.removesuffix("imum").removesuffix("s") for word in name.split("_")}
-    return words | {"rate"} if words & {"pct", "percent", "%"} or words == {"defect"} else words
+    return words | {"rate"} if words & {"pct", "percent", "%"} or words in ({"defect"}, {"scrap"}) else words
 
 
 def _lone_f(matched: Mapping[str, str], present: set[str], recased: Mapping[str, str]) -> list[str]:

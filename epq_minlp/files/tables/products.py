@@ -12,22 +12,23 @@ from epq_minlp.files.tables.headers import ProductColumns
 from epq_minlp.files.tables.options import TableOptions
 from epq_minlp.files.tables.reader import Table
 from epq_minlp.model.curve_column import with_curve_column
-from epq_minlp.model.fields import CURVE, PRODUCT_KEYS, spell
+from epq_minlp.model.fields import CURVE, spell
 from epq_minlp.model.frames import unused_columns
 from epq_minlp.model.prices_seen import FIT_COLUMNS
+from epq_minlp.model.variant import Variant
 
 MOST_PRODUCTS = 200_000
 MOST_BYTES = 256 * 2**20
 
 
 def product_rows(
-    path: Path, options: TableOptions, named: Sequence[str] = (), given: Sequence[str] = ()
+    path: Path, options: TableOptions, variant: Variant, named: Sequence[str] = (), given: Sequence[str] = ()
 ) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each row's place, for messages, and its fields. `named` are the columns that resources use, and
     `given` the fields that come from elsewhere.
     """
-    table = Table(path, options, ProductColumns(given, named), MOST_PRODUCTS, MOST_BYTES)
-    if shared := [header for header, field in table.fields.items() if field not in (*PRODUCT_KEYS, CURVE)]:
+    table = Table(path, options, ProductColumns(given, named, variant), MOST_PRODUCTS, MOST_BYTES)
+    if shared := [header for header, field in table.fields.items() if field not in (*variant.keys, CURVE)]:
         raise InputError(
             f"{path}: the column {quote(shared[0])} is not a product's own. Set it in a model file or with --set, "
             "or use `epq batch` to solve each row as a problem of its own."

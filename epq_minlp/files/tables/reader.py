@@ -24,6 +24,7 @@ from epq_minlp.files.tables.headers import TEXT_FIELDS, Layout, ProductColumns, 
 from epq_minlp.files.tables.marks import column_letters
 from epq_minlp.files.tables.options import SHEET_SUFFIXES, TABLE_SUFFIXES, TEXT_SUFFIXES, TableOptions
 from epq_minlp.files.tables.sources import MOST_COLUMNS, as_text, parquet_source, sheet_source, text_source
+from epq_minlp.model.variant import Variant, variant_named
 from epq_minlp.numerals import NoValue, Unreadable, show
 
 MOST_BYTES = 32 * 2**30
@@ -41,6 +42,7 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
     columns: Mapping[str, str] | None = None,
+    variant: Any = None,
 ) -> pd.DataFrame:
     """Read a CSV, TSV, xlsx, xls, ods or Parquet table of products or problems, ready for `solve_batch`.
 
@@ -48,16 +50,18 @@ def read_table(
     decimal:  "." or ",", where the file does not show which it uses
     encoding: where the file is not Unicode
     columns:  header -> the field that it holds, or "ignore"
+    variant:  the model whose fields the columns hold, as for `load`
 
     Columns that hold a field come back under its long name.
     """
-    table = Table(Path(path), TableOptions(sheet, decimal, encoding, columns or {}, rows_apart=True), ProductColumns())
+    options = TableOptions(sheet, decimal, encoding, columns or {}, rows_apart=True)
+    table = Table(Path(path), options, ProductColumns(variant=variant_named(variant)))
     return table.read().rename(columns=table.fields).reset_index(drop=True)
 
 
-def read_problem_rows(path: Path, columns: Mapping[str, str] | None = None) -> pd.DataFrame:
+def read_problem_rows(path: Path, variant: Variant, columns: Mapping[str, str] | None = None) -> pd.DataFrame:
     """A table with a problem in each row. It keeps its own headers, so that `columns` still applies to them."""
-    table = Table(path, TableOptions(columns=columns or {}, rows_apart=True), ProductColumns())
+    table = Table(path, TableOptions(columns=columns or {}, rows_apart=True), ProductColumns(variant=variant))
     return table.read().reset_index(drop=True)
 
 

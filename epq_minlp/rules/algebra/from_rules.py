@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from epq_minlp.model.parameters import INPUT_NAMES, Parameters
+from epq_minlp.model.parameters import Parameters
+from epq_minlp.model.problem import variant_in
 from epq_minlp.model.shared_limits import SHARED_LIMITS
 from epq_minlp.rules.algebra.formula import Constraint, Decision, Formula
 from epq_minlp.rules.algebra.functions import domain_of, function_of, number
@@ -36,7 +37,7 @@ class _Translator:
         self.names: dict[Term, str] = {}
         self.terms: dict[int, Term] = {}
         self.readers: dict[str, Reader] = {}
-        self.taken: set[str] = {"profit", "top_price", *INPUT_NAMES.values(), *SHARED_LIMITS}
+        self.taken: set[str] = {"profit", "top_price", *variant_in(rules.problem).fields}
         self.definition_of = {
             column: each for each in rules.definitions for column in range(each.column, each.columns.stop)
         }

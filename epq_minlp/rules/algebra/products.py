@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from epq_minlp.model import coefficients, curves, cycles, economics, limits
 from epq_minlp.model.cycles import Cycle
-from epq_minlp.model.fields import FARTHEST
+from epq_minlp.model.fields import FARTHEST, FIELDS, SCRAP_KEYS
 from epq_minlp.model.parameters import INPUT_NAMES, Parameters
 from epq_minlp.rules.algebra.formula import Constraint, Decision
 from epq_minlp.rules.algebra.terms import ONE, ZERO, Term, decision, named_input, replacing
@@ -45,6 +45,9 @@ def product_algebra(p: Parameters, place: Place, integer: bool) -> ProductAlgebr
     as_square = has_other_endless or not place.is_alone or _needs_square(p)
     quantities = _quantities(product.inputs, Q, B, D, revenue, as_square) | {"price": S}
     product.require("stock", ZERO, quantities["peak_stock"])
+    if coefficients.has_slow_rework(p):
+        quantities["stock_after_rework"] = quantities["peak_stock"]
+        quantities["peak_stock"] = Term("max", quantities["peak_stock"], Q * quantities["build_rate"] - B)
     return ProductAlgebra(product.decisions, product.constraints, quantities)
 
 
@@ -91,7 +94,7 @@ class _Product:
     def sales(self) -> tuple[Term, Term, Term]:
         """The price, the demand and the revenue."""
         p, s, curve = self.p, self.inputs, self.curve
-        full = cycles.full_demand(s) if math.isfinite(p.P) else None
+        full = s.full_demand if math.isfinite(p.full_demand) else None
         can_stop = math.isfinite(p.top_price)
         if curves.is_fixed(p) or (p.min_price == p.max_price and not can_stop):
             S = s.b if curves.is_fixed(p) else s.max_price
@@ -136,7 +139,7 @@ def _quantities(s: Parameters, Q: Term, B: Term, D: Term, revenue: Term, as_squa
     E = cycles.build_rate(s, D)
     # E is never negative. Saying so keeps rounding from turning the divisor's sign.
     build_up = Q * Term("max", E, ZERO) if E.decisions or E.exact is None else Q * E
-    cycle = Cycle(Q=Q, B=B, D=D, n=D / Q, y=Q * E, z=B**2 / build_up)
+    cycle = Cycle(Q=Q, B=B, D=D, n=D / (s.g * Q), y=Q * E, z=B**2 / build_up)
     stock = cycles.average_stock(s, cycle)
     costs = economics.costs(s, cycle)
     quantities = {
@@ -146,34 +149,38 @@ def _quantities(s: Parameters, Q: Term, B: Term, D: Term, revenue: Term, as_squa
         "revenue": revenue,
         "setups": cycle.n,
         "build_rate": E,
-        "peak_stock": cycles.peak_stock(s, cycle),
+        "peak_stock": cycles.stock_after_rework(s, cycle),
         "average_backorders": cycles.average_backorders(s, cycle),
         "average_stock": stock,
         "profit": reduce(Term.__sub__, costs.values(), revenue),
     }
     # The paper gives these two shares of the lot by the demand, and not by the build rate.
     changes = {}
-    for line in (coefficients.peak_line(s), coefficients.stock_line(s)):
-        when_idle = line.at(coefficients.first_pass_yield(s)).exact
-        changes[line.of(Q, cycle.y)] = Q * (when_idle - line.slope * D / s.P)
+    for line in (coefficients.rework_line(s), coefficients.stock_line(s)):
+        changes[cycles.of_the_lot(s, line, cycle)] = Q * (s.g - line.slope * D / s.P - line.per_demand * D)
     if as_square:
-        A = coefficients.shortage_factor(s)
-        changes[stock] = cycles.stock_for_rework(s, D) * Q + (A * B - build_up) ** 2 / (2 * A * build_up)
+        A = s.shortage_factor
+        changes[stock] = s.stock_for_rework * D * Q + (A * B - build_up) ** 2 / (2 * A * build_up)
     replaced = replacing(changes)
     return {name: replaced(term) for name, term in quantities.items()}
 
 
 def _needs_square(p: Parameters) -> bool:
     """Whether the stock must be written with the square completed, which shows that it is never negative."""
-    can_fill = curves.has_pole(p) or cycles.full_demand(p) <= p.a
-    runs_flat_out = not coefficients.has_rework(p) and math.isfinite(p.P) and can_fill
+    can_fill = curves.has_pole(p) or p.full_demand <= p.a
+    runs_flat_out = not coefficients.keeps_stock_when_full(p) and math.isfinite(p.P) and can_fill
     return bool(runs_flat_out or p.W < _CHEAP_WAITING * p.H)
 
 
 def _as_terms(p: Parameters, prefix: str) -> Parameters:
     names = dict(INPUT_NAMES, b="max_price") if curves.is_fixed(p) else INPUT_NAMES
     finite = {short: getattr(p, short) for short in names if math.isfinite(getattr(p, short))}
-    return p._replace(**{short: named_input(prefix + names[short], value) for short, value in finite.items()})
+    named = {short: x for short, x in finite.items() if short not in SCRAP_KEYS or x != FIELDS[short].default}
+    s = p._replace(**{short: named_input(prefix + names[short], value) for short, value in named.items()})
+    s = s._replace(**coefficients.coefficients_of(s, float(math.isnan(p.rework_speed)))._asdict())
+    if coefficients.has_slow_rework(p):
+        return s._replace(full_demand=1 / s.time_per_sale)
+    return s._replace(full_demand=s.A * s.P if math.isfinite(p.P) else math.inf)
 
 
 def _extreme(which: str, first: Term | None, second: Term | None) -> Term | None:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 class Decomposition:
     is_global = True
+    takes_scrap = True
     is_exact = True
     takes_resources = True
     takes_rules = True

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from epq_minlp.model import coefficients, curves, economics
+from epq_minlp.model import curves, economics
 from epq_minlp.model.fields import FARTHEST
 from epq_minlp.model.parameters import Parameters
 from epq_minlp.rules.columns import DEMAND, LEVEL, LOT, PEAK, PRICE, SETUPS
@@ -149,7 +149,7 @@ def _absorbed(spec: np.ndarray, p: Parameters, line: np.ndarray, lower: float, u
         spec[ROW["space"]] = min(spec[ROW["space"]], high)
         return True
     # Machine time is D(time_per_sale + setup_time/Q).
-    per_unit = coefficients.time_per_sale(p)
+    per_unit = p.time_per_sale
     share = line[DEMAND] / weight
     is_time = (used == [DEMAND, SETUPS] and share > 0 and per_unit > 0) or (used == [SETUPS] and per_unit == 0)
     if is_time and spec[ROW["capacity"]] == math.inf:

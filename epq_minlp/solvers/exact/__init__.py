@@ -20,6 +20,7 @@ FOR_ONE_PRODUCT = "it is for one product; decomposition applies it to several"
 
 class Exact:
     is_global = True
+    takes_scrap = True
     is_exact = True
     takes_plants = False
     stops_itself = True

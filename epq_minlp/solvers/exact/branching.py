@@ -64,8 +64,8 @@ def priced_bound(s: Spec, t: Terms, worth: Worth, sales: Sales, node: Node, midd
     Q1, Q2, B1, B2 = node
     Q, B, D = middle.Q, middle.B, middle.D
     nudge = min(0.01 * (Q2 - Q1) / Q, 1e-4)
-    space_used = s.unit_space * (Q * (t.G0 + t.G1 * build_rate(t, D)) - B)
-    time_used = D * (t.tau + s.setup_time / Q)
+    space_used = s.unit_space * (Q * (t.G0 + t.G1 * build_rate(t, D) - t.G2 * D) - B)
+    time_used = D * (t.tau + t.setup_time / Q)
     mu = eta = time_price = refund = 0.0
     for k in range(4):
         limit = (s.space, s.capacity, B2, B1)[k]

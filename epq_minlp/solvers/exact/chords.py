@@ -21,6 +21,7 @@ from epq_minlp.solvers.exact.terms import (
     edge_peak,
     edge_slope,
     floor,
+    least_stock_cost,
     tolerance,
     value,
 )
@@ -54,7 +55,7 @@ def curve(s: Spec, t: Terms, rho: float, per_g: float, D: float) -> Curve:
     """`rho` is the best B/(QE) for a very large lot, and 1/`per_g` what one backorder saves."""
     E = build_rate(t, D)
     KD, G = t.K * D, t.G0 + t.G1 * E
-    base = t.s0 * t.p * D + t.s1 * E + t.beta
+    base = t.s0 * D + t.s1 * E + t.beta
     h = base + t.w * t.x0 * t.x0 * E + t.mu * G
     gamma = base + t.mu * (G - E * (t.x0 + rho) / 2) if rho > 0 else h
     onset, rise = t.F * D * per_g, E * rho
@@ -84,13 +85,13 @@ def is_allowed(s: Spec, t: Terms, found: Answer) -> bool:
     """Whether a policy holds the limits that this search drops."""
     Q, B, D = found.Q, found.B, found.D
     E = build_rate(t, D)
-    peak = Q * (t.G0 + t.G1 * E) - B
+    peak = Q * (t.G0 + t.G1 * E - t.G2 * D) - B
     return (
         s.B1 <= B <= s.B2
-        and peak >= -SLACK * Q
+        and Q * (s.G0 + s.G1 * E - s.G2 * D + SLACK) >= B
         and s.unit_space * (peak - SLACK * Q) <= s.space
         and (s.fill_rate == 0 or (1 - s.fill_rate) * Q * E >= B * t.short)
-        and D * (t.tau * Q + s.setup_time) <= s.capacity * Q * (1 + SLACK)
+        and D * (t.tau * Q + t.setup_time) <= s.capacity * Q * (1 + SLACK)
     )
 
 
@@ -164,7 +165,7 @@ def quick_ceiling(t: Terms, half_b: float, Q: float, v: float, B: float, D: floa
 def by_chords(s: Spec, t: Terms, task: Task) -> Answer:
     # The proof needs a concave margin, and costs that are costs.
     is_ordinary = min(t.m2, t.w, t.x0) > 0 and min(t.K, t.F, t.s1, t.beta, t.mu) >= 0 and t.eta == 0
-    if not is_ordinary or task.whole != (s.step > 0):
+    if not is_ordinary or (t.s0 < 0 and least_stock_cost(s, t, 0.0) < 0) or task.whole != (s.step > 0):
         return Answer(0.0, 0.0, 0.0, -INF, INF, 0.0)
     g, half_b = 2 * t.w * t.x0 + t.mu, 0.5 / t.m2
     rho, per_g = (g / (2 * t.w) if s.B2 > 0 else 0.0), 1.0 / g

@@ -4,19 +4,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from epq_minlp.model import coefficients
 from epq_minlp.solvers.exact import branching, chords, curved, fixed_lot, parabola, search, terms
 from epq_minlp.solvers.exact.search import search as search_row
 from epq_minlp.solvers.exact.terms import Task, Worth
 from epq_minlp.solvers.jit import compiled, registered
 
-_MODULES = (coefficients, terms, fixed_lot, chords, branching, parabola, curved, search)
+_MODULES = (terms, fixed_lot, chords, branching, parabola, curved, search)
 _SIGNATURE = "void(f8[:, ::1], f8[:, ::1], f8[:, ::1], i8, i8, b1, f8, i8)"
 
 
 def _compile() -> Callable[..., None]:
     # The quick path is a chain of small functions with large tuples, so calls would dominate it.
-    version = registered(_MODULES, inlined=(coefficients, terms, chords, search))
+    version = registered(_MODULES, inlined=(terms, chords, search))
 
     def search_rows(
         table: np.ndarray,

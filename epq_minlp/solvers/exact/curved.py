@@ -5,7 +5,6 @@ import math
 from collections.abc import Sequence
 
 from epq_minlp.model import curves
-from epq_minlp.model.coefficients import cost_per_sale
 from epq_minlp.solvers.exact.branching import at_lot
 from epq_minlp.solvers.exact.parabola import on_parabola
 from epq_minlp.solvers.exact.terms import (
@@ -18,6 +17,8 @@ from epq_minlp.solvers.exact.terms import (
     better,
     build_rate,
     clip,
+    least_stock_cost,
+    next_corner,
     spec_of,
     terms_of,
     tolerance,
@@ -90,7 +91,7 @@ def solved(row: Sequence[float], D1: float, D2: float, task: Task, worth: Worth,
 def at_one_demand(row: Sequence[float], s: Spec, task: Task, worth: Worth, D: float, S: float) -> Answer:
     """Any parabola through the point will do. This one bends down, as the quick proof needs."""
     fall = max(abs(sales_at(worth, D, S)), s.floor) / (D * D) if D > 0 else 1.0
-    slope = worth.profit * cost_per_sale(s) - worth.demand
+    slope = worth.profit * s.cost_per_sale - worth.demand
     return solved(
         row, D, D, task, worth, Sales(sales_at(worth, D, S) - D * (slope + fall * D), slope + 2 * fall * D, fall)
     )
@@ -121,10 +122,10 @@ def at_best_price(s: Spec, worth: Worth, found: Answer) -> Answer:
 def quick_ceiling(s: Spec, worth: Worth, sales: Sales, D1: float, D2: float) -> float:
     """The most that a range earns, if its costs are costs. They lie above 2√(KDσ), and that above its chord."""
     t = terms_of(s, worth, sales, 0.0, 0.0, 0.0)
-    if min(t.w, t.x0) <= 0 or min(t.K, t.F, t.s1, t.beta, t.mu) < 0 or t.eta > 0:
+    if min(t.w, t.x0) <= 0 or min(t.K, t.F, t.s1, t.beta, t.mu) < 0 or t.eta > 0 or least_stock_cost(s, t, 0.0) < 0:
         return INF
-    least1 = 2 * math.sqrt(t.K * D1 * (t.s0 * t.p * D1 + t.s1 * build_rate(t, D1)))
-    least2 = 2 * math.sqrt(t.K * D2 * (t.s0 * t.p * D2 + t.s1 * build_rate(t, D2)))
+    least1 = 2 * math.sqrt(t.K * D1 * least_stock_cost(s, t, D1))
+    least2 = 2 * math.sqrt(t.K * D2 * least_stock_cost(s, t, D2))
     chord = (least2 - least1) / (D2 - D1) if D2 > D1 else 0.0
     net = Sales(sales.constant - least1 + chord * D1, t.m1 - chord, t.m2)
     D = clip(net.rise / (2 * net.fall), D1, D2) if net.fall > 0 else D1
@@ -166,6 +167,11 @@ def on_curve(row: Sequence[float], s: Spec, task: Task, worth: Worth) -> Answer:
         sales = parabola_above(s, worth, D1, D2, D)
         bound = min(-inherited, quick_ceiling(s, worth, sales, D1, D2))
         if bound <= best.value:
+            continue
+        corner = next_corner(s, worth, D1)
+        if corner < D2:
+            heapq.heappush(heap, (-bound, turn, D1, corner, min(D, corner)))
+            heapq.heappush(heap, (-bound, turn, corner, D2, max(D, corner)))
             continue
         found = solved(row, D1, D2, finer, worth, sales)
         nodes += found.nodes

@@ -25,7 +25,7 @@ def on_parabola(s: Spec, task: Task, worth: Worth, sales: Sales) -> Answer:
     if 0.99 * max(s.Q2, LARGEST_LOT) < found.Q:
         padding += abs(t.K) * found.D / found.Q
     # Where shortages earn, they earn without end as the plant fills up.
-    if t.w < 0 and s.B2 > 0 and s.fill_rate == 0 and t.G0 > 0 and t.full <= s.D2:
+    if t.w < 0 and s.B2 > 0 and s.fill_rate == 0 and s.G0 > 0 and t.full <= s.D2:
         padding = INF
     nodes = max(found.nodes, 1.0)  # Chords settle the root.
     return Answer(found.Q, found.B, found.D, found.value + constant, found.bound + constant + padding, nodes)

@@ -79,6 +79,7 @@ def benchmark(
     seed: int = 0,
     jobs: int = 1,
     executor: Executor | None = None,
+    variant: Any = None,
     **settings: Any,
 ) -> Benchmark:
     """Run each of `solvers`, by default every available one, on each problem.
@@ -89,9 +90,10 @@ def benchmark(
                   row, as for `solve_batch`
     formulations: the Pyomo solvers run once with each
     random:       in place of each problem, this many with every input varied by up to `spread`, from `seed`
+    variant:      the model of all the problems, as for `load`
     """
     request = make_request(**settings)
-    named, setup = planned(named_problems(problems), request, random, spread, seed)
+    named, setup = planned(named_problems(problems, variant), request, random, spread, seed)
     pieces = run_problems(named, contenders_of(request, solvers, formulations), request, check_jobs(jobs), executor)
     return benchmark_of([row for rows in pieces for row in rows], setup)
 

@@ -14,11 +14,12 @@ from epq_minlp.files.tables.options import TABLE_SUFFIXES
 from epq_minlp.files.tables.reader import read_problem_rows
 from epq_minlp.model.fields import spell
 from epq_minlp.model.problem import Problem
-from epq_minlp.model.product import Product
+from epq_minlp.model.product import Product, product_under, variant_of
+from epq_minlp.model.variant import REWORK, variant_named
 from epq_minlp.numerals import to_number
 from epq_minlp.studies.rows import Rows
 
-#: The inputs that a random problem varies, where a product has them.
+#: The inputs that a random problem varies, where a product has them; and so it does those that a variant adds.
 VARIED = (
     *("demand_intercept", "demand_slope", "production_rate", "defect_rate", "setup_cost", "unit_cost"),
     *("carrying_rate", "storage_cost", "holding_cost", "backorder_cost_fixed", "backorder_cost_linear", "setup_time"),
@@ -28,22 +29,26 @@ _MOST_DRAWS = 100
 _LABELS = ("scenario", "problem", "case", "instance", "id")
 
 
-def named_problems(problems: Any) -> dict[str, Problem]:
+def named_problems(problems: Any, variant: Any = None) -> dict[str, Problem]:
     """From one problem, a mapping of names to problems, a list of them, or a table with one in each row."""
     if is_path(problems) and Path(problems).suffix.lower() in TABLE_SUFFIXES:
-        problems = read_problem_rows(Path(problems))
+        problems = read_problem_rows(Path(problems), variant_named(variant))
     if isinstance(problems, pd.DataFrame):
         frame = problems.rename(columns=str)
-        return problems_in(Rows(frame, ProductColumns().match(list(frame.columns), {})).with_curves({}))
+        kind = variant_named(variant)
+        return problems_in(
+            Rows(frame, ProductColumns(variant=kind).match(list(frame.columns), {}), kind).with_curves({})
+        )
     if isinstance(problems, str) or not isinstance(problems, Iterable):
         problems = [problems]
     pairs = problems.items() if isinstance(problems, Mapping) else enumerate(problems, 1)
-    return {str(name): as_problem(problem) for name, problem in pairs}
+    return {str(name): as_problem(problem, variant=variant) for name, problem in pairs}
 
 
 def problems_in(rows: Rows) -> dict[str, Problem]:
     """A row's problem is named after its `name`, its label or its position. All bad rows are reported at once."""
     frame = rows.frame
+    rows.warn_of_scrap()
     label = next((header for header in frame if spell(header) in _LABELS and header not in rows.headers), None)
     named: dict[str, Problem] = {}
     faults: list[str] = []
@@ -91,10 +96,12 @@ def random_problems(models: Mapping[str, Problem], count: int, spread: float, se
 def _drawn(model: Problem, spread: float, random: np.random.Generator) -> Problem:
     def varied(product: Product) -> Product:
         given = product.to_dict()
+        variant = variant_of(product)
+        names = [*VARIED, *(name for name in variant.keys if name not in REWORK.keys)]
         for _ in range(_MOST_DRAWS):
-            factors = dict(zip(VARIED, random.uniform(1 - spread, 1 + spread, len(VARIED)).tolist(), strict=True))
+            factors = dict(zip(names, random.uniform(1 - spread, 1 + spread, len(names)).tolist(), strict=True))
             try:
-                return Product(**given | {key: given[key] * factors[key] for key in VARIED if key in given})
+                return product_under(variant, given | {key: given[key] * factors[key] for key in names if key in given})
             except InputError as error:
                 fault = error
         raise fault.at(f"product {quote(product.name)}, varied at random")

@@ -137,7 +137,7 @@ def _best_profits(part: Slice, D: np.ndarray, result: ProductResult, integer: bo
 
     def best_at(logarithm: np.ndarray) -> np.ndarray:
         Q = step * np.round(np.exp(logarithm) / step) if step else np.exp(logarithm)
-        most = np.minimum(cycles.peak_stock(p, cycles.cycle_of(p, Q, 0.0, D)), p.max_backorders)
+        most = np.minimum(cycles.most_backorders(p, Q, D), p.max_backorders)
         return highest(lambda B: score(Q, B), 0.0, np.maximum(most, 0.0), result.backorder_level, zooms=7)
 
     lot = result.lot_size

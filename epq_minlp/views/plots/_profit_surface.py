@@ -15,6 +15,7 @@ from epq_minlp.model.coefficients import Number
 from epq_minlp.model.cycles import Cycle
 from epq_minlp.model.limits import Rule
 from epq_minlp.model.problem import Problem
+from epq_minlp.model.product import has_scrap
 from epq_minlp.model.solution import Solution
 from epq_minlp.numerals import money
 from epq_minlp.solvers.enumeration import Enumeration
@@ -65,7 +66,7 @@ def profit_surface(
         return say(ax, "Not made, so there is no lot size.")
     extended = extended_by(extensions, problem, solution, result)
     marks = marks_of(problem, solution, current, extensions, result.name)
-    is_covered = len(problem.products) == 1 and not problem.resources and not extended
+    is_covered = len(problem.products) == 1 and not (problem.resources or extended or has_scrap(problem.products[0]))
     paper = Enumeration().solve(problem, Settings(2.0, 0.0, {"max_points": 5e6})) if is_covered else None
     points = [(mark.result.lot_size, mark.result.backorder_level) for mark in marks]
     if paper and paper.lot_size and paper.backorder_level:
@@ -124,9 +125,9 @@ def _best_profits(part: Slice, Q: np.ndarray, B: np.ndarray, demand: float, draw
         return part.score(cycle, (rule._replace(limit=rule.limit + _excess(held)) for rule, held in rules))
 
     low, high = allowed_demands(part.p._replace(min_fill_rate=0.0), Q, B, {})
-    peak = cycles.peak_stock(part.p, cycles.cycle_of(part.p, Q, B, low))
+    left = cycles.stock_after_rework(part.p, cycles.cycle_of(part.p, Q, B, low))
     profit = where_allowed(highest(score, low + 0 * Q, np.maximum(low, high), demand, zooms=7))
-    return np.where(peak >= -1e-9 * Q, profit, np.nan)
+    return np.where(left >= -1e-9 * Q, profit, np.nan)
 
 
 def _excess(rule: Rule) -> np.ndarray:

@@ -35,7 +35,7 @@ def stock_cycle(
         ax.fill_between(times, levels, where=short_of, interpolate=True, color=RED, alpha=0.55, lw=0, label="Shortage")
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.plot(times, levels, color=INK, linewidth=2)
-    marks = [(2, f"peak {short(round(result.peak_stock, 1))}", 5)]
+    marks = [(1 if levels[1] > levels[2] else 2, f"peak {short(round(result.peak_stock, 1))}", 5)]
     if result.backorder_level > 0:
         marks.append((3, f"{short(result.backorder_level)} backordered", -13))
     for k, text, lift in marks:
