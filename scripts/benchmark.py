@@ -6,6 +6,7 @@ python scripts/benchmark.py [--quick] [PART ...]
 """
 
 import argparse
+import gc
 import math
 import platform
 import statistics
@@ -16,12 +17,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import psutil
 import pyomo.environ as pyo
 from benchmark_formulas import Formulas
 from benchmark_schedules import Schedules
 from benchmark_studies import Studies
 from measuring import LIMITED, Bench, against, markdown, peak_memory, timed
-from problems import binding_plant, limited_plant, machine_shop, problem_of, small_plant, varied_castings
+from problems import (
+    CASTING,
+    SCRAP,
+    binding_plant,
+    limited_plant,
+    machine_shop,
+    problem_of,
+    small_plant,
+    varied_castings,
+)
 
 import epq_minlp as epq
 from epq_minlp.model.fields import SYMBOLS
@@ -105,6 +116,20 @@ class Solvers(Bench):
         ratio = ours / plain
         value = f"{ratio:.2f}x {against(ours, plain)}"
         self.report("`solve` with `scip`, against Pyomo on the built model", value, "under 1.3x", ratio < 1.3)
+
+    def growth(self) -> None:
+        problem = problem_of(CASTING | {"max_lot": 1})
+        count = 5 if self.quick else 1000
+
+        def held_after(solves: int) -> float:
+            for _ in range(solves):
+                epq.solve(problem, check=False)
+            gc.collect()
+            return sum(each.memory_info().rss for each in (psutil.Process(), *psutil.Process().children())) / 1e6
+
+        before, after = held_after(count // 20), held_after(count)
+        measure = f"memory after {count:,} more solves by `scip`, workers included"
+        self.report(measure, f"{after / before:.3f}x ({after - before:+.0f} MB)", "under +15 MB", after < before + 15)
 
     def shortcuts(self) -> None:
         """What the closed forms for a plain problem save, against the way that a problem with rules takes."""
@@ -204,6 +229,24 @@ class Solvers(Bench):
         code = f"import epq_minlp, problems; epq_minlp.solve(problems.machine_shop({large}, {machines}))"
         peak = peak_memory("-c", code)
         self.report("that solve's peak memory", f"{peak:.0f} MB", "under 2 GB", peak < 2000)
+
+    def scrap(self) -> None:
+        """With all seven fields, each varied like the others. Rework is slow in nearly every row."""
+        frames = varied_castings(self.rows), varied_castings(self.rows, **SCRAP)
+        size = 10 if self.quick else 1000
+        plants = binding_plant(size), binding_plant(size, **SCRAP)
+        without, _ = timed(partial(epq.solve_batch, frames[0]), 3)
+        seconds, results = timed(partial(epq.solve_batch, frames[1], variant="scrap"), 3)
+        scip = epq.benchmark(frames[1].head(self.count // 3), ["scip"], variant="scrap").runs["profit"]
+        self.require(bool((results["status"] == "optimal").all()), "every row with scrap is optimal")
+        self.require(np.allclose(results["profit"][: len(scip)], scip, 1e-8, 0), "a batch with scrap against scip")
+        value = f"{seconds / without:.2f}x {against(seconds, without)}"
+        self.report("`solve_batch` with scrap, against without", value, "under 1.5x", seconds < 1.5 * without)
+
+        (without, _), (seconds, ours) = (timed(partial(epq.solve, plant, check=False), 3) for plant in plants)
+        self.require(ours.status == "optimal", "a plant with scrap is proven")
+        value = f"{seconds / without:.2f}x {against(seconds, without)}"
+        self.report(f"{size:,} products with scrap, against without", value, "under 1.5x", seconds < 1.5 * without)
 
     def curves(self) -> None:
         factors = np.random.default_rng(2).uniform(0.8, 1.2, (2, self.rows // 10))

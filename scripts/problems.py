@@ -6,6 +6,8 @@ import pandas as pd
 import epq_minlp as epq
 
 CASTING = {"a": 450, "b": 0.5, "P": 750, "R": 0.1, "K": 700, "C": 30, "H": 15, "F": 5, "W": 7}
+SCRAP = {"scrap_rate": 0.05, "rework_failure_rate": 0.2, "rework_speed": 300, "rework_cost": 18, "inspection_cost": 2}
+SCRAP |= {"disposal_cost": 12, "rework_holding_cost": 9}
 SHARED = ("space", "budget", "capacity")
 
 
@@ -21,9 +23,9 @@ def problem_of(values: dict[str, float], integer: bool = True) -> epq.Problem:
     return epq.Problem([product], {key: value for key, value in values.items() if key in SHARED}, integer)
 
 
-def limited_plant(products: list[dict[str, float]], shares: dict[str, float], integer: bool = True) -> epq.Problem:
+def limited_plant(products: list[dict[str, float]], shares: dict[str, float]) -> epq.Problem:
     """The products, with each limit a share of what they would use without any."""
-    free = epq.Problem(products, integer=integer)
+    free = epq.Problem([epq.Product(**product) for product in products])
     plan = epq.solve(free, "decomposition", check=False).products
     pairs = list(zip(plan, free.products, strict=False))  # An unbounded plant has no plan.
     use = {
@@ -31,12 +33,12 @@ def limited_plant(products: list[dict[str, float]], shares: dict[str, float], in
         "budget": sum(result.lot_size * product.unit_cost for result, product in pairs),
         "capacity": sum(result.utilisation for result in plan),
     }
-    return epq.Problem(products, {name: share * use[name] for name, share in shares.items() if plan}, integer)
+    return epq.Problem(free.products, {name: share * use[name] for name, share in shares.items() if plan})
 
 
-def binding_plant(count: int, seed: int = 1) -> epq.Problem:
+def binding_plant(count: int, seed: int = 1, **more: float) -> epq.Problem:
     """Varied castings under all three limits, each of which binds."""
-    products = varied_castings(count, seed, setup_time=0.02).to_dict("records")
+    products = varied_castings(count, seed, setup_time=0.02, **more).to_dict("records")
     return limited_plant(products, {"space": 0.5, "budget": 0.6, "capacity": 0.85})
 
 

@@ -153,7 +153,7 @@ def _within_own_limits(case: Case, policies: np.ndarray) -> np.ndarray:
 
 
 def _price_when_full(product: Fields) -> float:
-    if product["P"] == math.inf and product["demand_curve"] != "fixed":
+    if formula.full_demand(product) == math.inf and product["demand_curve"] != "fixed":
         return 0.0
     return formula.price_at(product, formula.full_demand(product))
 

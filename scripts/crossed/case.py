@@ -51,6 +51,7 @@ class Case:
     units: Units
     names: list[str] = field(default_factory=list)
     integer: bool = True
+    variant: str | None = None
     products: list[Fields] = field(default_factory=list)
     sizes: dict[str, Sizes] = field(default_factory=dict)
     limits: dict[str, float] = field(default_factory=dict)
@@ -69,7 +70,11 @@ class Case:
         for product in self.products:
             sizes = self.sizes[product["name"]]
             demand = min(sizes.demand, 0.9995 * formula.full_demand(product))
-            backorders = 0.5 * sizes.lot * formula.build_rate(product, demand)
+            backorders = (
+                0.5
+                * sizes.lot
+                * min(formula.build_rate(product, demand), formula.gain_by_end_of_rework(product, demand))
+            )
             price = formula.price_at(product, demand)
             plan[product["name"]] = formula.quantities(product, sizes.lot, backorders, price, demand)
         return plan
@@ -87,7 +92,8 @@ class Case:
         return float(math.ceil(size)) if self.integer else size
 
     def model(self) -> dict[str, Any]:
-        return {"products": self.products, "limits": self.limits, "integer": self.integer, "resources": self.resources}
+        model = {"products": self.products, "limits": self.limits, "integer": self.integer, "resources": self.resources}
+        return model | ({"variant": self.variant} if self.variant else {})
 
     def model_file(self) -> str:
         return yaml.safe_dump(self.model(), sort_keys=False, default_flow_style=None, width=120)

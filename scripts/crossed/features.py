@@ -8,7 +8,7 @@ from collections.abc import Callable
 from random import Random
 from typing import NamedTuple
 
-from crossed import extensions, products, restrictions
+from crossed import extensions, products, restrictions, scrap
 from crossed.case import Case, Units
 from crossed.products import on_curve
 
@@ -68,6 +68,9 @@ ADDITIONS = (
     Feature(products.odd_backorder_costs),
     Feature(products.loses_money),
     Feature(restrictions.subsidised_trade),
+    Feature(scrap.scrap, 0.2),
+    Feature(scrap.slow_rework, 0.13),
+    Feature(scrap.seconds_sell, 0.05),
     Feature(restrictions.resource_cost),
     Feature(restrictions.resource_subsidy),
     Feature(restrictions.price_limits, restricts=True),

@@ -53,7 +53,9 @@ def lot_multiple(case: Case, random: Random) -> None:
 def backorder_limits(case: Case, random: Random) -> None:
     product = some_product(case, random)
     if random.random() < 0.5:
-        product["min_fill_rate"] = random.choice([1.0, random.uniform(product["R"], 1), random.uniform(0.9, 1)])
+        shares = formula.shares_of(product)
+        least = shares.second / shares.good
+        product["min_fill_rate"] = random.choice([1.0, random.uniform(least, 1), random.uniform(max(least, 0.9), 1)])
     else:
         product["max_backorders"] = case.sizes[product["name"]].lot * random.choice([0, 0.02, 0.2])
 
@@ -87,6 +89,8 @@ def _size(case: Case, quantity: str) -> float:
     """The usual total of a quantity, or a stand-in with the same unit where that is 0."""
     prices = sum(sizes.price for sizes in case.sizes.values())
     stand_ins = {"price": prices, "revenue": case.money(), "utilisation": 1.0}
+    stand_ins |= dict.fromkeys(("reworked", "scrapped"), case.total("demand"))
+    stand_ins |= dict.fromkeys(("backorder_level", "peak_stock", "average_stock"), case.total("lot_size"))
     return abs(case.total(quantity)) or stand_ins[quantity]
 
 
@@ -96,8 +100,12 @@ def _resource(case: Case, random: Random, quantities: tuple[str, ...], key: str,
     return {"use": {quantity: 1}, key: case.total(quantity) + (share - 1) * _size(case, quantity)}
 
 
+def _of_scrap(case: Case) -> tuple[str, ...]:
+    return ("reworked", "scrapped") if case.variant else ()
+
+
 def resource_limit(case: Case, random: Random) -> None:
-    case.resources["limit"] = _resource(case, random, _PHYSICAL, "limit", random.uniform(0.3, 1.2))
+    case.resources["limit"] = _resource(case, random, _PHYSICAL + _of_scrap(case), "limit", random.uniform(0.3, 1.2))
 
 
 def resource_floor(case: Case, random: Random) -> None:
@@ -130,7 +138,7 @@ def resource_for_each(case: Case, random: Random) -> None:
 
 
 def resource_cost(case: Case, random: Random) -> None:
-    quantity = random.choice(("price", "revenue", *_PHYSICAL, *_MONETARY))
+    quantity = random.choice(("price", "revenue", *_PHYSICAL, *_MONETARY, *_of_scrap(case)))
     cost = case.money() / _size(case, quantity) * power(random, -3, -0.3)
     case.resources["tax"] = {"use": {quantity: 1}, "cost": cost}
 

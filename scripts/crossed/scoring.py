@@ -85,11 +85,12 @@ def is_on_grid(case: Case, plan: Plan) -> bool:
 
 def most_backorders(product: Fields, lot_size: Number, demand: Number) -> dict[str, Number]:
     """The highest backorder level, by each limit on it."""
-    R = product["R"]
+    shares = formula.shares_of(product)
     E = formula.build_rate(product, demand)
-    most = {"peak stock": lot_size * (R**2 + (1 + R) * E), "max_backorders": product.get("max_backorders", 1e300)}
+    cleared = lot_size * formula.gain_by_end_of_rework(product, demand)
+    most = {"stock after rework": cleared, "max_backorders": product.get("max_backorders", 1e300)}
     if "min_fill_rate" in product:
-        most["min_fill_rate"] = (1 - product["min_fill_rate"]) * lot_size * E / (1 - R)
+        most["min_fill_rate"] = (1 - product["min_fill_rate"]) * lot_size * E * shares.good / shares.first
     return most
 
 
