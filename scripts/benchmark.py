@@ -232,9 +232,9 @@ class Solvers(Bench):
 
     def scrap(self) -> None:
         """With all seven fields, each varied like the others. Rework is slow in nearly every row."""
-        frames = varied_castings(self.rows), varied_castings(self.rows, **SCRAP)
+        frames = varied_castings(self.rows), varied_castings(self.rows, 1, **SCRAP)
         size = 10 if self.quick else 1000
-        plants = binding_plant(size), binding_plant(size, **SCRAP)
+        plants = binding_plant(size), binding_plant(size, 1, **SCRAP)
         without, _ = timed(partial(epq.solve_batch, frames[0]), 3)
         seconds, results = timed(partial(epq.solve_batch, frames[1], variant="scrap"), 3)
         scip = epq.benchmark(frames[1].head(self.count // 3), ["scip"], variant="scrap").runs["profit"]
