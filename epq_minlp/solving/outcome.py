@@ -35,10 +35,12 @@ def solution_of(run: Run, reading_seconds: float = 0.0) -> Solution:
 
 def priced(solution: Solution, run: Run, subject: Subject, request: Request) -> Solution:
     """With shadow prices, if it has limits or constraints."""
-    if run.policy is None or is_stopped() or not (solution.limits or solution.extension.slacks):
+    if run.policy is None or not (solution.limits or solution.extension.slacks):
         return solution
-    from epq_minlp.solving.shadow_prices import with_shadow_prices
+    from epq_minlp.solving.shadow_prices import is_far_from_proven, with_shadow_prices
 
+    if is_stopped() and not is_far_from_proven(solution):
+        return solution
     return with_shadow_prices(subject, solution, run.policy.values, request.time_limit)
 
 

@@ -70,7 +70,7 @@ ADDITIONS = (
     Feature(restrictions.subsidised_trade),
     Feature(scrap.scrap, 0.2),
     Feature(scrap.slow_rework, 0.13),
-    Feature(scrap.seconds_sell, 0.05),
+    Feature(scrap.seconds_sell),
     Feature(restrictions.resource_cost),
     Feature(restrictions.resource_subsidy),
     Feature(restrictions.price_limits, restricts=True),

@@ -26,6 +26,8 @@ def test_each_quantity_is_what_the_manual_says():
         "utilisation": 220 / 750 + 0.02 * 2 / 3,
         "average_stock": paper_profit(VALUES, Q, B, D) - paper_profit(VALUES | {"H": 16}, Q, B, D),
         "made": 220,
+        "reworked": 20,
+        "scrapped": 0,
         "revenue": 100_000,
     }
     assert {name: quantity.value(P, CYCLE) for name, quantity in QUANTITIES.items()} == pytest.approx(expected)

@@ -49,8 +49,8 @@ def test_a_solver_is_right_where_it_once_was_not(solver, seed, proven):
     problem = campaign_problem(seed)
     best = epq.solve(problem, "decomposition", gap=1e-4 if seed == 339 else None, check=False).profit
     # SCIP is slow to prove this one. Unlike a short time limit, one on nodes does not depend on the load.
-    options = {"limits/nodes": 400} if seed == 339 else None
-    solution = epq.solve(problem, solver, time_limit=20, options=options, check=False)
+    options = {"limits/nodes": 5000} if seed == 339 else None
+    solution = epq.solve(problem, solver, time_limit=60 if options else 20, options=options, check=False)
     room = max(
         (1e-8 if len(problem.products) == 1 else 1e-6) * abs(best),
         1e-10 * yardstick_of(Parameters.of_all(problem.products)),
