@@ -54,7 +54,7 @@ class Solvers(Bench):
     def solvers(self) -> None:
         names = [name for name, entry in Registry().entries.items() if not entry.engine.missing]
         runs = pd.concat([self.runs(name) for name in names])
-        summary = printed_summary(benchmark_of(runs.to_dict("records"), {})).drop(
+        summary = printed_summary(benchmark_of(runs.to_dict("records"), {}, {})).drop(
             columns=["worst shortfall", "seconds"]
         )
         summary["ms a problem"] = [f"{1e3 * self.seconds(name):.1f}" for name in names]

@@ -11,6 +11,7 @@ from nonlinear import CASES, CASTING, handling
 
 import epq_minlp as epq
 from epq_minlp.certificates import checker
+from epq_minlp.model.variant import FAMILY
 
 _RIVALS = ("scip", "maingo", "bonmin")
 
@@ -44,6 +45,20 @@ class Formulas(Bench):
         self.require(found.bound is None or found.bound > best - 1e-3, f"the bound of {solver}")
         shortfall = f", {1 - found.profit / best:.1e} short" if best - found.profit > 1e-3 else ""
         return f"{found.status} in {duration(taken)}{shortfall}"
+
+    def variants(self) -> None:
+        """A false claim would be a bound below a plan of Bonmin's."""
+        count = 2 if self.quick else 100
+        for name in FAMILY[: 1 if self.quick else None]:
+            problem = epq.load(CASTING, variant=name)
+            seconds, ours = timed(partial(epq.solve, problem), 2)
+            self.require(ours.status == "optimal", f"{name} is proven")
+            self.in_solves(f"`{name}`, proven and cross-checked by default", seconds, 20)
+            runs = epq.benchmark(problem, ["interval", "bonmin"], random=count, time_limit=10).runs
+            own = runs[runs["solver"] == "interval"]
+            self.require(not own["refuted"].any(), f"interval on {name}, against bonmin")
+            proven = int((own["status"] == "optimal").sum())
+            self.report(f"`{name}`: proven, of {count} varied problems", str(proven), "95%", proven >= 0.95 * count)
 
     def certificates(self) -> None:
         seconds, certificate = timed(partial(epq.certify, CASTING), 2)

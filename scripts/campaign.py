@@ -49,6 +49,8 @@ def show(seed: int, time_limit: float) -> None:
     command = f"epq solve model.yml --time-limit {time_limit:g}"
     if case.rules:
         command += " --extend rules.py"
+    if case.is_typed:
+        command += f" --variant {case.variant}"
     if case.solver:
         command += f" --solver {case.solver}"
     print(f"# Seed {seed}: {', '.join(case.features)}\n# {command}\n\n# model.yml\n{case.model_file()}")

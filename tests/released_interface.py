@@ -37,7 +37,7 @@ def _parameters(label, function):
 def _members(name, kind):
     if dataclasses.is_dataclass(kind):
         yield from _parameters(name, kind)
-        yield from (f"{name}.{field.name}" for field in dataclasses.fields(kind))
+        yield from (f"{name}.{field.name}" for field in dataclasses.fields(kind) if field.name[0] != "_")
     if issubclass(kind, Exception):
         yield from (f"{name} is caught as {base.__name__}" for base in kind.__mro__[1:-1])
 

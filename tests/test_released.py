@@ -1,6 +1,7 @@
 """What has been released keeps working. Add to tests/data/released; never change or remove what is there."""
 
 import json
+import re
 import shlex
 import shutil
 from pathlib import Path
@@ -73,7 +74,9 @@ def frames():
 
 def test_the_public_interface_is_the_pinned_one():
     pinned = set((RELEASED / "interface.txt").read_text().splitlines())
-    assert sorted(pinned - interface()) == [], "released programs rely on these"
+    # An argument that was required may have got a default.
+    as_required = {re.sub(r" = .*\)$", ")", line) for line in interface()}
+    assert sorted(pinned - interface() - as_required) == [], "released programs rely on these"
     assert sorted(interface() - pinned) == [], "if these are meant to be kept for good, add them to interface.txt"
 
 

@@ -15,13 +15,12 @@ from epq_minlp.files.disk import PathLike
 from epq_minlp.formulation.extensions import Extension
 from epq_minlp.model.contradictions import find_contradiction
 from epq_minlp.model.gap import GAP_FLOOR
-from epq_minlp.model.parameters import yardstick_of
 from epq_minlp.model.problem import Problem
-from epq_minlp.rules.algebra.formula import Constraint, Formula
-from epq_minlp.rules.algebra.terms import Term, within
 from epq_minlp.rules.algebra.text import decimal_text, text_of
 from epq_minlp.rules.columns import LOT, PRICE
 from epq_minlp.rules.explanation import why_empty
+from epq_minlp.rules.formula import Constraint, Formula
+from epq_minlp.rules.terms import Term, within
 from epq_minlp.solvers.interval.proposal import search_rules
 from epq_minlp.solvers.protocol import Settings
 from epq_minlp.solving.request import Request, make_request
@@ -56,7 +55,7 @@ def certificate_of(problem: Problem, request: Request) -> Certificate:
     rules = subject_of(problem, request).rules
     if periodic := sorted(name for name in rules.functions if name.removeprefix("a") in ("sin", "cos", "tan")):
         raise NoCertificate(f"the checker has no function {' or '.join(periodic)}; `solve` can still prove the plan")
-    settings = Settings(request.time_limit, request.gap_for(rules.count), verbose=request.verbose)
+    settings = Settings(request.time_limit, request.gap_for(len(problem.products)), verbose=request.verbose)
     try:
         with at_work("interval", request.verbose):
             translation, found, reason = search_rules(rules, settings, None, keeps_cover=True)
@@ -78,7 +77,7 @@ def certificate_of(problem: Problem, request: Request) -> Certificate:
         raise NoCertificate(f"no decimals were found for the best plan: {refusal}; loosen that a little") from None
 
     # The checker rounds in its own way, so each bound gets a little room.
-    room = 0.05 * max(settings.gap * abs(found.profit), GAP_FLOOR * yardstick_of(rules.p)) / len(found.proofs)
+    room = 0.05 * max(settings.gap * abs(found.profit), GAP_FLOOR * rules.yardstick) / len(found.proofs)
     bounds = [_UP.create_decimal(proof.bound + room + 1e-13 * abs(proof.bound)) for proof in found.proofs]
     return Certificate(
         formula=stated,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from epq_minlp.certificates import checker
-from epq_minlp.rules.algebra.formula import Formula
+from epq_minlp.rules.formula import Formula
 from epq_minlp.solvers.interval.program import Program
 
 #: The plan is moved inside its limits by these shares of their sizes, until it is allowed.

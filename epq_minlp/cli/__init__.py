@@ -70,7 +70,7 @@ def _guarded(command: Callable[..., int]) -> Callable[..., None]:
 
 
 for _command in (
-    *(basics.init, solving.solve, solving.compare, solving.evaluate, basics.solvers, basics.export),
+    *(basics.init, solving.solve, solving.compare, solving.evaluate, basics.solvers, basics.variants, basics.export),
     *(studying.reproduce, studying.sensitivity, studying.sweep, studying.batch, benchmarking.benchmark),
     *(fitting.fit, risking.risk, scheduling.schedule, solving.report, certifying.certify, certifying.verify),
 ):
@@ -78,7 +78,7 @@ for _command in (
 
 
 def _keep_standard_output_for_results() -> None:
-    """An extension may start programs or call C. What they print goes to standard error."""
+    """The user's code may start programs or call C. What they print goes to standard error."""
     with suppress(OSError, AttributeError):
         results = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding)
         os.dup2(2, 1)
@@ -86,7 +86,7 @@ def _keep_standard_output_for_results() -> None:
 
 
 def main() -> None:
-    if any(argument.startswith("--extend") for argument in sys.argv):
+    if any(argument.startswith("--extend") or argument.lower().endswith(".py") for argument in sys.argv[1:]):
         _keep_standard_output_for_results()
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError):

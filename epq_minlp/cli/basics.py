@@ -1,11 +1,11 @@
-"""The commands that solve nothing: init, solvers, export."""
+"""The commands that solve nothing: init, variants, solvers, export."""
 
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from epq_minlp.cli.options import Extend, Formulation, Model, SolversFile
+from epq_minlp.cli.options import Changes, Extend, Formulation, Model, SolversFile, changes_of
 from epq_minlp.cli.output import Json, distinct, listed, note, show
 from epq_minlp.errors import InputError
 from epq_minlp.files.disk import check_target, shipped, write_text
@@ -13,20 +13,58 @@ from epq_minlp.model.json_text import to_json
 from epq_minlp.views.terminal import table
 
 
-def init(file: Annotated[Path, Argument(metavar="FILE", help="The file to create.")] = Model.path) -> int:
-    """Write a commented starter model, the casting case. It never overwrites a file.
+def init(
+    file: Annotated[
+        Path | None, Argument(metavar="[FILE]", help="The model file to create. [default: model.yml]")
+    ] = None,
+    variant: Annotated[
+        Path | None,
+        Option(metavar="FILE.py", help="Write the paper's formula there, to change. FILE is then optional."),
+    ] = None,
+) -> int:
+    """Write a commented starter model, the casting case, or a starter variant. It never overwrites a file.
 
     \b
     Example:
       epq init my-plant.yml
     """
-    if file.suffix.lower() not in (".yml", ".yaml"):
-        raise InputError(f"{file}: the starter model is YAML, so its name must end in .yml.")
-    check_target(file)
-    if file.exists() or file.is_symlink():
-        raise InputError(f"{file}: the file exists, and is left as it is. Choose another name.")
-    write_text(file, shipped("models/casting.yml").read_text(encoding="utf-8"))
-    show(f"Wrote {file}. Edit it, then run `epq solve` on it.")
+    from epq_minlp.model.variant import FAMILY_FOLDER
+
+    model = file or Model.path
+    if model.suffix.lower() not in (".yml", ".yaml"):
+        raise InputError(f"{model}: the starter model is YAML, so its name must end in .yml.")
+    if variant and variant.suffix.lower() != ".py":
+        raise InputError(f"{variant}: the starter variant is Python, so its name must end in .py.")
+    starters = {model: shipped("models/casting.yml")} if file or not variant else {}
+    starters |= {variant: FAMILY_FOLDER / "rework.py"} if variant else {}
+    for path in starters:
+        check_target(path)
+        if path.exists() or path.is_symlink():
+            raise InputError(f"{path}: the file exists, and is left as it is. Choose another name.")
+
+    for path, starter in starters.items():
+        write_text(path, starter.read_text(encoding="utf-8"))
+    then = f"`epq solve {file or 'MODEL'} --variant {variant}`" if variant else "`epq solve` on it"
+    show(f"Wrote {listed(list(starters))}. Edit it, then run {then}.")
+    return 0
+
+
+def variants(
+    name: Annotated[str | None, Argument(metavar="[NAME|FILE.py]", help="Show this one's inputs and formula.")] = None,
+    latex: Annotated[bool, Option("--latex", help="Print the formula alone, as LaTeX.")] = False,
+    changes: Changes = None,
+) -> int:
+    """List the shipped variants, or show one.
+
+    \b
+    Example:
+      epq variants deterioration --latex
+    """
+    from epq_minlp.views.variant_text import family_text, variant_latex, variant_text
+
+    if name is None and (latex or changes):
+        raise InputError("name the variant, as in `epq variants deterioration --latex`.")
+    show(family_text() if name is None else (variant_latex if latex else variant_text)(name, changes_of(changes)))
     return 0
 
 

@@ -18,6 +18,7 @@ from epq_minlp.model.json_text import to_json
 from epq_minlp.model.problem import Problem
 from epq_minlp.model.solution import Status
 from epq_minlp.studies.printable import rows_as_printed
+from epq_minlp.studies.results import Columns
 from epq_minlp.studies.runner import Runner
 from epq_minlp.views.study_text import frame_text
 from epq_minlp.watch.display import COMPILING
@@ -34,7 +35,7 @@ class LongRun:
     ) -> None:
         if resume and not output.files:
             raise InputError("--resume needs the -o FILE of the interrupted run.")
-        self.output, self.resume, self.keep, self.request = output, resume, keep, runner.request
+        self.output, self.resume, self.keep, self.runner = output, resume, keep, runner
         self.inputs, self.choices = inputs, (choices, runner.solver, *runner.request.choices())
         self.files = output.files
         self.statuses: Counter[str] = Counter()
@@ -52,7 +53,7 @@ class LongRun:
         """
 
         def to_read(rows: pd.DataFrame) -> pd.DataFrame:
-            return rows_as_printed(rows, problems_in(rows), self.request)
+            return rows_as_printed(rows, problems_in(rows), self.runner.columns or Columns(), self.runner.request)
 
         run = fingerprint(self.choices, self.inputs)
         saved: dict[Path, ResumableTable] = {}

@@ -17,6 +17,7 @@ from epq_minlp.files.tables.options import TableOptions
 if TYPE_CHECKING:
     from epq_minlp.files.tables.reader import Table
     from epq_minlp.model.problem import Problem
+    from epq_minlp.model.variant import Variant
     from epq_minlp.solving.request import Request
     from epq_minlp.studies.rows import RowChanges
     from epq_minlp.studies.runner import Runner
@@ -27,6 +28,10 @@ Extend = Annotated[list[Path] | None, Option(metavar="FILE.py", help="A file tha
 Changes = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Change an input: K=840, C=+4%, casting.max_lot=250, limits.space=60."),
+]
+Solvers = Annotated[
+    list[str] | None,
+    Option(metavar="NAME|FILE.py", help="Only these solvers, or methods of your own; repeat it for each."),
 ]
 Jobs = Annotated[int | None, Option(metavar="N", help="Solver processes at once.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run the solves on this Dask cluster.")]
@@ -46,6 +51,10 @@ def pairs(texts: list[str] | None, option: str, example: str) -> dict[str, str]:
             raise InputError(f"{key} is made uncertain twice. Keep one.")
         found[key.strip()] = value.strip()
     return found
+
+
+def method_files(solvers: list[str] | None) -> list[Path]:
+    return [Path(name) for name in solvers or () if name.lower().endswith(".py")]
 
 
 def changes_of(texts: list[str] | None) -> dict[str, str | None]:
@@ -69,7 +78,9 @@ class ProductTable(Reading):
         list[str] | None, Option(metavar="HEADER=FIELD", help="The field that a column holds, or ignore.")
     ] = None
     changes: Changes = None
-    variant: Annotated[str | None, Option(metavar="NAME", help="The model: rework, the paper's, or scrap.")] = None
+    variant: Annotated[
+        str | None, Option(metavar="NAME|FILE.py", help="The model: a name from `epq variants`, or a file of your own.")
+    ] = None
 
     def table_options(self, rows_apart: bool = False) -> TableOptions:
         columns = pairs(self.column, "--column", "f=storage_cost")
@@ -141,13 +152,20 @@ class Solving:
 
 @dataclass
 class OneSolver(Solving):
-    names: Annotated[list[str] | None, Option("--solver", metavar="NAME", help="A name from `epq solvers`.")] = None
+    names: Annotated[
+        list[str] | None,
+        Option("--solver", metavar="NAME|FILE.py", help="A name from `epq solvers`, or your own method."),
+    ] = None
 
     def __post_init__(self) -> None:
         self.solver = self.names[-1] if self.names else None
         if len(set(self.names or ())) > 1:
             message = f"only the last --solver, {self.solver}, runs. `epq compare` and `epq benchmark` run several."
             warnings.warn(message, EpqWarning, stacklevel=2)
+
+    @property
+    def files(self) -> list[Path]:
+        return [*super().files, *method_files(self.names)]
 
 
 @dataclass
@@ -161,12 +179,12 @@ class ManySolves(OneSolver):
     scheduler: Scheduler = None
 
     @contextmanager
-    def runner(self, products: int) -> Iterator["Runner"]:
+    def runner(self, products: int, variant: "Variant") -> Iterator["Runner"]:
         from epq_minlp.studies.parallel import dask_executor
         from epq_minlp.studies.runner import Runner
 
         with dask_executor(self.scheduler) as executor:
-            yield Runner.make(self.solver, products, self.jobs, executor, self.keywords())
+            yield Runner.make(self.solver, products, self.jobs, executor, self.keywords(), variant)
 
 
 @dataclass
@@ -179,18 +197,27 @@ class Policy:
     lot_size: Annotated[str | None, Option(metavar="Q", help="Today's lot size.")] = None
     backorder_level: Annotated[str | None, Option(metavar="B", help="Today's backorder level.")] = None
     price: Annotated[str | None, Option(metavar="S", help="Today's price.")] = None
+    decision: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="Today's value of a variant's own decision; repeatable.")
+    ] = None
     table: Annotated[
         Path | None,
-        Option("--policy", metavar="TABLE", help="For several products: name, lot_size, backorder_level, price."),
+        Option("--policy", metavar="TABLE", help="For several products: name, and a column for each decision."),
     ] = None
 
-    def read(self, model: Model) -> dict[str, Any] | None:
-        given = {key: value for key, value in vars(self).items() if value is not None}
-        if given.keys() == {"table"}:
-            from epq_minlp.files.tables.policies import read_policies
+    def read(self, model: Model, problem: "Problem") -> dict[str, Any] | None:
+        from epq_minlp.model.problem import is_own, variant_in
+        from epq_minlp.model.solution import POLICY_KEYS
 
-            return read_policies(given["table"], TableOptions(None, model.decimal, model.encoding))
-        if given and given.keys() != {"lot_size", "backorder_level", "price"}:
+        given = {key: value for key in POLICY_KEYS if (value := getattr(self, key)) is not None}
+        given |= pairs(self.decision, "--decision", "shipments=3")
+        if self.table and not given:
+            from epq_minlp.files.tables.policies import read_policies
+            from epq_minlp.studies.results import Columns
+
+            decisions = Columns.of(variant_in(problem), problem.integer, [problem]).decisions
+            return read_policies(self.table, TableOptions(None, model.decimal, model.encoding), decisions)
+        if self.table or (given and not is_own(problem) and given.keys() != set(POLICY_KEYS)):
             raise InputError("give all of --lot-size, --backorder-level and --price, or else --policy TABLE alone.")
         return given or None
 

@@ -114,5 +114,5 @@ def risk(
             output.draw(lambda plots: [*price_panels(found), partial(plots.gain_risk, found)])
         return 0 if found.policies and found.status != "infeasible" else 1
 
-    choices = (policy.read(model), solving.request(), not no_check)
+    choices = (policy.read(model, problem), solving.request(), not no_check)
     return even_if_stopped(partial(risk_of, problem, doubts.read(model), *choices), present)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from epq_minlp.cli.options import Checked, Jobs, Model, OneSolver, Policy, Solving
+from epq_minlp.cli.options import Checked, Jobs, Model, OneSolver, Policy, Solvers, Solving, method_files
 from epq_minlp.cli.output import PlottedOutput, distinct, even_if_stopped, listed, note, show
 from epq_minlp.cli.risking import Uncertain
 from epq_minlp.cli.scheduling import Machines
@@ -53,14 +53,7 @@ def solve(model: Model, solving: Checked, output: PlottedOutput) -> int:
     return even_if_stopped(partial(interruptible, work, request.verbose), present, _has_answer)
 
 
-def compare(
-    model: Model,
-    solver: Annotated[list[str] | None, Option(metavar="NAME", help="Only these solvers; repeat it for each.")] = None,
-    jobs: Jobs = None,
-    *,
-    solving: Solving,
-    output: PlottedOutput,
-) -> int:
+def compare(model: Model, solver: Solvers = None, jobs: Jobs = None, *, solving: Solving, output: PlottedOutput) -> int:
     """Run every available solver, side by side.
 
     \b
@@ -68,7 +61,7 @@ def compare(
       epq compare models/casting.yml --solver scip --solver enumeration
     """
     problem, sources = model.load()
-    output.check([*sources, *solving.files])
+    output.check([*sources, *solving.files, *method_files(solver)])
     from epq_minlp.solving.subject import subject_of
     from epq_minlp.studies.compare import compare_subject
 
@@ -95,8 +88,11 @@ def evaluate(model: Model, policy: Policy, solving: OneSolver, output: PlottedOu
     """
     problem, sources = model.load()
     output.check([*sources, *solving.files, *policy.files])
-    if (given := policy.read(model)) is None:
-        raise InputError("there is no policy. Give --lot-size, --backorder-level and --price, or --policy TABLE.")
+    if (given := policy.read(model, problem)) is None:
+        raise InputError(
+            "there is no policy. Give --lot-size, --backorder-level and --price, a variant's --decision NAME=VALUE, "
+            "or --policy TABLE."
+        )
     from epq_minlp.studies.evaluate import evaluate_request
 
     request = solving.request()
@@ -142,7 +138,13 @@ def report(
         _warn(solution)
         return 0 if solution.has_policy else 1
 
-    choices = (solving.solver, solving.request(), policy.read(model), not solving.no_check, Units(time_unit, currency))
+    choices = (
+        solving.solver,
+        solving.request(),
+        policy.read(model, problem),
+        not solving.no_check,
+        Units(time_unit, currency),
+    )
     to_schedule = (machines.machine, machines.max_runs) if schedule or machines != Machines() else None
     work = partial(write_report, problem, files, *choices, doubts.read(model), to_schedule)
     return even_if_stopped(work, present, _has_answer)

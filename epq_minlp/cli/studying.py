@@ -61,8 +61,10 @@ def sensitivity(
     problem, sources = model.load()
     output.check([*sources, *solving.files])
     from epq_minlp.files.tables.writers import records_of
+    from epq_minlp.model.problem import variant_in
     from epq_minlp.studies.parallel import dask_executor
     from epq_minlp.studies.printable import rows_as_printed
+    from epq_minlp.studies.results import Columns
     from epq_minlp.studies.sensitivity import scaled, sensitivity
     from epq_minlp.views.study_text import sensitivity_text
 
@@ -77,7 +79,8 @@ def sensitivity(
     def problem_at(k: int) -> "Problem":
         return scaled(problem, frame["parameter"][k], 1 + frame["change"][k] / 100, fixed_holding_cost)
 
-    printed = cache(partial(rows_as_printed, frame, problem_at, solving.request()))
+    columns = Columns.of(variant_in(problem), problem.integer, [problem])
+    printed = cache(partial(rows_as_printed, frame, problem_at, columns, solving.request()))
     output.emit(
         lambda: sensitivity_text(printed(), problem, fixed_holding_cost),
         partial(records_of, frame),
@@ -105,6 +108,7 @@ def sweep(
     problem, sources = model.load()
     output.check([*sources, *solving.files])
     from epq_minlp.cli.long_run import LongRun
+    from epq_minlp.model.problem import variant_in
     from epq_minlp.studies.sweep import Grid
     from epq_minlp.views.study_text import ADVICE
 
@@ -113,7 +117,7 @@ def sweep(
         raise InputError("--plot shows one or two varied keys. Vary fewer, or leave it out.")
     if output.plots and solving.resume:
         raise InputError("--plot needs the whole grid in one run. Leave it out when you resume.")
-    with solving.runner(len(problem.products)) as runner:
+    with solving.runner(len(problem.products), variant_in(problem)) as runner:
         grid = Grid(problem, varied, runner)
         choices = (varied, model, grid.mark)  # Saved rows that lack the mark's column cannot be joined to new ones.
         run = LongRun(output, solving.resume, grid.runner, [*sources, *solving.files], choices, keep=bool(output.plots))
@@ -147,7 +151,7 @@ def batch(
 
     table, changes = reading.open_rows(path)
     latest: Rows
-    with solving.runner(1) as runner:
+    with solving.runner(1, changes.variant) as runner:
 
         def pieces(done: int) -> Iterator["pd.DataFrame"]:
             nonlocal latest
@@ -160,5 +164,5 @@ def batch(
                     yield from batch_pieces(latest, runner)
                 done = max(done - len(chunk), 0)
 
-        run = LongRun(output, solving.resume, runner, [path, *solving.files], reading)
+        run = LongRun(output, solving.resume, runner, [path, *solving.files, *changes.variant.files], reading)
         return run.execute(pieces, table.source.rows, lambda results: latest.behind(results).problem_at)

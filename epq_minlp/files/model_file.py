@@ -15,14 +15,14 @@ from epq_minlp.model.percentages import is_change
 from epq_minlp.model.problem import Limits, Problem
 from epq_minlp.model.product import Product, product_under
 from epq_minlp.model.resources import read_resources
-from epq_minlp.model.variant import Variant, variant_named
+from epq_minlp.model.variant import Variant, is_code, variant_named
 from epq_minlp.numerals import to_switch
 
 #: The version of the model file's layout. The key `format` may be left out.
 FORMAT = 1
 _KEYS = ("products", "limits", "resources", "integer", "variant", "format")
 _HOLDING = {"holding_cost", "carrying_rate", "storage_cost"}
-_FILLABLE = {*fields.REQUIRED, *_HOLDING, "backorder_cost_linear", "max_backorders", fields.CURVE}
+_FILLABLE = {*_HOLDING, "backorder_cost_linear", "max_backorders", fields.CURVE}
 #: Values by product (None for all) and field.
 Spares = dict[tuple[str | None, str], Any]
 
@@ -51,7 +51,6 @@ def read_model(
     variant: Any = None,
 ) -> tuple[Problem, list[Path]]:
     """The problem, and the files that it was read from. `changes`, those of --set, fill in what a product lacks."""
-    spares = _spares(changes or {})
     faults: list[str] = []
     if path.suffix.lower() in (".xlsb", ".numbers"):
         raise InputError(f"{path}: this kind of workbook cannot be read. Save it as .xlsx or .csv.")
@@ -60,12 +59,13 @@ def read_model(
     else:
         top = _top_level(path, options, faults)
     try:
-        kind = variant_named(top.get("variant") if variant is None else variant)
+        kind = variant_named(_shipped(top.get("variant")) if variant is None else variant)
     except InputError as error:
         raise InputError(*faults, *(error.at(str(path)) if variant is None else error).faults) from None
+    spares = _spares(changes or {}, kind)
     sources, resources = [path], {}
     try:
-        resources = {} if top.get("resources") is None else read_resources(top["resources"])
+        resources = {} if top.get("resources") is None else read_resources(top["resources"], kind)
     except InputError as error:
         faults += error.at(str(path)).faults
     entries = top.get("products")
@@ -92,7 +92,7 @@ def read_model(
     try:
         integer = top.get("integer") is None or to_switch(top["integer"], "integer")
         if not faults:
-            return Problem(products, limits, integer, resources), sources
+            return Problem(products, limits, integer, resources), [*sources, *kind.files]
     except InputError as error:
         faults += error.at(str(path)).faults
     raise InputError(*faults)
@@ -112,17 +112,25 @@ def _top_level(path: Path, options: TableOptions, faults: list[str]) -> dict[str
     return top
 
 
-def _spares(changes: Mapping[str, Any]) -> Spares:
-    places = {key: (owner or None, fields.spell(last)) for key in changes for owner, _, last in [key.rpartition(".")]}
-    values = {place: changes[key] for key, place in places.items() if place[1] in _FILLABLE}
+def _shipped(named: object) -> object:
+    if is_code(named):
+        raise InputError(f"variant is {quote(named)}, but a model file never runs code. Give that file with --variant.")
+    return named
+
+
+def _spares(changes: Mapping[str, Any], variant: Variant) -> Spares:
+    fillable = {*_FILLABLE, *variant.required, *(name for name, word in variant.words.items() if word.is_required)}
+    parts = {key: key.rpartition(".") for key in changes}
+    places = {key: (owner or None, fields.spell(last, variant.keys)) for key, (owner, _, last) in parts.items()}
+    values = {place: changes[key] for key, place in places.items() if place[1] in fillable}
     return {place: value for place, value in values.items() if value is not None and not is_change(value)}
 
 
-def _filled(entry: Any, spares: Spares) -> Any:
+def _filled(entry: Any, spares: Spares, variant: Variant) -> Any:
     """Only what the product could not be built without. The changes themselves are made later."""
     if not spares or not isinstance(entry, dict):
         return entry
-    own = {fields.spell(key): value for key, value in entry.items() if value is not None}
+    own = {fields.spell(key, variant.keys): value for key, value in entry.items() if value is not None}
     taken = own.keys() | (_HOLDING if own.keys() & _HOLDING else set())
     taken |= (
         {"demand_slope", fields.CURVE}
@@ -142,7 +150,7 @@ def _products(
     products = []
     for number, (place, entry) in enumerate(entries, 1):
         try:
-            products.append(_build(partial(product_under, variant), _filled(entry, spares)))
+            products.append(_build(partial(product_under, variant), _filled(entry, spares, variant)))
         except InputError as error:
             names = [v for k, v in entry.items() if fields.spell(k) == "name"] if isinstance(entry, dict) else []
             label = quote(names[0]) if names and names[0] else number

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.core.base.component import ComponentBase, ComponentData
@@ -13,6 +13,29 @@ from epq_minlp.formulation.watched_bounds import PrintsUnwatched, unwatched
 from epq_minlp.model.problem import Problem
 from epq_minlp.rules.derived_bounds import VariableBounds, widest_box
 from epq_minlp.rules.grid_search import Start
+
+
+class Definition(NamedTuple):
+    """What a variant's `define` has put on one product's block."""
+
+    #: Leads each of its names, in a plant.
+    prefix: str
+    #: Its variables and expressions, by name; and those that are whole numbers.
+    parts: dict[str, Any]
+    whole: frozenset[str]
+    constraints: list[ComponentData]
+    #: It keeps the parts alive, for they hold it only weakly.
+    model: pyo.Block
+
+
+class Use(NamedTuple):
+    """A shared limit or a resource, over the quantities of such products."""
+
+    name: str
+    amount: Any
+    lower: float | None
+    upper: float | None
+    cost: float | None
 
 
 @dataclass
@@ -34,6 +57,10 @@ class Blueprint:
     sources: dict[tuple[Kind, str], Source] = field(default_factory=dict)
     #: Whether other code has read a derived bound that cuts off plans.
     bounds_were_read: bool = False
+    #: The rest is for a variant with a formula of its own.
+    variant_source: Source | None = None
+    definitions: list[Definition] = field(default_factory=list)
+    uses: list[Use] = field(default_factory=list)
 
     def note_read_of_bound(self) -> None:
         """A derived bound may now be part of a rule. That does no harm if the box cuts off no plan."""
@@ -61,7 +88,7 @@ class PlantModel(PrintsUnwatched, pyo.ConcreteModel):
 
     def move_derived_bounds(self, box: VariableBounds) -> None:
         self.blueprint.box = box
-        for k, item in enumerate(self.product.values()):
+        for k, item in enumerate(() if self.blueprint.definitions else self.product.values()):
             for name in item.lower:
                 lowest, highest = box.bounds[name]
                 item.lower[name].set_value(float(lowest[k]))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from epq_minlp.errors import EpqWarning, InputError
 from epq_minlp.formulation.extensions import Extension
-from epq_minlp.model.problem import Problem, without_resources
+from epq_minlp.model.problem import Problem, is_own
 from epq_minlp.numerals import money
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def export_model(
 
     for path in paths:
         format_of(path)
-    if extensions or problem.resources:
+    if extensions or problem.resources or is_own(problem):
         exported = _extended(problem, formulation, extensions, derived_bounds)
     else:
         exported = _plain(problem, formulation, derived_bounds)
@@ -75,9 +75,8 @@ def _extended(problem: Problem, formulation: str, extensions: list[Extension], d
     import numpy as np
 
     from epq_minlp.formulation.extended import extended_model
-    from epq_minlp.formulation.lowering import Lowering
-    from epq_minlp.formulation.model import build_model
-    from epq_minlp.formulation.reading.additions import read_rules
+    from epq_minlp.formulation.lowering import Lowering, model_to_lower
+    from epq_minlp.formulation.reading.rules import read_rules
     from epq_minlp.rules.derived_bounds import derive_box
     from epq_minlp.rules.paving import paved_around_best
     from epq_minlp.rules.system import ALWAYS
@@ -91,10 +90,12 @@ def _extended(problem: Problem, formulation: str, extensions: list[Extension], d
         and np.all(np.abs(rules.rows.matrix.data) < _HUGE)
     )
     if rules is None or is_algebra:
-        model.move_derived_bounds(derive_box(problem, -math.inf))
+        if not is_own(problem):
+            model.move_derived_bounds(derive_box(problem, -math.inf))
         return Exported(model)
 
     tightener = BoundTightener(rules)
+    derived_bounds = derived_bounds and not is_own(problem)
     if derived_bounds:
         found, plan = paved_around_best(tightener)
         box = found.box if found else None
@@ -106,7 +107,7 @@ def _extended(problem: Problem, formulation: str, extensions: list[Extension], d
     if derived_bounds and plan is None:
         warnings.warn("no plan is known, so the exported bounds are wide. Set max_lot.", EpqWarning, stacklevel=2)
 
-    model = build_model(without_resources(problem), formulation)
+    model = model_to_lower(problem, formulation)
     lowering = Lowering(model, rules, box, plan.values if plan else rules.start)
     if lowering.cuts_a_pole:
         kept_away = "the file keeps a divisor or a logarithm's argument away from 0. Give it a bound of your own."

@@ -1,10 +1,7 @@
 """Running the analyst's own Pyomo code, with its faults reported by file and line."""
 
-import linecache
-import traceback
 from collections.abc import Callable, Coroutine, Generator, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,12 +12,14 @@ from epq_minlp.files.document import MOST_BYTES
 from epq_minlp.formulation.lock import using_pyomo
 from epq_minlp.formulation.places import Kind, Source
 from epq_minlp.model.problem import Problem
+from epq_minlp.user_code import CodeFile, blamed, filename_of, function_in
 
 if TYPE_CHECKING:
     from epq_minlp.formulation.blueprint import PlantModel
 
 #: `extend(model, problem)`, which changes the model in place.
 Extension = Callable[["PlantModel", Problem], object]
+_CALL = "extend(model, problem)"
 
 
 def add_cost(model: "PlantModel", name: str, cost: Any) -> None:
@@ -44,24 +43,14 @@ def add_cost(model: "PlantModel", name: str, cost: Any) -> None:
     ]
 
 
-@dataclass(frozen=True)
-class ExtensionFile:
-    """A file's source, read once. It travels to other processes and machines as text."""
-
-    path: str
-    source: bytes
-
+class ExtensionFile(CodeFile):
     def load(self) -> Extension:
-        names: dict[str, Any] = {"__name__": "extension", "__file__": self.path}
-        with _running(self.path, names):
-            exec(compile(self.source, self.path, "exec"), names)
-        if not callable(names.get("extend")):
-            raise InputError(f"{self.path}: there is no function extend(model, problem). Define one.")
-        return names["extend"]
+        with using_pyomo():
+            return self.run(_CALL)["extend"]
 
     def __call__(self, model: "PlantModel", problem: Problem) -> None:
         extend = self.load()
-        with _running(self.path, getattr(extend, "__globals__", {})):
+        with running(extend, _CALL, self.path):
             _call(extend, model, problem)
 
 
@@ -108,35 +97,21 @@ def _apply(extend: Extension, model: "PlantModel", problem: Problem) -> Source:
         extend(model, problem)
         return Source(extend.path, text=extend.source)
 
-    function = getattr(extend, "func", extend)  # A partial holds its function there.
-    if not hasattr(function, "__code__"):
-        function = type(function).__call__
-    code = getattr(function, "__code__", None)
-    source = Source(code.co_filename, first_line=code.co_firstlineno) if code else Source("extension")
-    with _running(source.filename, getattr(function, "__globals__", {})):
+    with running(extend, _CALL):
         _call(extend, model, problem)
-    return source
+    return source_of(extend)
+
+
+def source_of(code: Any) -> Source:
+    written = getattr(function_in(code), "__code__", None)
+    return Source(written.co_filename, first_line=written.co_firstlineno) if written else Source("extension")
 
 
 @contextmanager
-def _running(filename: str, names: dict[str, Any]) -> Iterator[None]:
-    """Around the user's code in this file, whose global names these are."""
+def running(code: Any, call: str, filename: str | None = None) -> Iterator[None]:
+    """Around a call of the user's Pyomo code."""
     from epq_minlp.formulation.quiet import quietly, with_min_and_max
 
-    try:
-        with using_pyomo(), quietly(), with_min_and_max(names):
-            yield
-    except SyntaxError as error:
-        raise InputError(f"{error.filename or filename}, line {error.lineno}: SyntaxError: {error.msg}") from error
-    except (Exception, SystemExit) as error:
-        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == filename]
-        place = f"{filename}, line {lines[-1]}" if lines else filename
-        what = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        hint = "" if lines or isinstance(error, InputError) else " It is called as extend(model, problem)."
-        if "non-constant Pyomo expression" in what:
-            hint = (
-                "\nPython cannot branch on a variable. Write pyo.Expr_if(IF=..., THEN=..., ELSE=...), or a Disjunction."
-            )
-        if isinstance(error, KeyError) and lines and ".data[" in linecache.getline(filename, lines[-1] or 0):
-            hint = "\nA product's data has its table's further columns, under their headers as they are spelt there."
-        raise InputError(f"{place}: {what}{hint}") from error
+    names = getattr(function_in(code), "__globals__", {})
+    with blamed(filename or filename_of(code), call), using_pyomo(), quietly(), with_min_and_max(names):
+        yield

@@ -130,7 +130,7 @@ def flatten(
 
 def _needed(model: PlantModel, used: Container[int]) -> Iterator[ConstraintData]:
     """The active constraints. A curve is left out, and its price with it, if nothing before it has used that price."""
-    pairs = zip(model.blueprint.problem.products, model.product.values(), strict=True)
+    pairs = zip(model.blueprint.problem.products, model.product.values(), strict=False)
     curved = {id(item.demand_curve): item for product, item in pairs if product.demand_curve != curves.LINEAR.name}
     yield from (row for row in model.component_data_objects(pyo.Constraint, active=True) if id(row) not in curved)
     yield from (item.demand_curve for item in curved.values() if id(item.price) in used)
@@ -215,9 +215,10 @@ def _idle_size(item: ProductBlock, p: Parameters) -> float:
 def _units(model: PlantModel) -> dict[int, float]:
     """The typical size of each of our variables and constraints, by id."""
     blueprint = model.blueprint
-    units = {id(model.shared_limit[name]): limit for name, limit in blueprint.problem.limits.to_dict().items()}
+    shared = blueprint.problem.limits.to_dict() if len(model.product) else {}
+    units = {id(model.shared_limit[name]): limit for name, limit in shared.items()}
     bounds = blueprint.box.bounds
-    for k, (product, item) in enumerate(zip(blueprint.problem.products, model.product.values(), strict=True)):
+    for k, (product, item) in enumerate(zip(blueprint.problem.products, model.product.values(), strict=False)):
         p = Parameters.of(product)
         low, high = (side[k] for side in bounds["lot_size"])
         Q = float(min(max(item.lot_size.value, low, 1e-3 * high if high < math.inf else 1.0), high))

@@ -9,9 +9,11 @@ from pyomo.core.base.var import VarData
 from scipy import sparse
 
 from epq_minlp.formulation.blueprint import PlantModel
-from epq_minlp.formulation.model import set_policy
+from epq_minlp.formulation.defined import bare_model
+from epq_minlp.formulation.model import build_model, set_policy
 from epq_minlp.model import economics
 from epq_minlp.model.coefficients import Number
+from epq_minlp.model.problem import Problem, is_own, without_resources
 from epq_minlp.rules.boxes import Boxes
 from epq_minlp.rules.columns import (
     DEMAND,
@@ -38,6 +40,11 @@ _NEAR_ZERO = 1e-7
 _ENDLESS = 1e14
 
 
+def model_to_lower(problem: Problem, formulation: str) -> PlantModel:
+    """All that the rules leave out. Of a variant with a formula of its own, that is nothing."""
+    return bare_model(problem, []) if is_own(problem) else build_model(without_resources(problem), formulation)
+
+
 class Lowering:
     """Writes the rules into the block `model.rules` of a model that nothing else has extended."""
 
@@ -61,7 +68,8 @@ class Lowering:
         self.block = model.rules = pyo.Block()
         self.block.x, self.block.rows = pyo.Var(pyo.Any, dense=False), pyo.ConstraintList()
         self.block.helpers = pyo.VarList()
-        self._place_products()
+        if rules.count:
+            self._place_products()
         for row in np.flatnonzero(np.isin(rules.rows.role, (Role.USERS, Role.LINK))).tolist():
             self._add_row(row)
         self._hold_shortages()

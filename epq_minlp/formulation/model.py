@@ -11,6 +11,7 @@ from epq_minlp.files.disk import PathLike
 from epq_minlp.formulation import check_formulation, why_too_large
 from epq_minlp.formulation.blocks import ProductBlock, Products
 from epq_minlp.formulation.blueprint import Blueprint, PlantModel
+from epq_minlp.formulation.defined import defined_model
 from epq_minlp.formulation.lock import using_pyomo
 from epq_minlp.formulation.watched_bounds import reads_are_noticed, unwatched
 from epq_minlp.model import coefficients, cycles, economics, limits
@@ -18,7 +19,7 @@ from epq_minlp.model.coefficients import Number
 from epq_minlp.model.contradictions import find_contradiction
 from epq_minlp.model.cycles import Cycle
 from epq_minlp.model.parameters import Parameters, parameters_of, yardstick_of
-from epq_minlp.model.problem import Problem, pools_in
+from epq_minlp.model.problem import Problem, is_own, pools_in
 from epq_minlp.model.quantities import weighted_sum
 from epq_minlp.rules.derived_bounds import FLOOR_MARGIN, derive_box, flat_out_profit, widest_box
 from epq_minlp.rules.grid_search import find_start
@@ -35,10 +36,13 @@ def build_model(problem: Problem | PathLike, formulation: str = "lifted") -> Pla
     `model.product[name]` holds the variables `lot_size`, `backorder_level`, `price` and `demand`, and the
     quantities `peak_stock`, `average_stock`, `setups`, `utilisation`, `made`, `reworked`, `scrapped`,
     `revenue` and `profit`.
+    Under a variant with a formula of its own, it holds what `define` puts there.
     The objective minimises `-model.profit`.
     """
     problem = as_problem(problem)
     check_formulation(formulation)
+    if is_own(problem):
+        return defined_model(problem)
     if contradiction := find_contradiction(problem):
         raise InputError(f"the problem is infeasible: {contradiction}.")
     if why := why_too_large(len(problem.products)):
@@ -144,7 +148,9 @@ def _at_most(used: Number, limit: Number) -> Number:
 
 def set_policy(model: PlantModel, *policies: Iterable[float]) -> None:
     """Put the rows Q, B, D and perhaps S, and all that follows from them, into the variables, fixed or not."""
-    for product, item, *policy in zip(model.blueprint.problem.products, model.product.values(), *policies, strict=True):
+    for product, item, *policy in zip(
+        model.blueprint.problem.products, model.product.values(), *policies, strict=False
+    ):
         for name, value in variable_values(Parameters.of(product), *map(np.float64, policy)).items():
             if (variable := item._epq_variables.get(name)) is not None:
                 variable.set_value(float(value), skip_validation=True)

@@ -32,6 +32,8 @@ def files_of(path: Path) -> list[Path]:
 
 
 def write_model(model: "PlantModel", path: Path, gap: float, comment: str | None) -> None:
+    from pyomo.common.log import LoggingIntercept
+
     kind = format_of(path)
     if kind == "nl":
         _write_nl(model, path, comment)
@@ -43,7 +45,8 @@ def write_model(model: "PlantModel", path: Path, gap: float, comment: str | None
     }[kind]
     head = "".join(f"{_COMMENT_MARKS[kind]}{line}\n" for line in textwrap.wrap(comment or "", 76))
     with replacing(path) as scratch:
-        with _writer_faults(path):
+        # GAMS's writer remarks on each whole number without an upper end, for which it writes 1e100.
+        with _writer_faults(path), LoggingIntercept(module="pyomo"):
             model.write(str(scratch), format=kind, io_options=options)
         scratch.write_bytes(head.encode() + scratch.read_bytes())
 

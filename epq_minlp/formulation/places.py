@@ -34,6 +34,11 @@ class Source:
                 return f"{self.filename}, line {' or '.join(map(str, lines))}"
         return self.filename
 
+    def place_of_function(self, name: str) -> str:
+        found = re.search(rf"^def {name}\b".encode(), self.text or b"", re.MULTILINE)
+        line = (self.text or b"")[: found.start()].count(b"\n") + 1 if found else self.first_line
+        return f"{self.filename}, line {line}" if line else self.filename
+
 
 def _first_line_of_function(node: ast.AST) -> int | None:
     if isinstance(node, ast.FunctionDef):

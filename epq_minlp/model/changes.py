@@ -41,7 +41,7 @@ def place_in(resources: Mapping[str, Resource], key: str) -> Place:
         raise InputError(f"name the quantity too, as in resources.{name}.use.{next(iter(resources[name].use))}.")
     if part and own_key != "use" and (own_key not in AMOUNTS or resources[name].for_each is None):
         raise InputError(f"{quote(key)}: only a resource with for_each has a {own_key} for each value.")
-    return Place(name, own_key, fields.spell(part) if own_key == "use" else part)
+    return Place(name, own_key, fields.spell(part, resources[name].use) if own_key == "use" else part)
 
 
 def value_at(resources: Mapping[str, Resource], place: Place) -> Any:

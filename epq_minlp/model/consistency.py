@@ -13,17 +13,35 @@ import numpy as np
 
 from epq_minlp.model import coefficients, curves
 from epq_minlp.model.fields import CURVE, FIELDS, SCRAP_KEYS, SYMBOLS
+from epq_minlp.model.variant import REWORK, Variant
 from epq_minlp.numerals import show
 
 #: Where a rule is broken (a bool, or a mask over rows), and the sentence for a single row.
 Finding = tuple[Any, Callable[[], str]]
 
 
-def contradictions(values: Mapping[str, Any]) -> Iterator[Finding]:
+def contradictions(values: Mapping[str, Any], variant: Variant = REWORK) -> Iterator[Finding]:
     """The rules that tie one field of a product to another."""
-    H, i, f, C, W, R = (values.get(SYMBOLS[symbol], math.nan) for symbol in "HifCWR")
-    rate = values.get("min_fill_rate", math.nan)
+    if has_holding_parts(variant):
+        yield from _of_holding_cost(values, variant)
+    if not variant.is_own:
+        yield from _of_the_cycle(values)
+    for low, high in (("min_price", "max_price"), ("min_lot", "max_lot")):
+        if low in values and high in values:
+            yield values[low] > values[high], partial(_crossed, low, high, values)
+
+
+def has_holding_parts(variant: Variant) -> bool:
+    """Whether carrying_rate and storage_cost make up the holding cost, and are not inputs of their own."""
+    return not variant.is_own or not (variant.takes("carrying_rate") or variant.takes("storage_cost"))
+
+
+def _of_holding_cost(values: Mapping[str, Any], variant: Variant) -> Iterator[Finding]:
+    H, i, f, C = (values.get(SYMBOLS[symbol], math.nan) for symbol in "HifC")
     no_H = H != H
+    is_needed = not variant.is_own or any(
+        each.name == "holding_cost" and each.default is None for each in variant.inputs.values()
+    )
     yield (
         (H == H) & ((i == i) | (f == f)),
         lambda: (
@@ -32,13 +50,22 @@ def contradictions(values: Mapping[str, Any]) -> Iterator[Finding]:
         ),
     )
     yield (
-        no_H & (i != i) & (f != f),
+        no_H & (i != i) & (f != f) & is_needed,
         lambda: "holding_cost (H) is missing. Add it, or carrying_rate (i) and storage_cost (f).",
     )
     yield (
         no_H & ((i == i) | (f == f)) & ((i != i) | (i == 0) | (C == 0)) & ((f != f) | (f == 0)),
         lambda: "the holding cost, carrying_rate * unit_cost + storage_cost, is 0, but must be above 0.",
     )
+    yield (
+        no_H & (i > 0) & (C != C) & variant.is_own,
+        lambda: "carrying_rate is a share of unit_cost (C), which is missing. Add it, or give holding_cost.",
+    )
+
+
+def _of_the_cycle(values: Mapping[str, Any]) -> Iterator[Finding]:
+    C, W, R = (values.get(SYMBOLS[symbol], math.nan) for symbol in "CWR")
+    rate = values.get("min_fill_rate", math.nan)
     yield (
         (W != W) & (values.get("max_backorders", math.nan) != 0),
         lambda: "backorder_cost_linear (W) is missing. Add it, or set max_backorders to 0.",
@@ -61,9 +88,6 @@ def contradictions(values: Mapping[str, Any]) -> Iterator[Finding]:
     )
     if CURVE in values:
         yield from _curve_contradictions(values, has_no_brake)
-    for low, high in (("min_price", "max_price"), ("min_lot", "max_lot")):
-        if low in values and high in values:
-            yield values[low] > values[high], partial(_crossed, low, high, values)
 
 
 def _with_coefficients(values: Mapping[str, Any]) -> SimpleNamespace:

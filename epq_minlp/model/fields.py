@@ -5,10 +5,11 @@ model file and a table of a million rows are held to the same rules.
 """
 
 import math
+import operator
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 from epq_minlp.errors import InputError, quote, suggest
 from epq_minlp.model import curves
@@ -37,7 +38,26 @@ class Field:
     #: Whether it is a share, and then whether it may be 1.
     is_share: bool = False
     may_be_whole: bool = True
+    #: Of a variant's own input: what it must meet, such as ("gt", 0), and whether it counts something.
+    conditions: tuple[tuple[str, float], ...] = ()
+    is_count: bool = False
 
+    @property
+    def title(self) -> str:
+        return f"{self.name} ({self.symbol})" if self.symbol else self.name
+
+
+class Condition(NamedTuple):
+    is_broken: Callable[[Any, float], Any]
+    words: str
+
+
+CONDITIONS = {
+    "gt": Condition(operator.le, "above {}"),
+    "ge": Condition(operator.lt, "{} or more"),
+    "lt": Condition(operator.ge, "below {}"),
+    "le": Condition(operator.gt, "{} or less"),
+}
 
 PRODUCT_FIELDS = (
     Field("demand_intercept", "a", positive=True),
@@ -78,21 +98,26 @@ LIMIT_FIELDS = tuple(Field(name, None, math.inf, may_be_infinite=True) for name 
 FIELDS = {field.name: field for field in PRODUCT_FIELDS + SCRAP_FIELDS + LIMIT_FIELDS}
 PRODUCT_KEYS = ("name", *(field.name for field in PRODUCT_FIELDS))
 LIMIT_KEYS = tuple(field.name for field in LIMIT_FIELDS)
-REQUIRED = tuple(field.name for field in PRODUCT_FIELDS if field.default is None)
 #: The one field of a product that is a word, and its values.
 CURVE, CURVES = "demand_curve", tuple(curves.BY_NAME)
 SYMBOLS = {field.symbol: field.name for field in PRODUCT_FIELDS if field.symbol}
 
 
-def spell(key: object) -> str:
-    """A key's standard spelling. Symbols keep their case; long names lose case, spaces and hyphens."""
+def spell(key: object, known: Collection[str] = ()) -> str:
+    """A key's standard spelling. Symbols keep their case; long names lose case, spaces and hyphens.
+
+    A variant's own input among the `known` keys keeps the case of its argument.
+    """
     text = str(key).strip()
-    return SYMBOLS.get(text) or re.sub(r"[\s_-]+", "_", text.lower())
+    if text in known:
+        return text
+    name = SYMBOLS.get(text) or re.sub(r"[\s_-]+", "_", text.lower())
+    return name if name in known else next((each for each in known if len(each) > 1 and each.lower() == name), name)
 
 
 def known_key(key: object, known: tuple[str, ...]) -> str:
     """The standard spelling of one of the `known` keys, or an error that suggests the nearest."""
-    name = spell(key)
+    name = spell(key, known)
     if name in known:
         return name
     symbol = str(key).strip().swapcase()
@@ -140,7 +165,7 @@ def read_numbers(given: Mapping[str, Any], fields: tuple[Field, ...], faults: li
     for field in fields:
         if (value := given.get(field.name)) is None:
             if field.default is None:
-                faults.append(f"{field.name} ({field.symbol}) is missing. Add it.")
+                faults.append(f"{field.title} is missing. Add it.")
             continue
         try:
             number = to_number(value, field.name)
@@ -156,6 +181,11 @@ def read_numbers(given: Mapping[str, Any], fields: tuple[Field, ...], faults: li
 
 def is_illegal(field: Field, x: Any) -> Any:
     """Whether a given value is out of the field's range."""
+    if field.conditions or field.is_count:
+        faulty = is_illegal(replace(field, conditions=(), is_count=False), x) | (field.is_count & (x % 1 > 0))
+        for relation, end in field.conditions:
+            faulty = faulty | CONDITIONS[relation].is_broken(x, end)
+        return faulty
     x = abs(x) if field.may_be_negative else x
     too_small = (x < SMALLEST) if field.positive else (x < SMALLEST) & (x != 0)
     if field.is_share:
@@ -165,6 +195,10 @@ def is_illegal(field: Field, x: Any) -> Any:
 
 def _why_illegal(field: Field, x: float) -> str:
     start = f"{field.name} is {show(x)}, but must be"
+    if field.is_count and x % 1 > 0:
+        return f"{start} a whole number."
+    if any(CONDITIONS[relation].is_broken(x, end) for relation, end in field.conditions):
+        return f"{start} {' and '.join(CONDITIONS[name].words.format(show(end)) for name, end in field.conditions)}."
     if field.may_be_negative:
         return f"{start} 0, or from {SMALLEST:g} to {field.largest:g} in size. Use other units."
     if x <= 0:

@@ -17,7 +17,7 @@ def rows_of(frame: Any, resources: Mapping[str, Resource], variant: Variant) -> 
     if not frame.columns.is_unique:
         raise InputError(f"the column {quote(frame.columns[frame.columns.duplicated()][0])} is there twice. Keep one.")
     named = {spell(name) for resource in resources.values() for name in resource.columns}
-    known = {header: spell(header) for header in frame.columns if spell(header) in variant.keys}
+    known = {header: name for header in frame.columns if (name := spell(header, variant.keys)) in variant.keys}
     known = known if CURVE in named else with_curve_column(frame, known)
     others = [header for header in frame.columns if header not in known]
     if unused := [header for header in others if spell(header) not in (*named, CURVE, *FIT_COLUMNS)]:

@@ -8,7 +8,7 @@ import numpy as np
 from epq_minlp.model import coefficients, curves
 from epq_minlp.model.coefficients import Number
 from epq_minlp.model.fields import CURVE, CURVES, FIELDS, PRODUCT_FIELDS, SCRAP_FIELDS
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.problem import Problem, is_own
 from epq_minlp.model.product import Product
 from epq_minlp.model.sizes import sizes_of
 
@@ -108,9 +108,10 @@ _NAMES = list(INPUT_NAMES.values())
 
 
 def parameters_of(problem: Problem) -> Parameters:
-    """Those of all its products. They are worked out once, and so are read-only."""
+    """Those of all its products that have the package's cycle. They are worked out once, and so are read-only."""
     if "_parameters" not in vars(problem):
-        p = vars(problem)["_parameters"] = Parameters.of_all(problem.products)
+        nobody = Parameters(*np.zeros((len(Parameters._fields), 0)))
+        p = vars(problem)["_parameters"] = nobody if is_own(problem) else Parameters.of_all(problem.products)
         for column in p:
             column.setflags(write=False)
     return vars(problem)["_parameters"]

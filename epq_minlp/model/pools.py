@@ -66,8 +66,8 @@ def pools_of(name: str, resource: Resource, products: Sequence[Product]) -> list
 def column_of(name: str, products: Sequence[Product]) -> list[Datum]:
     """Each product's value of a field, or of a column of its data; None where it has none."""
     known = list(dict.fromkeys(key for product in products for key in product.data))
-    spelt = fields.spell(name)
     keys = variant_of(products[0]).keys
+    spelt = fields.spell(name, keys)
     if name not in known and spelt in keys:
         values = [getattr(product, spelt) for product in products]
     elif key := name if name in known else next((key for key in known if fields.spell(key) == spelt), None):

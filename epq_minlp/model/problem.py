@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from epq_minlp.errors import InputError, quote, suggest
-from epq_minlp.model import fields
+from epq_minlp.model import consistency, fields
 from epq_minlp.model.changes import Place, apply_change, new_value_at, place_in, value_at
 from epq_minlp.model.frames import rows_of
 from epq_minlp.model.percentages import can_change, is_change, new_value, require_changeable
@@ -48,7 +48,8 @@ class Problem:
 
     `products` may be a DataFrame, whose further columns become their data.
 
-    `variant` is "rework", the paper's model, or "scrap". By default it is that of the `Product` objects.
+    `variant` is the name of a shipped model, the path of a file with a function `define`, or that function.
+    By default it is that of the `Product` objects, or else "rework", the paper's.
 
     `resources` are further limits, floors and costs, with the keys of a model file:
 
@@ -74,10 +75,11 @@ class Problem:
     ) -> None:
         if isinstance(products, str | Mapping) or not isinstance(products, Iterable):
             raise InputError("products must be a list, such as [Product(...)]. For a file, use load(path).")
+        variant = variant if variant is None else variant_named(variant)
         if hasattr(products, "columns"):
-            products = rows_of(products, read_resources(resources or {}), variant_named(variant))
+            products = rows_of(products, read_resources(resources or {}, variant or REWORK), variant or REWORK)
         products = list(products)
-        kind = _variant_among(products) if variant is None else variant_named(variant)
+        kind = _variant_among(products) if variant is None else variant
         named = tuple(_named(product, number, kind) for number, product in enumerate(products, 1))
         whole = to_switch(integer, "integer")
         faults = [] if named else ["products is empty. Add at least one."]
@@ -90,14 +92,14 @@ class Problem:
             f"product {quote(product.name)}: lot_multiple is {show(product.lot_multiple)}, but must be a "
             "whole number unless integer is false."
             for product in named
-            if whole and product.lot_multiple and product.lot_multiple % 1
+            if whole and not kind.is_own and product.lot_multiple and product.lot_multiple % 1
         ]
         if not isinstance(limits, Limits | Mapping | None):
             faults.append("limits must be a Limits object, such as Limits(space=60).")
         if faults:
             raise InputError(*faults)
         limits = limits if isinstance(limits, Limits) else Limits(**(limits or {}))
-        defined = read_resources({} if resources is None else resources)
+        defined = read_resources({} if resources is None else resources, kind)
         pools = _pools(defined, named, limits)
         self.__dict__.update(products=named, limits=limits, integer=whole, resources=defined, _pools=pools)
         self.__dict__["variant"] = kind.name
@@ -184,6 +186,21 @@ def variant_in(problem: Problem) -> Variant:
     return variant_of(problem.products[0])
 
 
+def is_own(problem: Problem) -> bool:
+    """Whether its variant has a formula of its own, in place of the package's cycle."""
+    return variant_in(problem).is_own
+
+
+def has_effect(problem: Problem, name: str) -> bool:
+    """Whether a field that describes a product enters the variant's formula, be it through the holding cost."""
+    variant = variant_in(problem)
+    if variant.takes(name) or (name == "unit_cost" and problem.limits.budget is not None):
+        return True
+    has_rate = name == "unit_cost" and any(product.carrying_rate for product in problem.products)
+    is_part = has_rate or name in ("carrying_rate", "storage_cost")
+    return is_part and variant.takes("holding_cost") and consistency.has_holding_parts(variant)
+
+
 def without_resources(problem: Problem) -> Problem:
     return Problem(problem.products, problem.limits, problem.integer) if problem.resources else problem
 
@@ -218,7 +235,7 @@ def locate_resource(problem: Problem, key: str) -> Place | None:
     if (
         first.lower() != "resources"
         or not dot
-        or (fields.spell(last) in variant_in(problem).keys and owner in problem.names)
+        or (fields.spell(last, variant_in(problem).keys) in variant_in(problem).keys and owner in problem.names)
     ):
         return None
     return place_in(problem.resources, rest)
@@ -247,7 +264,8 @@ def _locate_data(problem: Problem, owner: str, column: str, is_field: bool) -> t
     names = problem.names
     is_marked = owner not in names and owner.rpartition(".")[2] == "data"
     owner = owner.rpartition(".")[0] if is_marked else owner
-    is_taken = is_field or fields.spell(column) in (*variant_in(problem).keys, *fields.LIMIT_KEYS, "integer")
+    keys = variant_in(problem).keys
+    is_taken = is_field or fields.spell(column, keys) in (*keys, *fields.LIMIT_KEYS, "integer")
     if (owner and owner not in names) or (is_taken and not is_marked):
         return None
     columns = dict.fromkeys(key for product in problem.products for key in product.data)

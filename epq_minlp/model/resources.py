@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from epq_minlp.errors import InputError, quote, suggest
 from epq_minlp.model import fields
+from epq_minlp.model.variant import REWORK, Variant
 from epq_minlp.numerals import show, to_number
 
 #: The quantities of a product, which `quantities` defines.
@@ -38,14 +39,14 @@ class Resource(NamedTuple):
         return [name for name in (*self.use.values(), self.for_each) if isinstance(name, str)]
 
 
-def read_resources(entries: object) -> dict[str, Resource]:
+def read_resources(entries: object, variant: Variant = REWORK) -> dict[str, Resource]:
     """From a mapping with the keys of a model file. Every fault is reported at once."""
     if not isinstance(entries, Mapping):
         raise InputError("resources must give each resource by its name, as in setups: {use: {setups: 1}, limit: 10}.")
     resources, faults = {}, list(getattr(entries, "faults", []))
     for name, entry in entries.items():
         try:
-            resources[str(name).strip()] = entry if isinstance(entry, Resource) else _resource(entry)
+            resources[str(name).strip()] = _resource(entry.to_dict() if isinstance(entry, Resource) else entry, variant)
         except InputError as error:
             faults += error.at(f"resource {quote(name)}").faults
     if faults:
@@ -58,7 +59,7 @@ def label_of(value: object) -> str:
     return show(value) if isinstance(value, float) else str(value).strip()
 
 
-def _resource(entry: object) -> Resource:
+def _resource(entry: object, variant: Variant) -> Resource:
     if not isinstance(entry, Mapping):
         raise InputError(f"it is {quote(entry)}, but needs keys, as in {{use: {{setups: 1}}, limit: 10}}.")
     faults = [fault for part in (entry, *entry.values()) for fault in getattr(part, "faults", [])]
@@ -66,7 +67,7 @@ def _resource(entry: object) -> Resource:
     for_each = given.get("for_each")
     if not isinstance(for_each, str | None):
         faults.append(f"for_each is {quote(for_each)}, but must be the name of one column.")
-    use = _use(given.get("use"), faults)
+    use = _use(given.get("use"), variant, faults)
     amounts = {key: _amount(key, given[key], for_each is not None, faults) for key in AMOUNTS if key in given}
     if not amounts and not faults:
         faults.append("it needs a limit, an at_least or a cost. Add one; for a limit that never binds, write .inf.")
@@ -75,10 +76,15 @@ def _resource(entry: object) -> Resource:
     return Resource(use, amounts.get("limit"), amounts.get("at_least"), amounts.get("cost"), for_each)
 
 
+def _spelt(key: object, known: tuple[str, ...] = ()) -> str:
+    name = fields.spell(key, known)
+    return "utilisation" if name == "utilization" else name
+
+
 def _respelt(given: Mapping[Any, Any], known: tuple[str, ...], kind: str, faults: list[str]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for key, value in given.items():
-        name = {"utilization": "utilisation"}.get(fields.spell(key), fields.spell(key))
+        name = _spelt(key, known)
         if name not in known:
             faults.append(f"unknown {kind} {quote(key)}. {suggest(name, known)}")
         elif name in values:
@@ -88,12 +94,17 @@ def _respelt(given: Mapping[Any, Any], known: tuple[str, ...], kind: str, faults
     return values
 
 
-def _use(given: object, faults: list[str]) -> dict[str, float | str]:
+def _use(given: object, variant: Variant, faults: list[str]) -> dict[str, float | str]:
     if not isinstance(given, Mapping) or not given:
         faults.append("use must give a weight to one quantity or more, as in use: {peak_stock: 1}.")
         return {}
     use: dict[str, float | str] = {}
-    for quantity, weight in _respelt(given, QUANTITY_NAMES, "quantity", faults).items():
+    # A variant's own names are known only once its model is built, and are checked then.
+    known = (
+        *QUANTITY_NAMES,
+        *(str(key).strip() for key in given if variant.is_own and _spelt(key) not in QUANTITY_NAMES),
+    )
+    for quantity, weight in _respelt(given, known, "quantity", faults).items():
         try:
             use[quantity] = _finite(to_number(weight, f"the weight of {quantity}"), f"the weight of {quantity}")
         except InputError as error:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
+from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
 from epq_minlp.errors import InputError
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 FORMAT = 1
 #: The three decisions.
 POLICY_KEYS = ("lot_size", "backorder_level", "price")
+SYMBOLS = dict(zip(POLICY_KEYS, "QBS", strict=True))
 #: Stands in place of a solver's name where the policy was the user's own.
 GIVEN = "given"
 #: Leads the reason of a given policy that breaks a limit. Each view puts its own name for the policy there.
@@ -73,6 +75,10 @@ class ProductResult(Result):
     costs: dict[str, float]
     #: Of one lot, whose size is the units started.
     good_units: float | None = None
+    #: Under a variant with a formula of its own: every decision and quantity, and the names of the decisions.
+    #: The figures above are then those of the same name, or None.
+    values: dict[str, float] = field(default_factory=dict)
+    decisions: list[str] = field(default_factory=list)
 
     def to_frame(self) -> "pd.DataFrame":
         """Its row of `Solution.to_frame`."""
@@ -140,7 +146,7 @@ class Solution(Result):
     schedule: list[MachineSchedule] | None = None
     #: The solver's nodes, iterations or points, as far as it tells them.
     counts: dict[str, int] = field(default_factory=dict)
-    #: `problem`, as a model file would give it, and `extensions`, each with its `name` and `sha256`.
+    #: `problem`, as a model file would give it; `extensions` and any `variant` file, each with `name` and `sha256`.
     inputs: Mapping[str, Any] | None = field(default=None, repr=False, compare=False)
     #: The keywords that ask for this answer again.
     options: dict[str, Any] | None = field(default=None, repr=False, compare=False)
@@ -157,8 +163,9 @@ class Solution(Result):
         stored["inputs"] = None if self.inputs is None else dict(self.inputs)
         stored["limits"] = limit_records(self)
         for product in stored["products"]:
-            if product["good_units"] is None:
-                del product["good_units"]
+            for key in ("good_units", "values", "decisions"):
+                if not product[key]:
+                    del product[key]
         if not self.extension.shadow_prices:
             del stored["extension"]["shadow_prices"]
         if self.schedule is None:
@@ -194,12 +201,13 @@ class Solution(Result):
         import pandas as pd
 
         profit = "" if self.profit is None else f"Profit {money(self.profit)}. "
-        policies = self.to_frame().loc[:, :"utilisation"]
+        policies = self.to_frame() if is_of_own_variant(self.products) else self.to_frame().loc[:, :"utilisation"]
         if self.limits or self.extension.slacks:  # Rounded, a decision might break one of them.
-            policies = policies.assign(
-                **{key: [decision(getattr(p, key)) for p in self.products] for key in POLICY_KEYS}
-            )
-        tables = [with_unmade(policies), pd.DataFrame(limit_records(self))]
+            policies = with_decisions_as_text(policies, self.products)
+        tables = [
+            policies if is_of_own_variant(self.products) else with_unmade(policies),
+            pd.DataFrame(limit_records(self)),
+        ]
         notes = [f"Solver: {engine_line(self)}.", *(check.summary for check in self.checks), *self.warnings]
         return html_view(profit + status_sentence(self), tables, notes)
 
@@ -207,13 +215,40 @@ class Solution(Result):
 def _products_frame(products: list[ProductResult]) -> "pd.DataFrame":
     import pandas as pd
 
-    figures = [name for name in ProductResult.__annotations__ if name not in ("costs", "good_units")]
+    if is_of_own_variant(products):
+        return pd.DataFrame([{"name": product.name} | product.values for product in products])
+    figures = list(takewhile(lambda name: name != "costs", ProductResult.__annotations__))
     costs = list(products[0].costs) if products else ["setup", "holding", "backorder", "manufacturing"]
     if shows_scrap(products):
         figures.insert(figures.index("lot_size") + 1, "good_units")
     rows = [[getattr(p, name) for name in figures] + [p.costs[c] for c in costs] for p in products]
     # cost_setup, not setup_cost: that name is the input K, and this is K times the setups per unit of time.
     return pd.DataFrame(rows, columns=figures + [f"cost_{name}" for name in costs])
+
+
+def is_of_own_variant(products: Sequence[ProductResult]) -> bool:
+    return bool(products) and bool(products[0].values)
+
+
+def policy_in(product: ProductResult) -> dict[str, float]:
+    """Its decisions, by name."""
+    if product.values:
+        return {name: product.values[name] for name in product.decisions}
+    return {name: getattr(product, name) for name in POLICY_KEYS}
+
+
+def label_of(name: str, product: ProductResult) -> str:
+    """A decision in short. The paper's symbols are for the paper's cycle."""
+    return name if product.values else SYMBOLS[name]
+
+
+def with_decisions_as_text(frame: "pd.DataFrame", products: Sequence[ProductResult | None]) -> "pd.DataFrame":
+    """So that no writer rounds them. The frame has a row for each product."""
+    policies = [policy_in(product) if product else {} for product in products]
+    names = dict.fromkeys(name for policy in policies for name in policy if name in frame)
+    return frame.assign(
+        **{name: [decision(each[name]) if name in each else "-" for each in policies] for name in names}
+    )
 
 
 def shows_scrap(products: Sequence[ProductResult]) -> bool:

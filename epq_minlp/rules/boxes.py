@@ -39,3 +39,14 @@ class Boxes(NamedTuple):
         """NaN stands for an end that is not known."""
         self.low[columns] = np.fmax(self.low[columns], low - PAD * np.abs(low))
         self.high[columns] = np.fmin(self.high[columns], high + PAD * np.abs(high))
+
+
+class Confinement(NamedTuple):
+    """One box for a general solver, with a point to start from."""
+
+    box: Boxes
+    start: np.ndarray
+    #: What the start earns; -inf if it is no plan.
+    profit: float
+    #: No plan outside the box earns more. It is infinite without a proof.
+    outside: float

@@ -20,6 +20,8 @@ from epq_minlp.rules.system import ALWAYS, Role, Rows, Rules
 INF = math.inf
 #: Column -> weight.
 Line = dict[int, Fraction]
+#: The name of a row that only a linear method needs, since a formula has this limit in its own terms.
+STOCK_AFTER_REWORK = "stock after rework >= 0"
 
 
 class _Row(NamedTuple):
@@ -36,7 +38,7 @@ class Builder:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.p = problem, parameters_of(problem)
         self.quantities = Quantities(self.p)
-        names = problem.names
+        names = problem.names if len(self.p.a) else []
         self.names = [f"product[{name}].{quantity}" for quantity in PRODUCT_COLUMNS for name in names]
         self.lower, self.upper, self.step = (side.ravel().tolist() for side in product_ranges(self.p, problem.integer))
         self.start = [math.nan] * len(self.names)
@@ -49,7 +51,8 @@ class Builder:
         self._defined: dict[tuple[object, ...], int] = {}
         self.limit_rows: dict[str, int] = {}
         self._divisors: dict[str, tuple[dict[int, float], float]] = {}
-        self._add_limits_and_resources()
+        if names:
+            self._add_limits_and_resources()
         for k in np.flatnonzero((self.p.min_fill_rate > 0) | coefficients.has_slow_rework(self.p)).tolist():
             self._add_own_limits(k)
 
@@ -160,6 +163,10 @@ class Builder:
         self._rows.append(_Row(_floats(line), float(lower), float(upper), guard, strict, role, name))
         return len(self._rows) - 1
 
+    @property
+    def row_count(self) -> int:
+        return len(self._rows)
+
     def note_divisor(self, name: str, divisor: Polynomial) -> None:
         line, constant = self.line_of(divisor)
         self._divisors[name] = _floats(line), float(constant)
@@ -225,11 +232,11 @@ class Builder:
         Q, B, peak = (self.quantities.named(name, k) for name in ("lot_size", "backorder_level", "peak_stock"))
         if coefficients.has_slow_rework(p):
             # The peak is the larger of the stocks after production and after rework. So y is the least of two lines.
-            share_of_time = 1 / (p.P * p.g * p.time_per_sale)
+            share_of_time = 0.0 if p.P == INF else 1 / (p.P * p.g * p.time_per_sale)
             build_ups = [peak + B, Q * p.A + (peak + B - Q * p.g) * share_of_time]
             if share_of_time:
                 backordered = Q * p.A + (B - Q * p.g) * share_of_time - peak - B
-                self.require(backordered, -INF, 0.0, "stock after rework >= 0", role=Role.BUILT_IN)
+                self.require(backordered, -INF, 0.0, STOCK_AFTER_REWORK, role=Role.BUILT_IN)
         else:
             build_ups = [self.quantities.named("build_up", k)]
         for y in build_ups if p.min_fill_rate else ():

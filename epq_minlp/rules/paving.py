@@ -7,7 +7,6 @@ import numpy as np
 
 from epq_minlp.model import economics
 from epq_minlp.model.fields import LARGEST_LOT
-from epq_minlp.model.parameters import yardstick_of
 from epq_minlp.rules.boxes import Boxes
 from epq_minlp.rules.columns import DEMAND, LOT, PROFIT
 from epq_minlp.rules.derived_bounds import FLOOR_MARGIN, derive_box
@@ -81,7 +80,7 @@ def paved_around_best(tightener: BoundTightener, best: Plan | None = None) -> tu
 
 def floor_below(profit: float, tightener: BoundTightener) -> float:
     """A little below a known profit, which keeps a box from being a sliver."""
-    return profit - FLOOR_MARGIN * max(yardstick_of(tightener.rules.p), abs(profit))
+    return profit - FLOOR_MARGIN * max(tightener.rules.yardstick, abs(profit))
 
 
 def is_much_narrower(

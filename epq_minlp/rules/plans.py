@@ -120,7 +120,7 @@ class FixAndPropagate:
 
 def completed(rules: Rules, values: np.ndarray) -> Plan | None:
     """The same policy, with the user's variables as the rules make them."""
-    tightener, policy = BoundTightener(rules), slice(rules.of(DEMAND).stop)
+    tightener, policy = BoundTightener(rules), rules.decisions
     boxes = tightener.whole_range()
     boxes.low[policy] = boxes.high[policy] = values[policy, None]
     if len(prices := rules.free_prices):

@@ -11,11 +11,12 @@ from scipy import sparse
 
 from epq_minlp.model import cycles, economics, limits
 from epq_minlp.model.fields import FARTHEST
-from epq_minlp.model.parameters import Parameters
+from epq_minlp.model.parameters import Parameters, yardstick_of
 from epq_minlp.model.problem import Problem
 from epq_minlp.model.quantities import QUANTITIES
 from epq_minlp.model.solution import ExtensionResult
 from epq_minlp.rules.columns import DEMAND, FUNCTIONS, LOT, PRICE, PRODUCT_COLUMNS, PROFIT, Definition
+from epq_minlp.rules.items import AsTyped, Item
 
 #: The guard of a row that always applies.
 ALWAYS = -1
@@ -68,7 +69,7 @@ class Rules:
     rows: Rows
     #: Sets of guard columns, of which at least one is 1.
     choices: list[tuple[int, ...]]
-    #: The added costs are costs @ columns + fixed_costs.
+    #: The added costs are costs @ columns + fixed_costs. The profits of any `items` come first, negated.
     cost_names: list[str]
     costs: sparse.csr_array
     fixed_costs: np.ndarray
@@ -83,10 +84,27 @@ class Rules:
     divisors: dict[str, tuple[dict[int, float], float]]
     #: The weight of the products' own profits. It is tiny where the least use of a resource is sought.
     profit_weight: float = 1.0
+    #: The rest is for a variant with a formula of its own. Its products have none of the usual columns.
+    items: tuple[Item, ...] = ()
+    as_typed: AsTyped = AsTyped()  # noqa: RUF009
+    #: A usual sum of money, in place of the largest revenue.
+    money: float = 0.0
 
     @property
     def count(self) -> int:
-        return len(self.problem.products)
+        """Of the products that have the package's cycle."""
+        return len(self.p.a)
+
+    @property
+    def yardstick(self) -> float:
+        """The money to which tolerances on profit are relative."""
+        return self.money or yardstick_of(self.p)
+
+    @cached_property
+    def decisions(self) -> np.ndarray:
+        """The columns of the products' own decisions."""
+        own = [column for item in self.items for column in item.decisions.values()]
+        return np.array(own, int) if self.items else np.arange(self.of(DEMAND).stop)
 
     @property
     def first_extra(self) -> int:
@@ -172,7 +190,7 @@ class Rules:
         p = self.p.take((slice(None), None))
         with np.errstate(all="ignore"):
             cycle = cycles.cycle_of(p, *self.policy_of(values))
-            for q, name in enumerate(PRODUCT_COLUMNS):
+            for q, name in enumerate(PRODUCT_COLUMNS if self.count else ()):
                 own = values[self.of(q)]
                 own[:] = economics.price_at(p, cycle.D, own) if q == PRICE else QUANTITIES[name].value(p, cycle)
                 sizes[self.of(q)] = np.maximum(np.abs(own), QUANTITIES[name].terms(p, cycle))
@@ -215,17 +233,23 @@ class Rules:
         if len(broken):
             names, k = self.rows.names, broken[0]
             return names[k] if k < len(names) else f"the bounds or the domain of {self.names[k - len(names)]}"
-        undefined = np.flatnonzero(~np.isfinite(self.costs @ at.values[:, 0]))
-        return f"the domain of cost {self.cost_names[undefined[0]]}" if len(undefined) else None
+        undefined = np.flatnonzero(~np.isfinite(self.costs_at(at.values)[:, 0]))
+        return self.domain_of_cost(int(undefined[0])) if len(undefined) else None
+
+    def costs_at(self, values: np.ndarray) -> np.ndarray:
+        """A row for each cost, and a column for each point."""
+        costs = self.costs @ values + self.fixed_costs[:, None]
+        for item in self.items:
+            costs[item.cost] = -item.profit_at(values)
+        return costs
+
+    def domain_of_cost(self, k: int) -> str:
+        return f"the domain of {'' if k < len(self.items) else 'cost '}{self.cost_names[k]}"
 
     def profit(self, values: np.ndarray) -> np.ndarray:
         """At each point, after the added costs. It is -inf where it has no value."""
         with np.errstate(invalid="ignore"):
-            total = (
-                self.profit_weight * values[self.of(PROFIT)].sum(axis=0)
-                - (self.costs @ values).sum(axis=0)
-                - self.fixed_costs.sum()
-            )
+            total = self.profit_weight * values[self.of(PROFIT)].sum(axis=0) - self.costs_at(values).sum(axis=0)
         return np.where(np.isfinite(total), total, -np.inf)
 
     def divisor_at(self, name: str, values: np.ndarray) -> float:
@@ -247,11 +271,12 @@ class Rules:
             slack = np.where(np.isin(self.rows.names, broken), slack, np.maximum(slack, 0.0))
         has_slack = np.isfinite(slack) & self.applies(values[:, None])[:, 0]
         units = {name: self.divisor_at(name, values) for name in self.shown_rows}
+        costs = list(zip(self.cost_names, (self.costs @ values + self.fixed_costs).tolist(), strict=True))
         return ExtensionResult(
             variables={name: variable(column) for name, column in self.shown_variables.items()},
             slacks={
                 name: float(slack[row]) / units[name] if has_slack[row] and units[name] else None
                 for name, row in self.shown_rows.items()
             },
-            costs=dict(zip(self.cost_names, (self.costs @ values + self.fixed_costs).tolist(), strict=True)),
+            costs=dict(costs[len(self.items) :]),
         )

@@ -63,7 +63,8 @@ class BoundTightener:
                     narrow_definition(definition, boxes)
                 self._round(boxes)
                 is_broken |= _uncross(boxes)
-                Relations(self.rules, boxes).apply()
+                if self.rules.count:
+                    Relations(self.rules, boxes).apply()
                 self._round(boxes)
                 alive = ~(is_broken | _uncross(boxes))
                 moved = (_has_shrunk(before, boxes, progress) & alive).any()

@@ -12,7 +12,7 @@ from epq_minlp.highs import noting_failures
 from epq_minlp.model import limits
 from epq_minlp.model.gap import is_proven
 from epq_minlp.model.parameters import Parameters, yardstick_of
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.problem import Problem, is_own, variant_in
 from epq_minlp.model.solution import Check, Solution, Status
 from epq_minlp.numerals import money, read_whole
 from epq_minlp.reasons import Reason
@@ -65,6 +65,9 @@ def schedule(
 def schedule_request(problem: Problem, column: str | None, max_runs: object, request: Request) -> Solution:
     if not isinstance(column, str | None):
         raise InputError(f"machine is {quote(column)}, but must be the name of a column.")
+    if is_own(problem):
+        refusal = Solution(SOLVER, Status.NOT_APPLICABLE, reason=variant_in(problem).lacks_the_cycle)
+        return with_provenance(refusal, problem, request, machine=column, max_runs=max_runs)
     assignment = assignment_of(problem, column)
     most_runs = read_whole(max_runs, "max_runs", 1, 100_000)
 

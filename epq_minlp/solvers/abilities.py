@@ -12,6 +12,8 @@ class Abilities(NamedTuple):
     takes_curves: bool = True
     #: Products whose cycle or costs are not the paper's, by the fields of the variant scrap.
     takes_scrap: bool = False
+    #: Variants with a formula of their own.
+    takes_variants: bool = False
     takes_resources: bool = False
     #: Extensions that are linear in the quantities and the user's variables; and those that are not.
     takes_rules: bool = False
@@ -30,4 +32,4 @@ class Abilities(NamedTuple):
         return cls(**{name: bool(getattr(plugin, name, default)) for name, default in cls._field_defaults.items()})
 
 
-GENERAL = Abilities(takes_scrap=True, takes_resources=True, takes_rules=True, takes_formulas=True)
+GENERAL = Abilities(takes_scrap=True, takes_variants=True, takes_resources=True, takes_rules=True, takes_formulas=True)

@@ -1,10 +1,11 @@
 """What a solver plugin is given, and what it hands back."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from epq_minlp.errors import InputError, quote, suggest
+from epq_minlp.files.disk import PathLike
 from epq_minlp.model.problem import Problem
 from epq_minlp.model.solution import Status
 from epq_minlp.verification.candidate import Candidate
@@ -28,6 +29,10 @@ class Solver(Protocol):
     """
 
     def solve(self, problem: Problem, settings: Settings) -> Candidate: ...
+
+
+#: A solver's name; or a method of the user's own, as a file, a function or an object. None is the default.
+SolverGiven = str | PathLike | Solver | Callable[[Problem, Settings], Candidate] | None
 
 
 def refuse_unknown_options(settings: Settings, known: Sequence[str]) -> None:

@@ -8,13 +8,17 @@ import tempfile
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from importlib import import_module, metadata, util
+from itertools import count
+from typing import Any
 
 from epq_minlp.errors import InputError, quote, suggest
 from epq_minlp.files.disk import PathLike
 from epq_minlp.formulation.lock import using_pyomo
+from epq_minlp.model.solution import GIVEN
 from epq_minlp.solvers.abilities import GENERAL, Abilities
 from epq_minlp.solvers.config import SolverConfig, load_config, shipped_solvers
 from epq_minlp.solvers.interfaces import INTERFACES, Interface
+from epq_minlp.solvers.method import Method, is_method
 from epq_minlp.solvers.protocol import Solver
 
 ENTRY_POINT_GROUP = "epq_minlp.solvers"
@@ -36,6 +40,8 @@ class Entry:
     name: str
     config: SolverConfig
     source: str
+    #: A method of the user's own, which no package provides.
+    method: Method | None = None
 
     @property
     def is_plugin(self) -> bool:
@@ -44,6 +50,8 @@ class Entry:
 
     @cached_property
     def can(self) -> Abilities:
+        if self.method:
+            return self.method.can
         declared = GENERAL
         if self.is_plugin:
             declared = _abilities_of(_entry_points(tuple(sys.path)).get(self.config.solver or self.name))
@@ -61,6 +69,8 @@ class Entry:
     @property
     def package(self) -> str | None:
         """The installed package that holds the solver. An executable's version is in its engine's description."""
+        if self.method:
+            return None
         if self.is_plugin:
             point = _entry_points(tuple(sys.path)).get(self.config.solver or self.name)
             return _distribution_of(point) if point else None
@@ -78,7 +88,7 @@ class Entry:
         return self.config.formulation or ("lifted" if self.is_global else "direct")
 
     def plugin(self) -> Solver:
-        loaded = self._entry_point().load()
+        loaded = self.method or self._entry_point().load()
         return loaded() if isinstance(loaded, type) else loaded
 
     def _entry_point(self) -> metadata.EntryPoint:
@@ -87,6 +97,8 @@ class Entry:
     @cached_property
     def engine(self) -> Engine:
         config = self.config
+        if self.method:
+            return Engine(f"your own, in {self.method.path}" if self.method.path else "your own")
         if self.is_plugin:
             return self._plugin_engine()
         interface = self.interface
@@ -146,10 +158,27 @@ class Registry:
         self.config, sources = load_config(solvers_file, tuple(_entry_points(tuple(sys.path))))
         names = dict.fromkeys([*self.config.order, *self.config.solvers])
         self.entries = {name: Entry(name, self.config.solvers[name], sources[name]) for name in names}
+        #: The user's own methods that have been asked for, each with its entry's name.
+        self._methods: list[tuple[object, str]] = []
 
-    def __getitem__(self, name: str) -> Entry:
-        if not isinstance(name, str) or name not in self.entries:
-            raise InputError(f"unknown solver {quote(name)}. {suggest(str(name), self.entries)}")
+    def __getitem__(self, given: Any) -> Entry:
+        """A solver by its name. A method of the user's own gets an entry when it is first asked for."""
+        if isinstance(given, str) and given in self.entries:
+            return self.entries[given]
+        if not is_method(given):
+            own = "A method of your own is a file whose name ends in .py."
+            raise InputError(f"unknown solver {quote(given)}. {suggest(str(given), self.entries)} {own}")
+        for known, name in self._methods:
+            if known is given or (type(known) is type(given) and known == given):
+                return self.entries[name]
+
+        method = Method(given)
+        names = (method.name if k == 1 else f"{method.name} ({k})" for k in count(1))
+        name = next(name for name in names if name not in (*self.entries, GIVEN))
+        self.entries[name] = Entry(
+            name, SolverConfig.model_validate({"interface": "plugin"}), method.path or "Python", method
+        )
+        self._methods.append((given, name))
         return self.entries[name]
 
     def own_methods(self) -> list[Entry]:

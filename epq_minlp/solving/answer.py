@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from epq_minlp.model.gap import is_proven
+from epq_minlp.model.problem import is_own
 from epq_minlp.model.solution import Status
 from epq_minlp.numerals import money
 from epq_minlp.rules.grid_search import find_start
@@ -119,10 +120,12 @@ def _with_side_plan(run: Run, subject: Subject) -> Run:
 
 def _trial_plans(subject: Subject) -> list[Witness]:
     """For a search that ended before its first plan: the best point of a coarse grid, if the rules allow it."""
-    start = find_start(subject.problem)
-    policy = np.concatenate([start.Q, start.B, start.D])
-    if subject.is_plain:
-        return [Witness(start.profit, "a trial point", values=policy)] if start.feasible else []
+    policy = np.zeros(0)
+    if not is_own(subject.problem):
+        start = find_start(subject.problem)
+        policy = np.concatenate([start.Q, start.B, start.D])
+        if subject.is_plain:
+            return [Witness(start.profit, "a trial point", values=policy)] if start.feasible else []
     from epq_minlp.rules.plans import best_plan
 
     values = np.nan_to_num(subject.rules.start)

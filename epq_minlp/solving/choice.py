@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from epq_minlp.model.problem import is_own, variant_in
 from epq_minlp.model.product import has_scrap
 from epq_minlp.reasons import Reason
 from epq_minlp.solvers.registry import Entry, Registry
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
 def obstacle(entry: Entry, subject: Subject, registry: Registry) -> Reason | None:
     """Why this solver cannot take the products or the user's rules."""
     rules, can = subject.own_rules, entry.can
+    if is_own(subject.problem) and not can.takes_variants:
+        return Reason(variant_in(subject.problem).lacks_the_cycle)
     if not can.takes_scrap and any(map(has_scrap, subject.problem.products)):
         return Reason("it is for the paper's cycle, without scrap, inspection, or rework at its own speed and cost")
     if rules is None:
@@ -31,13 +34,13 @@ def obstacle(entry: Entry, subject: Subject, registry: Registry) -> Reason | Non
 
 
 def has_formulas(subject: Subject) -> bool:
-    """Whether any rule is not linear."""
-    return not subject.is_plain and bool(subject.rules.formulas)
+    """Whether any rule is not linear, or the variant has a formula of its own."""
+    return not subject.is_plain and bool(subject.rules.formulas or subject.rules.items)
 
 
 def default_solver(subject: Subject, registry: Registry) -> tuple[Entry, list[str]]:
     """The solver, and a warning about the first that would have run if it could."""
-    wanted = list(registry.entries.values())
+    wanted = [entry for entry in registry.entries.values() if not entry.method]
     if subject.count > 1:
         wanted.insert(0, registry[registry.config.several_products])
     if has_formulas(subject) and registry.config.nonlinear:
@@ -90,7 +93,7 @@ def stand_ins(failed: Entry, subject: Subject, registry: Registry) -> list[Entry
 
 def solver_to_advise(failed: Entry, subject: Subject, registry: Registry) -> Entry | None:
     for entry in (quickest_solver(subject, registry), *registry.entries.values()):
-        if entry is failed or entry.engine.missing or entry.can.is_baseline:
+        if entry is failed or entry.engine.missing or entry.can.is_baseline or entry.method:
             continue
         if (subject.count == 1 or entry.can.takes_plants) and not obstacle(entry, subject, registry):
             return entry

@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from epq_minlp.model.gap import allowance
-from epq_minlp.model.problem import Problem
-from epq_minlp.model.solution import Check, ProductResult, Solution, Status
+from epq_minlp.model.problem import Problem, is_own
+from epq_minlp.model.solution import Check, ProductResult, Solution, Status, policy_in
 from epq_minlp.numerals import money, show
 from epq_minlp.reasons import Reason
 from epq_minlp.solvers.enumeration import what_it_cuts_off
@@ -76,7 +76,8 @@ def _checkers(subject: Subject, run: Run, registry: Registry) -> list[Entry]:
     is_extended = not subject.is_plain and subject.rules.is_extended
     if status is Status.INFEASIBLE and not is_extended:
         return []  # The limits and resources have had their check in `diagnose`.
-    checkers = [*(entry for entry in registry.own_methods() if entry.can.is_baseline), own_prover(subject, registry)]
+    baselines = [entry for entry in registry.own_methods() if entry.can.is_baseline and not is_own(subject.problem)]
+    checkers = [*baselines, own_prover(subject, registry)]
 
     is_left_open = status in (Status.FEASIBLE, Status.NO_SOLUTION) and _is_decomposition(run, registry)
     needs_help = is_left_open and not subject.is_plain and subject.count <= _FEW_PRODUCTS
@@ -120,8 +121,7 @@ def check_of(problem: Problem, solution: Solution, run: Run, request: Request) -
         what = f"finds a policy that earns {money(other.profit)}"
     else:
         difference = other.profit - solution.profit
-        first = other.products[0]
-        where = f" at Q={show(first.lot_size)}, B={show(first.backorder_level)}" if len(other.products) == 1 else ""
+        where = f" at {in_short(other.products[0])}" if len(other.products) == 1 else ""
         if abs(difference) <= allowance(run.gap, solution.profit, run.evidence.yardstick):
             what = "agrees, and proves it optimal" if other.status is Status.OPTIMAL else "agrees"
         elif difference > 0:
@@ -130,6 +130,12 @@ def check_of(problem: Problem, solution: Solution, run: Run, request: Request) -
             why = why_short(problem, solution.products[0], run, is_baseline)
             what = f"stops{where}, {money(-difference)} lower: {why}"
     return Check(other.solver, other.status, other.profit, difference, f"{who} {what}.")
+
+
+def in_short(product: ProductResult) -> str:
+    if product.values:
+        return ", ".join(f"{name}={value:.6g}" for name, value in policy_in(product).items())
+    return f"Q={show(product.lot_size)}, B={show(product.backorder_level)}"
 
 
 def why_short(problem: Problem, better: ProductResult, run: Run, is_baseline: bool) -> str:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from epq_minlp.model.limits import TYPED
+from epq_minlp.model.problem import is_own
 from epq_minlp.model.solution import Solution, Status
 from epq_minlp.solvers.registry import Entry
 from epq_minlp.solving.answer import choose
@@ -34,8 +35,8 @@ def solution_of(run: Run, reading_seconds: float = 0.0) -> Solution:
 
 
 def priced(solution: Solution, run: Run, subject: Subject, request: Request) -> Solution:
-    """With shadow prices, if it has limits or constraints."""
-    if run.policy is None or not (solution.limits or solution.extension.slacks):
+    """With shadow prices, if it has limits or constraints. They need the package's cycle."""
+    if run.policy is None or is_own(subject.problem) or not (solution.limits or solution.extension.slacks):
         return solution
     from epq_minlp.solving.shadow_prices import is_far_from_proven, with_shadow_prices
 

@@ -1,18 +1,16 @@
 """What a result needs for someone else to get it again: its inputs, its options and the versions."""
 
-import hashlib
-import inspect
 import platform
 import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from epq_minlp.formulation.extensions import Extension, ExtensionFile
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.problem import Problem, is_own, variant_in
 from epq_minlp.model.solution import Solution
 from epq_minlp.solvers.registry import Entry, package_version
 from epq_minlp.solving.request import Request
+from epq_minlp.user_code import identity_of
 
 #: Those that compute in this process. Each is imported on first use, so one that is not loaded took no part.
 _LIBRARIES = ("numpy", "scipy", "numba", "highspy", "pyomo")
@@ -26,6 +24,8 @@ class Inputs(Mapping[str, Any]):
         self._extensions = extensions
 
     def __getitem__(self, key: str) -> Any:
+        if key == "variant" and key in list(self):
+            return identity_of(variant_in(self._problem).code)
         if key == "problem":
             return self._problem.to_dict()
         if key == "extensions":
@@ -33,10 +33,10 @@ class Inputs(Mapping[str, Any]):
         raise KeyError(key)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(("problem", "extensions"))
+        return iter(("problem", "extensions", *["variant"] * is_own(self._problem)))
 
     def __len__(self) -> int:
-        return 2
+        return 2 + is_own(self._problem)
 
     def __repr__(self) -> str:
         return repr(dict(self))
@@ -47,6 +47,9 @@ def with_provenance(solution: Solution, problem: Problem, request: Request, **ke
     names = [solution.solver, *(check.solver for check in solution.checks)]
     entries = [request.registry.entries[name] for name in names if name in request.registry.entries]
     configured = {f"{entry.name}.{key}": value for entry in entries[:1] for key, value in entry.config.options.items()}
+    if keywords.get("solver") is not None:  # A method of the user's own goes by its file, or else by its name.
+        asked = request.registry[keywords["solver"]]
+        keywords["solver"] = asked.method.path if asked.method and asked.method.path else asked.name
     options = {
         **keywords,
         "time_limit": request.time_limit,
@@ -54,26 +57,13 @@ def with_provenance(solution: Solution, problem: Problem, request: Request, **ke
         "formulation": request.formulation,
         "options": configured | {str(key): value for key, value in request.options.items()},
     }
-    inputs = Inputs(problem, [_identity_of(extension) for extension in request.extensions])
+    inputs = Inputs(problem, [identity_of(extension) for extension in request.extensions])
     return replace(solution, inputs=inputs, options=options, versions=_versions(entries))
 
 
 def of_built_model(solution: Solution, problem: Problem) -> Solution:
     """What the user did to a model has no source that could be named. The inputs must not pass as complete."""
     return replace(solution, inputs=Inputs(problem, [{"name": "the model given to solve_model", "sha256": None}]))
-
-
-def _identity_of(extension: Extension) -> dict[str, str | None]:
-    if isinstance(extension, ExtensionFile):
-        return {"name": extension.path, "sha256": hashlib.sha256(extension.source).hexdigest()}
-
-    function = getattr(extension, "func", extension)  # A partial holds its function there.
-    named = function if inspect.isroutine(function) else type(function)
-    try:
-        digest = hashlib.sha256(inspect.getsource(named).encode()).hexdigest()
-    except (OSError, TypeError, SyntaxError):  # It was typed at a prompt, or is not written in Python.
-        digest = None
-    return {"name": named.__qualname__, "sha256": digest}
 
 
 def _versions(entries: list[Entry]) -> dict[str, str]:

@@ -14,6 +14,7 @@ from epq_minlp.solvers.registry import Entry, Registry
 
 GAP_ONE_PRODUCT = 1e-8
 GAP_SEVERAL_PRODUCTS = 1e-6
+KEYWORDS = ("time_limit", "gap", "formulation", "options", "extensions", "solvers_file", "verbose")
 
 
 def default_gap(products: int) -> float:
@@ -61,8 +62,7 @@ def make_request(
     **unknown: object,
 ) -> Request:
     """The keywords that `solve` and every study accept."""
-    known = ("time_limit", "gap", "formulation", "options", "extensions", "solvers_file", "verbose")
-    faults = [f"unknown keyword {quote(key)}. {suggest(key, known)}" for key in unknown]
+    faults = [f"unknown keyword {quote(key)}. {suggest(key, KEYWORDS)}" for key in unknown]
     if time_limit is not None and not (time_limit := to_number(time_limit, "time_limit")) > 0:
         faults.append(f"time_limit is {show(time_limit)}, but must be above 0 seconds.")
     if gap is not None and not 0 <= (gap := to_number(gap, "gap")) <= 1:

@@ -12,7 +12,8 @@ from epq_minlp.formulation import why_too_large
 from epq_minlp.formulation.lock import using_pyomo
 from epq_minlp.model import curves
 from epq_minlp.model.contradictions import find_contradiction
-from epq_minlp.model.parameters import parameters_of, yardstick_of
+from epq_minlp.model.parameters import parameters_of
+from epq_minlp.model.problem import is_own
 from epq_minlp.model.solution import Status
 from epq_minlp.reasons import Cause, Reason
 from epq_minlp.solvers.abilities import Abilities
@@ -35,6 +36,7 @@ from epq_minlp.watch.state import at_work, note_figures
 from epq_minlp.watch.stopping import Stopped, breakable, is_interrupted, is_stopped, raise_if_stopped, why_stopped
 
 if TYPE_CHECKING:
+    from epq_minlp.rules.boxes import Confinement
     from epq_minlp.solvers.starts.warm_start import WarmStart
 
 _SECONDS_FOR_A_RIVAL = 1.0
@@ -107,7 +109,7 @@ def _gathered(entry: Entry, subject: Subject, request: Request, warm_start: "War
         return _labelled(Run(refusal), entry, subject, request)
 
     started = working_time()
-    closed = _with_curves_closed(subject) if entry.can.takes_curves else subject
+    closed = _with_curves_closed(subject) if entry.can.takes_curves and not entry.method else subject
     preparation = working_time() - started
     if isinstance(closed, Endless):
         evidence = replace(without_policy(entry.name, Status.NO_SOLUTION, None), endless=closed)
@@ -123,7 +125,7 @@ def _gathered(entry: Entry, subject: Subject, request: Request, warm_start: "War
         work.end_with(run.policy.profit if run.policy else None, run.verdict.bound, run.evidence.counts)
     if is_stopped():
         return run
-    if run.verdict.status in (Status.INFEASIBLE, Status.NO_SOLUTION):
+    if run.verdict.status in (Status.INFEASIBLE, Status.NO_SOLUTION) and not is_own(subject.problem):
         return replace(run, evidence=as_far_as_known(_diagnosed(closed, own.evidence, request.time_limit), closed))
     return run.plus(*_rival_plans(closed, request)) if _is_doubted(run, entry, subject) else run
 
@@ -157,7 +159,8 @@ def _is_doubted(run: Run, entry: Entry, subject: Subject) -> bool:
     if entry.is_plugin or run.verdict.bound is None:
         return False
     policy = run.policy
-    is_everyday = policy is not None and policy.profit > 0 and policy.products[0].lot_size < _EVERYDAY_LOT
+    is_everyday = policy is not None and not is_own(subject.problem) and policy.profit > 0
+    is_everyday = is_everyday and policy is not None and policy.products[0].lot_size < _EVERYDAY_LOT
     return not (entry.interface.is_trusted_alone and subject.count == 1 and is_everyday)
 
 
@@ -199,8 +202,7 @@ def _diagnosed(subject: Subject, evidence: Evidence, seconds: float) -> Evidence
 
 
 def _stopped(entry: Entry, subject: Subject, time_limit: float) -> Evidence:
-    yardstick = yardstick_of(parameters_of(subject.problem))
-    return Evidence(entry.name, yardstick, remark=why_stopped(time_limit))
+    return Evidence(entry.name, subject.yardstick, remark=why_stopped(time_limit))
 
 
 def _run_plugin(entry: Entry, subject: Subject, settings: Settings, warm_start: "WarmStart | None") -> Run:
@@ -209,7 +211,9 @@ def _run_plugin(entry: Entry, subject: Subject, settings: Settings, warm_start: 
     try:
         plugin: Any = entry.plugin()
         with nullcontext() if Abilities.of_plugin(plugin).stops_itself else breakable():
-            if rules and entry.can.takes_start:
+            if entry.method:
+                candidate = plugin.solve(subject.problem, settings)
+            elif rules and entry.can.takes_start:
                 candidate = plugin.solve_rules(rules, settings, warm_start)
             elif rules and entry.can.takes_rules:
                 candidate = plugin.solve_rules(rules, settings)
@@ -218,8 +222,8 @@ def _run_plugin(entry: Entry, subject: Subject, settings: Settings, warm_start: 
         if not isinstance(candidate, Candidate):
             raise TypeError(f"solve returned {type(candidate).__name__}, not a Candidate")
         ruled = candidate if isinstance(candidate, RuledCandidate) else RuledCandidate()
-        evidence = examine(subject.problem, candidate, entry.name, entry.is_global, rules=rules, values=ruled.values)
-        evidence = replace(evidence, prices=ruled.prices)
+        evidence = examine(subject.problem, candidate, entry.name, entry.is_global, rules=rules, values=ruled.columns)
+        evidence = replace(evidence, prices=ruled.prices, keeps_log=entry.method is not None)
     except Stopped:
         evidence = _stopped(entry, subject, settings.time_limit)
     except InputError as error:
@@ -252,6 +256,7 @@ def _run_minlp(entry: Entry, subject: Subject, request: Request, warm_start: "Wa
                     formulation=chosen_form or entry.formulation,
                     may_change_form=entry.config.other_form and not chosen_form,
                     start=warm_start.witness,
+                    confinement=_confinement(entry, subject, settings),
                 )
                 evidence = solve_generally(entry, order, settings, worker)
     except (OSError, WorkerFailure) as error:
@@ -259,4 +264,13 @@ def _run_minlp(entry: Entry, subject: Subject, request: Request, warm_start: "Wa
             raise Stopped from None
         reason = f"the process for {entry.name} could not be set up: {error}"
         return Run(without_policy(entry.name, Status.ERROR, reason))
-    return Run(evidence.plus(*warm_start.bounds), working_time() - started, order.formulation)
+    formulation = None if order.confinement else order.formulation
+    return Run(evidence.plus(*warm_start.bounds), working_time() - started, formulation)
+
+
+def _confinement(entry: Entry, subject: Subject, settings: Settings) -> "Confinement | None":
+    if not is_own(subject.problem):
+        return None
+    from epq_minlp.solvers.interval.confining import confinement_of
+
+    return confinement_of(subject.rules, settings.time_limit / 4, wants_proof=entry.is_global)

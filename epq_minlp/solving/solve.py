@@ -12,6 +12,7 @@ from epq_minlp.formulation.extensions import Extension
 from epq_minlp.formulation.lock import using_pyomo
 from epq_minlp.model.problem import Problem
 from epq_minlp.model.solution import Solution, Status
+from epq_minlp.solvers.protocol import SolverGiven
 from epq_minlp.solving.answer import choose, leader, noting_shortfall
 from epq_minlp.solving.choice import default_solver
 from epq_minlp.solving.cross_check import CrossCheck, check_of, cross_check
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
 
 def solve(
     problem: Problem | PathLike,
-    solver: str | None = None,
+    solver: SolverGiven = None,
     *,
     time_limit: float | None = None,
     gap: float | None = None,
@@ -46,7 +47,8 @@ def solve(
     """Solve a problem, verify the answer, and cross-check it. A solver's failure is a status, not an exception.
 
     solver:       a name from `epq solvers`; by default scip, or decomposition for several products,
-                  and then the best plan that any method saw is returned, under that method's name
+                  and then the best plan that any method saw is returned, under that method's name;
+                  or your own `solve(problem, settings)`: that function, an object with it, or a file's path
     time_limit:   seconds; by default the one in solvers.yml
     gap:          relative; by default 1e-8 for one product, 1e-6 for several
     formulation:  "direct" or "lifted"; by default the one that suits the solver
@@ -72,7 +74,7 @@ def solve(
     return interruptible(lambda: solve_in_time(problem, read, solver, request, check), verbose)
 
 
-def solve_model(model: "PlantModel", solver: str | None = None, *, check: bool = True, **settings: Any) -> Solution:
+def solve_model(model: "PlantModel", solver: SolverGiven = None, *, check: bool = True, **settings: Any) -> Solution:
     """Solve a model from `build_model`, with whatever was added to it.
 
     Keywords are those of `solve`, except `extensions` and `formulation`.
@@ -98,13 +100,18 @@ def solve_model(model: "PlantModel", solver: str | None = None, *, check: bool =
 
 
 def solve_in_time(
-    problem: Problem, read: Callable[[], Subject], solver: str | None, request: Request, check: bool
+    problem: Problem, read: Callable[[], Subject], solver: SolverGiven, request: Request, check: bool
 ) -> Solution:
     """The time limit covers reading the subject too."""
     try:
         subject = read()
     except OutOfTime as error:
-        solution = Solution(solver or "none", Status.NO_SOLUTION, reason=str(error), seconds=request.time_limit)
+        solution = Solution(
+            "none" if solver is None else request.registry[solver].name,
+            Status.NO_SOLUTION,
+            reason=str(error),
+            seconds=request.time_limit,
+        )
     else:
         solution = solve_subject(subject, solver, request, check, spent=subject.seconds)
     return with_provenance(solution, problem, request, solver=solver, check=check)
@@ -112,7 +119,7 @@ def solve_in_time(
 
 def solve_subject(
     subject: Subject,
-    solver: str | None,
+    solver: SolverGiven,
     request: Request,
     check: bool,
     spent: float = 0.0,
@@ -124,7 +131,7 @@ def solve_subject(
         return _solved(subject, solver, replace(request, time_limit=deadline.for_a_solve()), check, given)
 
 
-def _solved(subject: Subject, solver: str | None, request: Request, check: bool, given: Solution | None) -> Solution:
+def _solved(subject: Subject, solver: SolverGiven, request: Request, check: bool, given: Solution | None) -> Solution:
     # 1. Gather the evidence.
     started = working_time()
     if solver is None:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 from epq_minlp.errors import OutOfTime
 from epq_minlp.formulation.lock import using_pyomo
 from epq_minlp.model.contradictions import find_contradiction
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.parameters import parameters_of, yardstick_of
+from epq_minlp.model.problem import Problem, is_own
 from epq_minlp.solving.request import Request
 from epq_minlp.verification.evidence import Endless
 from epq_minlp.watch.deadline import GRACE, Deadline
@@ -47,13 +48,17 @@ class Subject:
         return self._rules
 
     @property
+    def yardstick(self) -> float:
+        return self.rules.yardstick if is_own(self.problem) else yardstick_of(parameters_of(self.problem))
+
+    @property
     def own_rules(self) -> "Rules | None":
         """The rules, unless the problem is plain."""
         return None if self.is_plain else self.rules
 
 
 def subject_of(problem: Problem, request: Request, model: "PlantModel | None" = None) -> Subject:
-    if model is None and (not request.extensions or find_contradiction(problem)):
+    if model is None and not is_own(problem) and (not request.extensions or find_contradiction(problem)):
         return Subject(problem)
     rules, seconds = _read(problem, request, model)
     return Subject(problem, rules, model, seconds)
@@ -61,7 +66,8 @@ def subject_of(problem: Problem, request: Request, model: "PlantModel | None" = 
 
 def _read(problem: Problem, request: Request, model: "PlantModel | None") -> tuple["Rules | None", float]:
     from epq_minlp.formulation.extended import rules_of
-    from epq_minlp.formulation.reading.additions import read_rules
+    from epq_minlp.formulation.reading.rules import read_rules
+    from epq_minlp.rules.survey import surveyed
 
     with using_pyomo():
         started = time.perf_counter()
@@ -69,6 +75,7 @@ def _read(problem: Problem, request: Request, model: "PlantModel | None") -> tup
             with Deadline(request.time_limit).enforced(GRACE), breakable_in_time():
                 formulation = request.formulation or "lifted"
                 rules = rules_of(problem, formulation, request.extensions) if model is None else read_rules(model)
+                rules = surveyed(rules) if rules and rules.items else rules
         except Stopped:
             if is_stopped():
                 raise

@@ -18,14 +18,15 @@ from epq_minlp.model.coefficients import Number
 from epq_minlp.model.product import retired_by
 from epq_minlp.model.variant import variant_named
 from epq_minlp.numerals import to_number, to_switch
-from epq_minlp.studies.results import beside, frame_of
+from epq_minlp.solvers.protocol import SolverGiven
+from epq_minlp.studies.results import Columns, beside, frame_of
 from epq_minlp.studies.rows import Rows, is_empty, numbers_in
 from epq_minlp.studies.runner import Runner
 
 
 def solve_batch(
     frame: pd.DataFrame | PathLike,
-    solver: str | None = None,
+    solver: SolverGiven = None,
     *,
     integer: bool = True,
     jobs: int | None = None,
@@ -46,14 +47,14 @@ def solve_batch(
     """
     kind = variant_named(variant)
     frame = as_frame(frame, partial(read_problem_rows, variant=kind, columns=columns))
-    runner = Runner.make(solver, 1, jobs, executor, settings)
+    runner = Runner.make(solver, 1, jobs, executor, settings, kind)
     by_text = ProductColumns(variant=kind).match([str(header) for header in frame.columns], columns or {})
     headers = {header: by_text[str(header)] for header in frame.columns if str(header) in by_text}
     fixed = {} if "integer" in by_text.values() else {"integer": integer}
     pieces = list(batch_pieces(Rows(frame, headers, kind, fixed).with_curves(columns or {}), runner))
     if len(pieces) == 1:
         return pieces[0]
-    return pd.concat(pieces) if pieces else beside(frame, frame_of([], to_switch(integer, "integer"), kind))
+    return pd.concat(pieces) if pieces else beside(frame, frame_of([], Columns.of(kind, to_switch(integer, "integer"))))
 
 
 def batch_pieces(rows: Rows, runner: Runner) -> Iterator[pd.DataFrame]:
@@ -81,11 +82,11 @@ def batch_pieces(rows: Rows, runner: Runner) -> Iterator[pd.DataFrame]:
         elif fields.CURVE in fixed:
             values[fields.CURVE] = float(fields.CURVES.index(fixed[fields.CURVE]))
         problem_at = partial(rows.problem_at, with_data=False)  # Nothing on this path reads data.
-        yield beside(frame, runner.on_arrays(values | numbers, integer, len(frame), problem_at, rows.variant))
+        yield beside(frame, runner.on_arrays(values | numbers, integer, len(frame), problem_at))
         return
     first = 0
     whole = integer and "integer" not in cells
-    for results in runner.one_by_one(rows.problem_at, range(len(frame)), whole, rows.variant):
+    for results in runner.one_by_one(rows.problem_at, range(len(frame)), whole):
         yield beside(frame.iloc[first : first + len(results)], results)
         first += len(results)
 

@@ -11,7 +11,9 @@ from epq_minlp.errors import quote
 from epq_minlp.model import cycles, limits
 from epq_minlp.model.parameters import Parameters
 from epq_minlp.model.problem import Problem
+from epq_minlp.model.product import Product
 from epq_minlp.model.solution import THE_POLICY
+from epq_minlp.model.variant import OWN_LIMITS
 from epq_minlp.numerals import show
 
 if TYPE_CHECKING:
@@ -77,6 +79,7 @@ def of_rules(rules: "Rules", at: "Values", tolerance: float, unknown: np.ndarray
     if unknown is not None:
         is_broken[unknown] = False
     resources = set(rules.limit_rows.values())
+    of_the_variant = {row for item in rules.items for row in item.rows}
     used = rows.matrix @ values
     for row in np.flatnonzero(is_broken).tolist():
         name = rows.names[row]
@@ -85,13 +88,33 @@ def of_rules(rules: "Rules", at: "Values", tolerance: float, unknown: np.ndarray
         if row in resources:
             yield Breach(family, f"{name} ({_beside(used[row], limit)})")
         elif not math.isfinite(used[row]):
-            yield Breach(family, f"{name} (it has no value here)", is_extensions=True)
+            yield Breach(family, f"{name} (it has no value here)", is_extensions=row not in of_the_variant)
         else:
             excess = abs((used[row] - limit) / (rules.divisor_at(name, values) or 1.0))
-            yield Breach(family, f"{name} (by {excess:.6g})", is_extensions=True)
+            yield Breach(family, f"{name} (by {excess:.6g})", is_extensions=row not in of_the_variant)
     if unknown is None:
-        for k in np.flatnonzero(~np.isfinite(rules.costs @ values)).tolist():
-            yield Breach("cost", f"the domain of cost {rules.cost_names[k]}", is_extensions=True)
+        for k in np.flatnonzero(~np.isfinite(rules.costs_at(at.values)[:, 0])).tolist():
+            yield Breach("cost", rules.domain_of_cost(k), is_extensions=True)
+
+
+def of_decisions(rules: "Rules", values: np.ndarray) -> Iterator[Breach]:
+    """Of the bounds on a variant's own decisions. One that a product's limit has set goes by that limit's name."""
+    for product, item in zip(rules.problem.products, rules.items, strict=True):
+        owner = f" for {quote(product.name)}" if item.prefix else ""
+        for name, column in item.decisions.items():
+            value = values[column]
+            nearest = min(max(value, rules.lower[column]), rules.upper[column])
+            if not math.isclose(value, nearest, rel_tol=limits.ROUNDING):
+                limit = _limit_behind(product, name, value) or f"the bounds of {name}"
+                yield Breach(limit, f"{limit}{owner} ({_beside(value, nearest)})")
+
+
+def _limit_behind(product: Product, decision: str, value: float) -> str | None:
+    for name, (limited, is_floor) in OWN_LIMITS.items():
+        limit = getattr(product, name)
+        if limited == decision and limit is not None and (value < limit if is_floor else value > limit):
+            return name
+    return None
 
 
 def in_words(breaches: list[Breach]) -> str:

@@ -8,11 +8,11 @@ from epq_minlp.errors import InputError
 from epq_minlp.files.arguments import as_problem
 from epq_minlp.files.disk import PathLike
 from epq_minlp.model.gap import is_proven
-from epq_minlp.model.parameters import parameters_of, yardstick_of
 from epq_minlp.model.problem import Problem
 from epq_minlp.model.result import Result
 from epq_minlp.model.solution import Solution, Status
 from epq_minlp.notebook import html_view
+from epq_minlp.solvers.protocol import SolverGiven
 from epq_minlp.solvers.registry import Entry
 from epq_minlp.solving.outcome import priced, solution_of
 from epq_minlp.solving.provenance import with_provenance
@@ -48,10 +48,9 @@ class Comparison(Result):
 
     def to_frame(self) -> "pd.DataFrame":
         """One row a solver. `shortfall` is its profit below the highest; the policy is shown for one product."""
-        from epq_minlp.studies.results import results_frame, row_of
+        from epq_minlp.studies.results import Columns, Solved, frame_of
 
-        whole = all(isinstance(p.lot_size, int) for solution in self.solutions for p in solution.products)
-        frame = results_frame([row_of(solution) for solution in self.solutions], whole)
+        frame = frame_of([Solved.of(solution) for solution in self.solutions], Columns.of_solutions(self.solutions))
         return frame.assign(
             shortfall=frame["profit"].max() - frame["profit"],
             seconds=[solution.seconds for solution in self.solutions],
@@ -66,9 +65,9 @@ class Comparison(Result):
 
 
 def compare(
-    problem: Problem | PathLike, solvers: Iterable[str] | None = None, *, jobs: int = 1, **settings: Any
+    problem: Problem | PathLike, solvers: Iterable[SolverGiven] | SolverGiven = None, *, jobs: int = 1, **settings: Any
 ) -> Comparison:
-    """Solve with each of `solvers`, by default every available one.
+    """Solve with each of `solvers`, by default every available one. Any may be a method of your own.
 
     Other keywords are those of `solve`, from `time_limit` to `verbose`.
     One solver's failure is one row. An `optimal` that another row beats is demoted to `feasible`.
@@ -79,14 +78,17 @@ def compare(
     return interruptible(lambda: compare_subject(subject_of(problem, request), solvers, request, jobs), request.verbose)
 
 
-def chosen_solvers(request: Request, solvers: Iterable[str] | None) -> list[Entry]:
+def chosen_solvers(request: Request, solvers: Iterable[SolverGiven] | SolverGiven) -> list[Entry]:
     """By default, all that are available."""
     registry = request.registry
-    names = [solvers] if isinstance(solvers, str) else list(dict.fromkeys(solvers or ()))
-    return [registry[name] for name in names] or [e for e in registry.entries.values() if not e.engine.missing]
+    given = solvers if isinstance(solvers, Iterable) and not isinstance(solvers, str) else [solvers] * bool(solvers)
+    entries = {registry[each].name: registry[each] for each in given}
+    return list(entries.values()) or [e for e in registry.entries.values() if not e.engine.missing]
 
 
-def compare_subject(subject: Subject, solvers: Iterable[str] | None, request: Request, jobs: int) -> Comparison:
+def compare_subject(
+    subject: Subject, solvers: Iterable[SolverGiven] | SolverGiven, request: Request, jobs: int
+) -> Comparison:
     problem, entries = subject.problem, chosen_solvers(request, solvers)
     gap = request.gap_for(len(problem.products))
 
@@ -115,7 +117,7 @@ def compare_subject(subject: Subject, solvers: Iterable[str] | None, request: Re
         else:
             solutions.append(priced(solution, run, subject, request))
     profits = {s.solver: s.profit for s in solutions if s.has_policy and s.profit is not None}
-    top, yardstick = max(profits.values(), default=0.0), yardstick_of(parameters_of(problem))
+    top, yardstick = max(profits.values(), default=0.0), subject.yardstick
     leaders = [s for s in solutions if s.solver in profits and is_proven(s.profit, top, gap, yardstick)]
     leaders.sort(key=lambda solution: solution.status is not Status.OPTIMAL)
     return Comparison(solutions, leaders[0].solver if leaders else None, [leader.solver for leader in leaders])

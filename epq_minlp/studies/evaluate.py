@@ -6,12 +6,13 @@ from typing import Any
 
 from epq_minlp.files.arguments import as_problem
 from epq_minlp.files.disk import PathLike
-from epq_minlp.model.problem import Problem
-from epq_minlp.model.solution import POLICY_KEYS, Check, Solution, Status
+from epq_minlp.model.problem import Problem, is_own
+from epq_minlp.model.solution import POLICY_KEYS, Check, Solution, Status, label_of, policy_in
 from epq_minlp.numerals import decision, money
+from epq_minlp.solvers.protocol import SolverGiven
 from epq_minlp.solving.outcome import held_to, quickest_run, solution_of
 from epq_minlp.solving.provenance import with_provenance
-from epq_minlp.solving.request import Request, make_request
+from epq_minlp.solving.request import KEYWORDS, Request, make_request
 from epq_minlp.solving.run import gather
 from epq_minlp.solving.subject import subject_of
 from epq_minlp.studies.given_policy import Values, price_policy
@@ -21,25 +22,28 @@ from epq_minlp.watch.stopping import interruptible, raise_if_stopped
 
 def evaluate(
     problem: Problem | PathLike,
-    lot_size: Values,
-    backorder_level: Values,
-    price: Values,
-    solver: str | None = None,
+    lot_size: Values | None = None,
+    backorder_level: Values | None = None,
+    price: Values | None = None,
+    solver: SolverGiven = None,
     **settings: Any,
 ) -> Solution:
     """The policy exactly as given. `checks[0]` is the optimum, and its `difference` what that would add.
 
     A policy that breaks a limit keeps its figures, with the status `error` and every such limit in the reason.
+    A variant's further decisions are keywords too. Any of its decisions that is left out takes its best value.
     Other keywords are those of `solve`, from `time_limit` to `verbose`.
     """
     problem = as_problem(problem)
-    policy = dict(zip(POLICY_KEYS, (lot_size, backorder_level, price), strict=True))
+    usual = zip(POLICY_KEYS, (lot_size, backorder_level, price), strict=True)
+    policy = {name: values for name, values in usual if values is not None}
+    policy |= {name: settings.pop(name) for name in list(settings) if is_own(problem) and name not in KEYWORDS}
     request = make_request(**settings)
     return interruptible(lambda: evaluate_request(problem, policy, solver, request)[0], request.verbose)
 
 
 def evaluate_request(
-    problem: Problem, policy: Mapping[str, Values], solver: str | None, request: Request
+    problem: Problem, policy: Mapping[str, Values], solver: SolverGiven, request: Request
 ) -> tuple[Solution, Solution]:
     """The given policy, and the best one."""
     subject = subject_of(problem, request)
@@ -73,8 +77,8 @@ def _against(current: Solution, best: Solution) -> Solution:
         return replace(current, checks=[Check(best.solver, best.status, current.profit, 0.0, summary)])
     gain = best.profit - current.profit
     only = best.products[0]
-    Q, B, S = (decision(getattr(only, key)) for key in POLICY_KEYS)
-    policy = f" (Q={Q}, B={B}, S={S})" if len(best.products) == 1 else ""
+    labelled = (f"{label_of(name, only)}={decision(value)}" for name, value in policy_in(only).items())
+    policy = f" ({', '.join(labelled)})" if len(best.products) == 1 else ""
     share = f" ({100 * gain / abs(current.profit):+.2f}%)" if current.profit else ""
     which = "The optimum" if best.status is Status.OPTIMAL else f"The best policy that {best.solver} finds"
     summary = f"{which}{policy} earns {money(best.profit)}, which would add {money(gain)}{share}."

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,9 @@ from epq_minlp.model.fields import FARTHEST
 from epq_minlp.model.limits import TYPED
 from epq_minlp.model.parameters import Parameters, parameters_of
 from epq_minlp.model.percentages import is_change
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.problem import Problem, is_own
 from epq_minlp.model.solution import GIVEN, POLICY_KEYS, THE_POLICY, Solution, Status
+from epq_minlp.model.variant import LOT_MULTIPLES
 from epq_minlp.numerals import show, to_number
 from epq_minlp.solving.request import Request
 from epq_minlp.solving.subject import Subject
@@ -23,31 +24,107 @@ from epq_minlp.studies.breaches import Breach
 from epq_minlp.verification.conclusion import conclude, showing, without_policy
 from epq_minlp.verification.evidence import Evidence, Policy
 from epq_minlp.verification.figures import describe, listed
+from epq_minlp.verification.items import describe_items
 
 if TYPE_CHECKING:
     from epq_minlp.rules.system import Rules
+    from epq_minlp.rules.system import Values as Columns
+    from epq_minlp.studies.held_policy import HeldPolicy
 
 #: One number, one for each product in order, or a mapping from the products' names.
 Values = float | Iterable[float] | Mapping[str, float]
+#: By name, with a value for each product; NaN where a product has no such decision.
+Decisions = Mapping[str, np.ndarray]
+_LEFT_OUT = object()
+
+
+class _Priced(NamedTuple):
+    policy: Policy
+    broken: list[Breach]
+    #: Why the rest could not be checked.
+    doubt: str | None = None
+
+
+def require_decisions(subject: Subject, policy: Mapping[str, Values]) -> None:
+    """Under a variant with a formula of its own, some may be left out."""
+    if not is_own(subject.problem):
+        if set(policy) != set(POLICY_KEYS):
+            raise InputError(f"the current policy needs exactly {', '.join(POLICY_KEYS)}.")
+        return
+    items = subject.rules.items
+    known = list(dict.fromkeys(name for item in items for name in item.decisions if name != LOT_MULTIPLES))
+    decisions = f"The decisions of the variant {subject.problem.variant} are {', '.join(known)}."
+    for name in (name for name in policy if name not in (*known, LOT_MULTIPLES)):
+        what = "a quantity, which follows from the decisions" if name in items[0].quantities else "no decision"
+        raise InputError(f"{quote(name)} is {what}. {decisions} On the command line, each is --decision NAME=VALUE.")
+    if not policy:
+        raise InputError(f"there is no policy. {decisions}")
 
 
 def price_policy(subject: Subject, policy: Mapping[str, Values], request: Request) -> Solution:
     """The policy's own figures, whether it is allowed or not."""
-    problem = subject.problem
-    Q, B, S = (_for_each_product(problem, name, policy[name]) for name in POLICY_KEYS)
-    p = parameters_of(problem)
-    point = _point_of(problem, p, Q, B, S)
-    given = describe(problem, p, point)
-    given = replace(given, products=[replace(x, price=s) for x, s in zip(given.products, S.tolist(), strict=True)])
-    broken = list(breaches.of_built_in_limits(problem, p, point, S))
-    doubt = None
-    if not subject.is_plain:
-        given, more, doubt = _under_rules(subject.rules, point, S, given, request)
-        broken += more
+    require_decisions(subject, policy)
+    decisions = {name: _for_each_product(subject.problem, name, values) for name, values in policy.items()}
+    given, broken, doubt = (_of_items if is_own(subject.problem) else _of_cycles)(subject, decisions, request)
     if not broken and not doubt:
         return conclude(Evidence(GIVEN, 0.0, given, remark="the policy was given, not solved for"), 0.0)
     reasons = [breaches.in_words(broken) if broken else None, doubt]
     return showing(conclude(without_policy(GIVEN, Status.ERROR, "; ".join(filter(None, reasons))), 0.0), given)
+
+
+def _of_cycles(subject: Subject, decisions: Decisions, request: Request) -> _Priced:
+    problem, p = subject.problem, parameters_of(subject.problem)
+    Q, B, S = (decisions[name] for name in POLICY_KEYS)
+    point = _point_of(problem, p, Q, B, S)
+    given = describe(problem, p, point)
+    given = replace(given, products=[replace(x, price=s) for x, s in zip(given.products, S.tolist(), strict=True)])
+    broken = list(breaches.of_built_in_limits(problem, p, point, S))
+    if subject.is_plain:
+        return _Priced(given, broken)
+
+    from epq_minlp.studies.held_policy import HeldPolicy, columns_at
+
+    held = HeldPolicy(subject.rules, columns_at(subject.rules, point, S), request)
+    return _under_rules(held, held.best_or_nearest(), given, broken)
+
+
+def _of_items(subject: Subject, decisions: Decisions, request: Request) -> _Priced:
+    """A decision that is not given takes its best value beside the others."""
+    held = _held_items(subject.rules, decisions, request)
+    rules, found = subject.rules, held.best_or_nearest()
+    left_out = [rules.names[column] for column in np.intersect1d(rules.decisions, held.variables)]
+    if isinstance(found, Solution) and left_out:
+        raise InputError(f"no values were found for {listed(left_out)} under this policy ({found.reason}). Give them.")
+
+    values = (held.at if isinstance(found, Solution) else found).values[:, 0]
+    given = describe_items(rules, values)
+    outside = list(breaches.of_decisions(rules, values))
+    if undefined := [product.name for product in given.products if product.profit is None]:
+        beyond = [*outside, *breaches.of_rules(rules, held.at, TYPED, held.open_rows)]
+        why = f" It breaks {beyond[0].text}." if beyond else " Check for a division by 0."
+        raise InputError(f"the profit of {listed(undefined)} has no value under this policy.{why}")
+    if left_out := [name for name in left_out if not name.endswith(LOT_MULTIPLES)]:
+        note = f"The policy leaves out {listed(left_out)}. Each is taken at its best beside the rest."
+        given = replace(given, warnings=[*given.warnings, note])
+    return _under_rules(held, found, given, outside)
+
+
+def _held_items(rules: "Rules", decisions: Decisions, request: Request) -> "HeldPolicy":
+    from epq_minlp.studies.held_policy import HeldPolicy
+
+    given = {
+        item.decisions[name]: (values[k], name in item.whole)
+        for k, item in enumerate(rules.items)
+        for name, values in decisions.items()
+        if name in item.decisions and not np.isnan(values[k])
+    }
+    start = np.clip(np.nan_to_num(rules.start), rules.lower, rules.upper)
+    for column, (value, is_whole) in given.items():
+        if math.isinf(value) or (is_whole and value % 1):
+            kind = "a whole number" if is_whole else "finite"
+            raise InputError(f"{rules.names[column]} is {show(value)}, but must be {kind}.")
+        start[column] = value
+    return HeldPolicy(rules, rules.evaluate(start), request, np.array(list(given), int))
 
 
 def remarks_on(today: Solution | None) -> list[str]:
@@ -57,26 +134,32 @@ def remarks_on(today: Solution | None) -> list[str]:
     return [f"At the model's own values, {str(today.reason).replace(THE_POLICY, 'the current policy', 1)}."]
 
 
-def profit_if_allowed(subject: Subject, p: Parameters, policy: np.ndarray, request: Request) -> float:
-    """Of the rows Q, B and S. It is -inf unless they hold every limit as tightly as a solver's policy must."""
-    Q, B, S = policy
-    try:
-        point = _point_of(subject.problem, p, Q, B, S)
-    except InputError:
-        return -np.inf
-    if any(breaches.of_built_in_limits(subject.problem, p, point, S)):
-        return -np.inf
-    rules = subject.own_rules
-    if rules is None:
-        return float(economics.profit(p, cycles.cycle_of(p, *point)).sum())
-    from epq_minlp.studies.held_policy import HeldPolicy, columns_at
+def profit_if_allowed(subject: Subject, decisions: Decisions, request: Request) -> float:
+    """It is -inf unless they hold every limit as tightly as a solver's policy must."""
+    if is_own(subject.problem):
+        held = _held_items(subject.rules, decisions, request)
+        if any(breaches.of_decisions(subject.rules, held.at.values[:, 0])):
+            return -np.inf
+    else:
+        p = parameters_of(subject.problem)
+        Q, B, S = (decisions[name] for name in POLICY_KEYS)
+        try:
+            point = _point_of(subject.problem, p, Q, B, S)
+        except InputError:
+            return -np.inf
+        if any(breaches.of_built_in_limits(subject.problem, p, point, S)):
+            return -np.inf
+        if subject.is_plain:
+            return float(economics.profit(p, cycles.cycle_of(p, *point)).sum())
 
-    at = columns_at(rules, point, S)
-    held = HeldPolicy(rules, at, request)
-    if any(breaches.of_rules(rules, at, limits.TOLERANCE, held.open_rows)):
+        from epq_minlp.studies.held_policy import HeldPolicy, columns_at
+
+        held = HeldPolicy(subject.rules, columns_at(subject.rules, point, S), request)
+
+    if any(breaches.of_rules(held.rules, held.at, limits.TOLERANCE, held.open_rows)):
         return -np.inf
-    found = held.best() if len(rules.variables) else at
-    return -np.inf if isinstance(found, Solution) else float(rules.profit(found.values)[0])
+    found = held.best()
+    return -np.inf if isinstance(found, Solution) else float(held.rules.profit(found.values)[0])
 
 
 def _point_of(problem: Problem, p: Parameters, Q: np.ndarray, B: np.ndarray, S: np.ndarray) -> np.ndarray:
@@ -90,9 +173,9 @@ def _point_of(problem: Problem, p: Parameters, Q: np.ndarray, B: np.ndarray, S: 
 
 def _for_each_product(problem: Problem, name: str, values: Any) -> np.ndarray:
     if hasattr(values, "keys") and set(problem.names) & set(values.keys()):
-        if missing := [product for product in problem.names if product not in values]:
+        if name in POLICY_KEYS and (missing := [product for product in problem.names if product not in values]):
             raise InputError(f"{name} is missing for product {quote(missing[0])}. Give it for every product.")
-        values = [values[product] for product in problem.names]
+        values = [values.get(product, _LEFT_OUT) for product in problem.names]
     each = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
     if len(each) != len(problem.products):
         raise InputError(
@@ -101,7 +184,7 @@ def _for_each_product(problem: Problem, name: str, values: Any) -> np.ndarray:
         )
     if change := next(filter(is_change, each), None):
         raise InputError(f"{name} is {quote(change)}, but the model has no {name} to change. Give a number.")
-    return np.array([to_number(value, name) for value in each])
+    return np.array([math.nan if value is _LEFT_OUT else to_number(value, name) for value in each])
 
 
 def _refuse_what_has_no_profit(problem: Problem, p: Parameters, point: np.ndarray, prices: np.ndarray) -> None:
@@ -141,25 +224,14 @@ def _possible_prices(p: Parameters) -> str:
     )
 
 
-def _under_rules(
-    rules: "Rules", point: np.ndarray, prices: np.ndarray, given: Policy, request: Request
-) -> tuple[Policy, list[Breach], str | None]:
-    """The policy with its added costs, the rules that it breaks, and why the rest could not be checked."""
-    from epq_minlp.studies.held_policy import HeldPolicy, columns_at
-
-    at = columns_at(rules, point, prices)
-    if len(rules.variables):
-        held = HeldPolicy(rules, at, request)
-        found = held.best()
-        if isinstance(found, Solution) and found.status is Status.INFEASIBLE:
-            found = held.best(held.room(TYPED / 10))
-        if isinstance(found, Solution) and found.status is Status.INFEASIBLE:
-            found = held.nearest()
-        if isinstance(found, Solution):
-            doubt = f"no values were found for the extension's variables under this policy: {found.reason}"
-            unpaid = [name for name in rules.cost_names if name not in given.extension.costs]
-            return _without_costs(given, unpaid), list(breaches.of_rules(rules, at, TYPED, held.open_rows)), doubt
-        at = found
+def _under_rules(held: "HeldPolicy", at: "Columns | Solution", given: Policy, broken: list[Breach]) -> _Priced:
+    """With the added costs, and the rules that are broken. `at` is a Solution if the variables got no values."""
+    rules = held.rules
+    if isinstance(at, Solution):
+        doubt = f"no values were found for the extension's variables under this policy: {at.reason}"
+        unpaid = [name for name in rules.cost_names[len(rules.items) :] if name not in given.extension.costs]
+        more = breaches.of_rules(rules, held.at, TYPED, held.open_rows)
+        return _Priced(_without_costs(given, unpaid), [*broken, *more], doubt)
 
     is_broken = rules.breaches(at, TYPED)[: len(rules.rows.names), 0]
     result = rules.result(at.values[:, 0], [rules.rows.names[row] for row in np.flatnonzero(is_broken)])
@@ -167,7 +239,7 @@ def _under_rules(
     profit = sum(product.profit for product in given.products) - sum(costs.values())
     given = replace(given, profit=profit, extension=replace(result, costs=costs))
     unpaid = [name for name in result.costs if name not in costs]
-    return _without_costs(given, unpaid), list(breaches.of_rules(rules, at, TYPED)), None
+    return _Priced(_without_costs(given, unpaid), [*broken, *breaches.of_rules(rules, at, TYPED)])
 
 
 def _without_costs(given: Policy, unpaid: list[str]) -> Policy:

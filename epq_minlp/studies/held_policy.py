@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from epq_minlp.model.fields import LARGEST, SMALLEST
-from epq_minlp.model.parameters import yardstick_of
+from epq_minlp.model.limits import TYPED
 from epq_minlp.model.problem import Problem
-from epq_minlp.model.solution import Solution
+from epq_minlp.model.solution import Solution, Status
 from epq_minlp.rules.builder import Builder
 from epq_minlp.rules.columns import PRICE, Definition
 from epq_minlp.rules.system import ALWAYS, Role, Rows, Rules, Values
@@ -60,23 +60,36 @@ def rows_with(rules: Rules, columns: np.ndarray) -> np.ndarray:
 
 
 class HeldPolicy:
-    def __init__(self, rules: Rules, at: Values, request: Request) -> None:
+    def __init__(self, rules: Rules, at: Values, request: Request, held: np.ndarray | None = None) -> None:
+        """`held` are the columns of the decisions that are given; by default all."""
         self.rules = rules
         self.at = at
-        self.request = replace(request, options={}, gap=request.gap_for(rules.count))
+        self.request = replace(request, options={}, gap=request.gap_for(len(rules.problem.products)))
         self.deadline = Deadline(request.time_limit)
 
         #: The columns that the user's variables can move, and the rows that hold any of them.
-        self.is_open = moved_by(rules, rules.variables)
+        self.variables = np.setdiff1d(rules.variables, rules.decisions if held is None else held)
+        self.is_open = moved_by(rules, self.variables)
         self.open_rows = rows_with(rules, self.is_open)
 
     def best(self, room: np.ndarray | float = 0.0) -> Values | Solution:
         """The columns with the most profitable variables, or else the solver's answer. Each open row gets `room`."""
-        rules = self._stand_in(yardstick_of(self.rules.p))
+        if not len(self.variables):
+            return self.at
+        rules = self._stand_in(self.rules.yardstick)
         rows = rules.rows._replace(lower=rules.rows.lower - room, upper=rules.rows.upper + room)
         return self._solved(replace(rules, rows=rows))
 
-    def room(self, share: float) -> np.ndarray:
+    def best_or_nearest(self) -> Values | Solution:
+        """The best variables within the rules, as far as typed numbers can meet them; or else the nearest."""
+        found = self.best()
+        if isinstance(found, Solution) and found.status is Status.INFEASIBLE:
+            found = self.best(self._room(TYPED / 10))
+        if isinstance(found, Solution) and found.status is Status.INFEASIBLE:
+            found = self._nearest()
+        return found
+
+    def _room(self, share: float) -> np.ndarray:
         """This share of the size of each of the user's open rows."""
         rows = self.rules.rows
         sides = np.abs([rows.lower, rows.upper])
@@ -85,7 +98,7 @@ class HeldPolicy:
         sizes = np.where(limit > 0, limit, abs(rows.matrix) @ known)
         return (share * np.where(sizes > 0, sizes, 1.0) * (rows.role == Role.USERS))[self.open_rows]
 
-    def nearest(self) -> Values | Solution:
+    def _nearest(self) -> Values | Solution:
         """The columns with variables that break the rows least, each relative to its size; the best of those."""
         least = self._solved(self._elastic())
         if isinstance(least, Solution):
@@ -100,7 +113,7 @@ class HeldPolicy:
     def _elastic(self) -> Rules:
         """The stand-in, in which each of the user's rows has a slack on either side, and only the slacks cost."""
         rules = self._stand_in(1.0)
-        rows, sizes = rules.rows, self.room(1.0)
+        rows, sizes = rules.rows, self._room(1.0)
         above = np.flatnonzero((sizes > 0) & np.isfinite(rows.upper))
         below = np.flatnonzero((sizes > 0) & np.isfinite(rows.lower))
         owners = np.concatenate([above, below])
@@ -184,5 +197,5 @@ class HeldPolicy:
             cost_names=rules.cost_names,
             costs=moved(sparse.csr_array(rules.costs.multiply(self.is_open))),
             fixed_costs=np.zeros(len(rules.cost_names)),
-            shown_variables={str(column): int(place[column]) for column in rules.variables},
+            shown_variables={str(column): int(place[column]) for column in self.variables},
         )

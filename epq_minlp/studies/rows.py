@@ -83,10 +83,12 @@ class RowChanges:
         self._data: dict[str, Any] = {}
         try:
             for key, value in changes.items():
-                name = fields.spell(key.removeprefix("limits."))
-                if name not in _settable(variant):
+                name = fields.spell(key.removeprefix("limits."), variant.keys)
+                if name in variant.words:
+                    self._data[DATA + name] = value
+                elif name not in _settable(variant):
                     self._data[key] = value
-                elif is_change(value) and name in fields.FIELDS:
+                elif is_change(value) and name in variant.fields:
                     self._factors[name] = 1 + to_number(value, name)
                 else:
                     self.fixed[name] = value
@@ -96,10 +98,12 @@ class RowChanges:
 
     def _check_fixed(self) -> None:
         given = {name: value for name, value in self.fixed.items() if value is not None}
-        faults = [f"{name} is required." for name in self.fixed if name not in given and name in fields.REQUIRED]
+        faults = [f"{name} is required." for name in self.fixed if name not in given and name in self.variant.required]
         if fields.CURVE in given:
             self.fixed[fields.CURVE] = fields.read_curve(given[fields.CURVE])
-        fields.read_numbers(given, tuple(fields.FIELDS[name] for name in given if name not in TEXT_FIELDS), faults)
+        fields.read_numbers(
+            given, tuple(self.variant.fields[name] for name in given if name not in TEXT_FIELDS), faults
+        )
         for name in self._factors:
             others = {*given, *(other for other in self._factors if other != name)}
             if clashes := [other for other in others if name in retired_by([other]) or other in retired_by([name])]:
@@ -138,7 +142,7 @@ def _settable(variant: Variant) -> tuple[str, ...]:
 def _values_in(rows: Rows, name: str) -> pd.Series:
     """Each row's value of a field, also where it goes without saying."""
     cells = rows.cells.get(name, pd.Series(math.nan, rows.frame.index))
-    default = fields.FIELDS[name].default
+    default = rows.variant.fields[name].default
     if name == "holding_cost" and rows.cells.keys() & retired_by([name]):
         i, C, f = (np.nan_to_num(_numbers(rows, fields.SYMBOLS[symbol])) for symbol in "iCf")
         return cells.mask(_is_from_parts(rows), i * C + f)

@@ -14,11 +14,15 @@ from epq_minlp.files.disk import PathLike
 from epq_minlp.model import fields
 from epq_minlp.model.changes import value_at
 from epq_minlp.model.percentages import times
-from epq_minlp.model.problem import DATA, Problem, locate_resource, variant_in
+from epq_minlp.model.problem import DATA, Problem, has_effect, locate_resource, variant_in
 from epq_minlp.model.product import Product
 from epq_minlp.model.resources import AMOUNTS
+from epq_minlp.model.solution import POLICY_KEYS
+from epq_minlp.model.variant import REWORK
 from epq_minlp.numerals import show, to_number
+from epq_minlp.solvers.protocol import SolverGiven
 from epq_minlp.studies.changes import WITHIN_GAP, figures_of, is_within_gap
+from epq_minlp.studies.results import column_for
 from epq_minlp.studies.runner import Runner
 
 STEPS = (-40, -20, 20, 40)
@@ -29,7 +33,7 @@ _SYMBOLS = "KCfiHWFabPR"
 def sensitivity(
     problem: Problem | PathLike,
     steps: Iterable[float] | str = STEPS,
-    solver: str | None = None,
+    solver: SolverGiven = None,
     *,
     parameters: Iterable[str] | None = None,
     fixed_holding_cost: bool = False,
@@ -57,15 +61,16 @@ def sensitivity(
         problems[position] = scaled(problem, name, 1 + percent / 100, fixed_holding_cost)
         return problems[position]
 
-    runner = Runner.make(solver, len(problem.products), jobs, executor, settings)
-    pieces = runner.one_by_one(problem_at, range(len(cases)), problem.integer, variant_in(problem))
+    runner = Runner.make(solver, len(problem.products), jobs, executor, settings, variant_in(problem))
+    pieces = runner.one_by_one(problem_at, range(len(cases)), problem.integer)
     results = pd.concat(list(pieces), ignore_index=True)
     inputs = pd.DataFrame(
         [(name, _symbol(name), percent, times(_value(problem, name), 1 + percent / 100)) for name, percent in cases],
         columns=["parameter", "symbol", "change", "value"],
     )
     inputs["holding_cost"] = [_value(problems[k], "holding_cost") if k in problems else math.nan for k in inputs.index]
-    for name in ("lot_size", "backorder_level", "price", "profit"):
+    decisions = runner.columns_for(problem_at, len(cases), problem.integer).decisions
+    for name in map(column_for, dict.fromkeys((*POLICY_KEYS, *decisions, "profit"))):
         values = results[name].to_numpy(float, na_value=np.nan)
         results[f"{name}_percent"] = 100 * (values - values[0]) / (abs(values[0]) or math.nan)
     figures = figures_of(results)
@@ -90,13 +95,12 @@ def _chosen(problem: Problem, parameters: Iterable[str] | None) -> list[str]:
         name
         for values in (problem.limits.to_dict(), *(product.to_dict() for product in problem.products))
         for name, value in values.items()
-        if name not in ("name", "data", fields.CURVE) and 0 < abs(value) < math.inf
+        if isinstance(value, float) and 0 < abs(value) < math.inf
     }
     amounts = [f"resources.{name}.{key}" for name, resource in problem.resources.items() for key in AMOUNTS]
     amounts = [key for key in amounts if _resource_value(problem, key) not in (None, 0, math.inf)]
     if parameters is None:
-        usual = (*map(fields.SYMBOLS.__getitem__, _SYMBOLS), *fields.SCRAP_KEYS, *fields.LIMIT_KEYS)
-        return [name for name in usual if name in given] + amounts
+        return [name for name in (*_usual(problem), *fields.LIMIT_KEYS) if name in given] + amounts
     keys = [parameters] if isinstance(parameters, str) else parameters
     names = [_name_of(problem, str(key)) for key in keys]
     given |= {DATA + key for product in problem.products for key, value in product.data.items() if _is_number(value)}
@@ -105,9 +109,18 @@ def _chosen(problem: Problem, parameters: Iterable[str] | None) -> list[str]:
         for name in names
         if isinstance(value := _resource_value(problem, name), float | dict) and value not in (0, math.inf)
     }
-    if absent := [name for name in names if name not in given | {"holding_cost"}]:
+    if absent := [
+        name for name in names if name not in given | ({"holding_cost"} if problem.products[0].holding_cost else set())
+    ]:
         raise InputError(f"{absent[0]} is 0, infinite or not set, so no percentage changes it. Use `epq sweep`.")
     return list(dict.fromkeys(names))
+
+
+def _usual(problem: Problem) -> list[str]:
+    """The inputs that describe a product, and that the variant's formula depends on."""
+    variant = variant_in(problem)
+    added = (each.name for each in variant.product_fields if each.name not in REWORK.keys and not each.is_count)
+    return [name for name in (*map(fields.SYMBOLS.__getitem__, _SYMBOLS), *added) if has_effect(problem, name)]
 
 
 def _name_of(problem: Problem, key: str) -> str:
@@ -140,7 +153,8 @@ def _value(problem: Problem, name: str) -> float:
     if name.startswith(DATA):
         value = problem.products[0].data.get(name.removeprefix(DATA))
         return value if _is_number(value) and len(problem.products) == 1 else math.nan
-    return getattr(problem.products[0], name) if name != BASE and len(problem.products) == 1 else math.nan
+    value = getattr(problem.products[0], name) if name != BASE and len(problem.products) == 1 else None
+    return math.nan if value is None else value
 
 
 def scaled(problem: Problem, name: str, factor: float, fixed_holding_cost: bool) -> Problem:

@@ -19,6 +19,7 @@ from epq_minlp.model.problem import DATA, Problem, locate, locate_resource, valu
 from epq_minlp.model.product import retired_by
 from epq_minlp.model.resources import AMOUNTS
 from epq_minlp.numerals import to_number
+from epq_minlp.solvers.protocol import SolverGiven
 from epq_minlp.studies.changes import FIGURES, WITHIN_GAP, figures_of, is_within_gap
 from epq_minlp.studies.results import beside
 from epq_minlp.studies.runner import Runner
@@ -32,7 +33,7 @@ _PIECE = 50_000
 def sweep(
     problem: Problem | PathLike,
     vary: Mapping[str, Iterable[float | str] | str],
-    solver: str | None = None,
+    solver: SolverGiven = None,
     *,
     jobs: int | None = None,
     executor: Executor | None = None,
@@ -47,7 +48,9 @@ def sweep(
     Other keywords are those of `solve`, from `time_limit` to `verbose`.
     """
     problem = as_problem(problem)
-    grid = Grid(problem, vary, Runner.make(solver, len(problem.products), jobs, executor, settings))
+    grid = Grid(
+        problem, vary, Runner.make(solver, len(problem.products), jobs, executor, settings, variant_in(problem))
+    )
     return pd.concat(list(grid.pieces()))
 
 
@@ -66,11 +69,11 @@ class Grid:
         self.problem, self.runner = problem, runner
         self.places = {key: _place(problem, key) for key in vary}
         alone = len(problem.products) == 1
-        are_fields = all(field in fields.FIELDS for _, field in self.places.values())
+        are_fields = all(field in variant_in(problem).fields for _, field in self.places.values())
         self.on_arrays = runner.uses_arrays and alone and are_fields and not problem.resources
         targets = [(None if alone else owner, field) for owner, field in self.places.values()]
         for key, target in zip(vary, targets, strict=True):
-            if target[1] not in fields.FIELDS and not target[1].startswith(("resources.", DATA)):
+            if target[1] not in variant_in(problem).fields and not target[1].startswith(("resources.", DATA)):
                 raise InputError(f"{key} is not a number, so it cannot be varied. Use --set.")
             if targets.count(target) > 1:
                 raise InputError(f"{target[1]} is varied twice. Give all its values at once.")
@@ -107,9 +110,8 @@ class Grid:
 
     def _solved(self, first: int) -> Generator[pd.DataFrame, None, None]:
         problem = self.problem
-        variant = variant_in(problem)
         if not self.on_arrays:
-            for results in self.runner.one_by_one(self.problem_at, range(first, self.size), problem.integer, variant):
+            for results in self.runner.one_by_one(self.problem_at, range(first, self.size), problem.integer):
                 yield beside(self._scenarios(first, first + len(results)), results)
                 first += len(results)
             return
@@ -125,7 +127,7 @@ class Grid:
             def problem_at(position: int, start: int = start) -> Problem:
                 return self.problem_at(start + position)
 
-            yield beside(scenarios, self.runner.on_arrays(values, problem.integer, len(scenarios), problem_at, variant))
+            yield beside(scenarios, self.runner.on_arrays(values, problem.integer, len(scenarios), problem_at))
 
 
 def _place(problem: Problem, key: str) -> tuple[str | None, str]:

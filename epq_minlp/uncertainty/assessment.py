@@ -1,6 +1,6 @@
 """From a solved model and its scenarios to a Risk: the policies are judged, and then a price is chosen."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from epq_minlp.model.gap import relative_gap
-from epq_minlp.model.problem import DATA
+from epq_minlp.model.problem import DATA, is_own
 from epq_minlp.model.solution import Solution, Status
 from epq_minlp.solving.outcome import quickest_solution
 from epq_minlp.solving.request import GAP_SEVERAL_PRODUCTS, Request
@@ -17,7 +17,7 @@ from epq_minlp.solving.subject import Subject, subject_of
 from epq_minlp.uncertainty.draws import PARTS, Draws
 from epq_minlp.uncertainty.figures import figures_of
 from epq_minlp.uncertainty.inputs import read_by_resources
-from epq_minlp.uncertainty.judging import judge
+from epq_minlp.uncertainty.judging import Judged, judge
 from epq_minlp.uncertainty.legality import listed
 from epq_minlp.uncertainty.objectives import Objective
 from epq_minlp.uncertainty.result import Risk
@@ -108,6 +108,9 @@ def assess(
         result.warnings.append(
             f"The extension's {listed_names(variables)} cannot adapt: each policy keeps its values in all scenarios."
         )
+    if extensions and extensions.nominal:
+        result.warnings.extend(_beyond_the_domain(extensions.nominal.domain, judged))
+
     names = [name for name in ("nominal", "chosen", "current") if name in judged]
     before = judged["current"].profits if today else None
     return replace(
@@ -122,8 +125,17 @@ def assess(
     )
 
 
+def _beyond_the_domain(domain: Container[str], judged: Mapping[str, Judged]) -> Iterator[str]:
+    for policy, own in judged.items():
+        if broken := [name for name, chance in own.breaks.items() if chance and name in domain]:
+            yield (
+                f"In some scenarios the {policy} policy breaks {listed_names(broken)}, of the variant itself. There "
+                "the profit is the formula's all the same, or 0 where that has no value. Check that this makes sense."
+            )
+
+
 def _extensions(subject: Subject, draws: Draws, request: Request, deadline: Deadline) -> "Extensions | None":
-    if not request.extensions:
+    if not request.extensions and not is_own(subject.problem):
         return None
     from epq_minlp.uncertainty.extended import Extensions
 
@@ -176,6 +188,8 @@ def _with_choice(result: Risk, found: TwoStage, gap: float) -> Risk:
 
 def _what_couples(subject: Subject, draws: Draws, is_extended_in_draws: bool = False) -> str | None:
     problem = subject.problem
+    if is_own(problem):
+        return f"the variant {problem.variant} has a formula of its own"
     has_rules = not subject.is_plain or is_extended_in_draws
     if len(problem.products) > 1 and (draws.shared(slice(1)) or has_rules):
         return "the products are coupled by shared limits or rules"

@@ -61,7 +61,7 @@ class Draws:
     def _given(self) -> dict[str, np.ndarray]:
         """The model's fields, as one row with NaN for "not given"."""
         rows = [product.to_dict() for product in self.problem.products]
-        names = {key for row in rows for key in row if key in fields.FIELDS} | {"demand_slope"}
+        names = {key for row in rows for key in row if key in variant_in(self.problem).fields} | {"demand_slope"}
         given = {name: np.array([[row.get(name, math.nan) for row in rows]]) for name in names}
         given[fields.CURVE] = np.array([[float(fields.CURVES.index(p.demand_curve)) for p in self.problem.products]])
         return given
@@ -196,7 +196,7 @@ class Draws:
             numbers = {name: column[k] for name, column in columns.items() if not math.isnan(column[k])}
             data = {name.removeprefix(DATA): numbers.pop(name) for name in self._given_data if name in numbers}
             words = {"name": product.name, fields.CURVE: product.demand_curve, "data": product.data | data}
-            products.append(numbers | words)
+            products.append(numbers | words | {name: getattr(product, name) for name in variant_in(self.problem).words})
         shared = {name: float(np.ravel(amount)[0]) for name, amount in self.shared(rows).items()}
         resources = {name: self._resource_at(name, rows) for name in self.problem.resources}
         return Problem(products, shared, self.problem.integer, resources, variant_in(self.problem))

@@ -71,7 +71,7 @@ def input_behind(problem: Problem, column: str) -> str:
     known = dict.fromkeys(key for product in problem.products for key in product.data)
     if column in known:
         return DATA + column
-    spelt = fields.spell(column)
+    spelt = fields.spell(column, variant_in(problem).keys)
     return (
         spelt if spelt in variant_in(problem).keys else DATA + next(key for key in known if fields.spell(key) == spelt)
     )
@@ -90,7 +90,8 @@ def _of_resource(problem: Problem, key: str, place: Place) -> Input:
             "can be, and a weight under use."
         )
     part = "utilisation" if place.key == "use" and place.part == "utilization" else place.part
-    known = QUANTITY_NAMES if place.key == "use" else [str(label) for label, _ in pools_of(problem, place.resource)]
+    quantities = (*QUANTITY_NAMES, *problem.resources[place.resource].use)
+    known = quantities if place.key == "use" else [str(label) for label, _ in pools_of(problem, place.resource)]
     if part is not None and part not in known:
         raise InputError(f"{quote(key)}: the resource has no {quote(part)}. {suggest(part, known)}")
     return Input(key, f"resources.{place.resource}.{place.key}", part=part)
@@ -99,7 +100,7 @@ def _of_resource(problem: Problem, key: str, place: Place) -> Input:
 def _of_product_or_limit(problem: Problem, key: str) -> Input:
     owner, name = locate(problem, key)
     each = Input(key, name, None if owner is None else problem.names.index(owner))
-    if name in fields.FIELDS:
+    if name in variant_in(problem).fields:
         return each
     if not name.startswith(DATA):
         raise InputError(f"{quote(key)} is no numeric field of the model, so it cannot be uncertain.")

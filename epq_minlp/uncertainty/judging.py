@@ -1,7 +1,7 @@
 """A policy that is held as it is, in every scenario: what it earns, and which limits it breaks."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from epq_minlp.model.coefficients import Number
 from epq_minlp.model.cycles import Cycle
 from epq_minlp.model.limits import Rule
 from epq_minlp.model.parameters import Parameters
+from epq_minlp.model.problem import is_own
 from epq_minlp.model.solution import POLICY_KEYS, Solution
 from epq_minlp.studies.breaches import is_off_grid
 from epq_minlp.uncertainty.draws import FEWEST_DRAWS, Draws
@@ -60,7 +61,7 @@ def judge(
             break
         additions = extensions.at(rows.start) if extensions else None
         with np.errstate(all="ignore"):
-            p = Parameters.of_columns(draws.columns(rows))
+            p = None if is_own(draws.problem) else Parameters.of_columns(draws.columns(rows))
             for tally in tallies.values():
                 tally.add(rows, p, additions)
 
@@ -80,13 +81,28 @@ class _Tally:
         self.draws = draws
         self.policy = policy
         self.decisions = np.array([[getattr(each, key) for each in policy.products] for key in POLICY_KEYS], float)
-        self.is_made = np.array([product.demand > 0 for product in policy.products])
+        self.is_made = np.array([product.demand != 0 for product in policy.products])
         self.profits: list[np.ndarray] = []
         self.breaks: dict[str, float] = defaultdict(float)
 
-    def add(self, rows: slice, p: Parameters, additions: "Additions | None") -> None:
+    def add(self, rows: slice, p: Parameters | None, additions: "Additions | None") -> None:
+        """A variant with a formula of its own has no `p`. All of it is in the additions."""
         weights = self.draws.weights[rows]
-        amounts, loses_sales = self._amounts(p, len(weights))
+        profits, broken, quantity = (np.zeros(1), {}, None) if p is None else self._of_cycles(rows, p)
+        if additions:
+            charged = additions.charge(self.policy, quantity)
+            profits -= charged.costs
+            broken |= {name: broken.get(name, False) | each for name, each in charged.broken.items()}
+
+        self.profits.append(profits)
+        for name, is_broken in broken.items():
+            self.breaks[name] += float(np.sum(weights * is_broken))
+
+    def _of_cycles(
+        self, rows: slice, p: Parameters
+    ) -> tuple[np.ndarray, dict[str, Number], Callable[[str], np.ndarray]]:
+        """The profits, where each limit is broken, and the quantities by name."""
+        amounts, loses_sales = self._amounts(p, len(self.draws.weights[rows]))
         profits = amounts.of("profit").sum(axis=1)
         by_product = {"production_rate": loses_sales, **dict(_own_limits_broken(amounts))}
         broken = {name: np.broadcast_to(each, loses_sales.shape).any(axis=1) for name, each in by_product.items()}
@@ -94,14 +110,7 @@ class _Tally:
         for rule, cost in _shared_rules(self.draws, rows, amounts):
             broken[rule.name] = broken.get(rule.name, False) | rule.broken()
             profits -= cost
-        if additions:
-            charged = additions.charge(self.policy, amounts.of)
-            profits -= charged.costs
-            broken |= {name: broken.get(name, False) | each for name, each in charged.broken.items()}
-
-        self.profits.append(profits)
-        for name, is_broken in broken.items():
-            self.breaks[name] += float(np.sum(weights * is_broken))
+        return profits, broken, amounts.of
 
     def _amounts(self, p: Parameters, count: int) -> tuple[_Amounts, np.ndarray]:
         """Demand beyond what the plant can make is lost. Backorders that a lot could not clear are not taken."""

@@ -54,14 +54,15 @@ def _named(fault: str, is_broken: np.ndarray, names: list[str]) -> Iterator[tupl
 def _faults_in(draws: Draws, rows: slice, has_rules: bool) -> Iterator[tuple[str, Number]]:
     columns = draws.columns(rows)
     uncertain = dict.fromkeys(each.name for each in draws.inputs)
-    for name in (name for name in uncertain if name in variant_in(draws.problem).keys):
-        yield name, fields.is_illegal(fields.FIELDS[name], columns[name])
+    variant = variant_in(draws.problem)
+    for name in (name for name in uncertain if name in variant.keys):
+        yield name, fields.is_illegal(variant.fields[name], columns[name])
     if "lot_multiple" in uncertain and draws.problem.integer:
         yield "lot_multiple that is not whole", columns["lot_multiple"] % 1 > 0
     for name, amount in draws.shared(rows).items():
         yield name, np.reshape(~(np.asarray(amount) >= 0), (-1, 1))
     for k, each in enumerate(draws.inputs):
-        if each.name not in fields.FIELDS:
+        if each.name not in variant.fields:
             values = draws.values[rows, k, None]
             is_no_limit = each.name.endswith(".limit") & (values == np.inf)
             yield f"{each.key} that is too large", (np.abs(values) > fields.LARGEST) & ~is_no_limit
@@ -70,7 +71,7 @@ def _faults_in(draws: Draws, rows: slice, has_rules: bool) -> Iterator[tuple[str
             for label, pool in pools:
                 own = draws.amounts_of(name, label, pool, rows)
                 yield f"at_least above the limit of {name}", np.reshape(own["at_least"] > own["limit"], (-1, 1))
-    for is_broken, _ in consistency.contradictions(columns):
+    for is_broken, _ in consistency.contradictions(columns, variant):
         yield "fields that contradict each other", is_broken
     if not has_rules:
         yield "demand_slope of 1 or less without max_price", limits.has_no_best_price(Parameters.of_columns(columns))

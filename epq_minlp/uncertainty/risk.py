@@ -4,11 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from epq_minlp.errors import InputError
 from epq_minlp.files.arguments import as_problem
 from epq_minlp.files.disk import PathLike
 from epq_minlp.model.problem import Problem
-from epq_minlp.model.solution import POLICY_KEYS, Status
+from epq_minlp.model.solution import Status
 from epq_minlp.solving.outcome import quickest_solution
 from epq_minlp.solving.request import Request, make_request
 from epq_minlp.solving.subject import subject_of
@@ -46,7 +45,7 @@ def risk(
     uncertain: key -> (low, high), drawn uniformly; "-10%:+10%" is relative to the model's value
     sales:     a sales history, whose fit gives the joint distribution of a and b; `fit` has keywords of `fit_demand`
     objective: "expected", "worst", "cvar" of the worst share `level` (by default 0.1), or "regret"
-    current:   today's policy, as the keywords lot_size, backorder_level and price of `evaluate`
+    current:   today's policy, with each decision as for `evaluate`
     draws:     how many quasi-random draws are taken from `uncertain` and `sales`, with `seed`
     check:     on up to five scenarios, solve the same problem with SCIP too
     """
@@ -67,9 +66,6 @@ def risk(
 def risk_of(
     problem: Problem, uncertainty: Uncertainty, current: Mapping[str, Any] | None, request: Request, check: bool
 ) -> Risk:
-    if current is not None and set(current) != set(POLICY_KEYS):
-        raise InputError(f"the current policy needs exactly {', '.join(POLICY_KEYS)}.")
-
     def work() -> Risk:
         deadline = Deadline(request.time_limit)
         subject = subject_of(problem, request)

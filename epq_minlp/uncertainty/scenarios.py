@@ -39,7 +39,9 @@ class _ScenarioColumns:
         self.words = {*variant_in(problem).fields, *_PROBABILITY, *map(fields.spell, data)}
 
     def knows(self, header: str) -> bool:
-        return fields.spell(without_remark(header).rpartition(".")[2]) in self.words or header.startswith("resources.")
+        return fields.spell(without_remark(header).rpartition(".")[2], self.words) in self.words or header.startswith(
+            "resources."
+        )
 
     def match(self, headers: Sequence[str], chosen: Mapping[str, str]) -> dict[str, str]:
         refuse_repeats(headers, {})

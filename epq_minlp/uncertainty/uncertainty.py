@@ -10,6 +10,8 @@ import pandas as pd
 from epq_minlp.errors import InputError, quote, suggest
 from epq_minlp.files.disk import PathLike
 from epq_minlp.files.tables.options import TableOptions
+from epq_minlp.model.problem import is_own
+from epq_minlp.model.variant import FAMILY
 from epq_minlp.numerals import read_whole, show, to_number
 from epq_minlp.solving.subject import Subject
 from epq_minlp.uncertainty.draws import FEWEST_DRAWS, Draws
@@ -77,6 +79,9 @@ class Uncertainty:
             raise InputError("nothing is uncertain. Give --scenarios TABLE, --uncertain KEY=LOW:HIGH or --sales FILE.")
         if self.fit and self.sales is None:
             raise InputError(f"{next(iter(self.fit))} is for the fit to --sales FILE. Add that, or leave it out.")
+        if self.sales is not None and is_own(problem) and problem.variant not in FAMILY:
+            own = f"the variant {problem.variant} has its own demand"
+            raise InputError(f"--sales fits the built-in demand curves, and {own}. Use --uncertain or --scenarios.")
         for name, source in (("scenarios", self.scenarios), ("sales", self.sales)):
             if not (source is None or isinstance(source, pd.DataFrame | str) or hasattr(source, "__fspath__")):
                 raise InputError(f"{name} must be a DataFrame or a path, not {type(source).__name__}.")

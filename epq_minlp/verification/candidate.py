@@ -24,6 +24,8 @@ class Candidate:
     log: str | None = None
     #: How much work it took, such as {"nodes": 120}.
     counts: Mapping[str, int] = field(default_factory=dict, hash=False)
+    #: In place of the three sequences: for each product, its decisions by name. An extension's variables may be there.
+    values: Sequence[Mapping[str, float]] | None = field(default=None, hash=False)
 
 
 class PricedProblems(NamedTuple):
@@ -41,5 +43,5 @@ class RuledCandidate(Candidate):
     """From a method of this package that takes the user's rules."""
 
     #: The value of each column of the rules.
-    values: np.ndarray | None = None
+    columns: np.ndarray | None = None
     prices: PricedProblems | None = None

@@ -14,8 +14,8 @@ def conclude(evidence: Evidence, gap: float, verdict: Verdict | None = None) -> 
     words = None if verdict.reason is None else str(verdict.reason)
     bound = telling_bound(verdict, evidence)
     solution = Solution(evidence.solver, verdict.status, reason=words, bound=bound, counts=dict(evidence.counts))
-    if verdict.status in (Status.ERROR, Status.NO_SOLUTION):
-        return replace(solution, log=evidence.log)
+    if evidence.keeps_log or verdict.status in (Status.ERROR, Status.NO_SOLUTION):
+        solution = replace(solution, log=evidence.log)
     if evidence.policy is None or not solution.has_policy:
         return solution
 

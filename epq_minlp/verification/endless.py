@@ -36,6 +36,8 @@ def endless_under(rules: Rules, plan: Plan) -> Endless | None:
     """The best of the ways on which the plan has set out, if any earns ever more."""
     if name := _endless_variable(rules, plan.values):
         return Endless(math.inf, f"{name} can run on without end, and earns more as it does; give it bounds")
+    if rules.items:
+        return None
     p, (Q, _, D), S = rules.p, rules.policy_of(plan.values), plan.values[rules.of(PRICE)]
     has_income = plan.profit > 1e3 * yardstick_of(p)
     is_paid = rules.objective[: rules.first_extra].reshape(-1, rules.count) > 0

@@ -102,6 +102,8 @@ class Evidence:
     #: Why there is no policy, or why the search stopped short.
     remark: str | None = None
     log: str | None = None
+    #: Whether the solution has the log even if all went well.
+    keeps_log: bool = False
     #: A decomposition's final prices, at which the cross-check solves the products again.
     prices: PricedProblems | None = None
     #: The solver's nodes, iterations or the like.

@@ -9,11 +9,12 @@ import numpy as np
 from epq_minlp.errors import quote
 from epq_minlp.model import economics, limits
 from epq_minlp.model.parameters import Parameters, parameters_of, yardstick_of
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.problem import Problem, is_own
 from epq_minlp.model.solution import Status
 from epq_minlp.numerals import show
 from epq_minlp.rules.columns import PRICE
 from epq_minlp.verification.candidate import Candidate
+from epq_minlp.verification.decisions import by_name, columns_by_name, require_own_domains, with_policy
 from epq_minlp.verification.evidence import ENDLESS, EVERYWHERE, Bound, Endless, Evidence, Policy, Region, Witness
 from epq_minlp.verification.figures import describe, describe_under
 from epq_minlp.verification.neighbours import best_neighbour
@@ -38,14 +39,19 @@ def examine(
     """What a proposal shows about the region that was searched. `values` are the solver's for the rules' columns."""
     p = parameters_of(problem)
     counts = {str(name): int(number) for name, number in candidate.counts.items()}
-    evidence = Evidence(solver, yardstick_of(p), remark=candidate.reason, log=candidate.log, counts=counts)
+    yardstick = rules.yardstick if rules else yardstick_of(p)
+    evidence = Evidence(solver, yardstick, remark=candidate.reason, log=candidate.log, counts=counts)
     if is_global and candidate.bound is not None and math.isfinite(candidate.bound):
         evidence = evidence.plus(Bound(float(candidate.bound), solver, region))
-    if candidate.lot_size is None:
+    if candidate.lot_size is None and candidate.values is None and (candidate.price is None or not is_own(problem)):
         return _without_policy(evidence, candidate.status, is_global, region)
     if not is_global:
         evidence = replace(evidence, remark=candidate.reason or f"{solver} is a local method, and proves no bound")
     try:
+        if rules and rules.items:
+            given = columns_by_name(rules, by_name(problem, candidate)) if values is None else values
+            return _of_items(evidence, rules, given)
+        candidate = candidate if candidate.values is None else with_policy(problem, candidate)
         proposed = rounded(problem, p, candidate)
         point = within_limits(problem, p, proposed)
         if rules is None:
@@ -70,7 +76,7 @@ def examine(
 def examine_witness(problem: Problem, rules: "Rules | None", witness: Witness, reason: str | None) -> Evidence:
     """A plan that was known on the side, as the proposal of the method that found it."""
     assert witness.values is not None
-    Q, B, D = witness.values[: 3 * len(problem.products)].reshape(3, -1)
+    Q, B, D = witness.values[: 3 * len(parameters_of(problem).a)].reshape(3, len(parameters_of(problem).a))
     prices = economics.price_at(parameters_of(problem), D)
     candidate = Candidate(Q, B, prices, reason=reason or "no bound proves it")
     return examine(problem, candidate, witness.method, is_global=False, rules=rules, values=witness.values)
@@ -101,6 +107,18 @@ def _under_rules(rules: "Rules", point: np.ndarray, given: np.ndarray, may_refut
     )
 
 
+def _of_items(evidence: Evidence, rules: "Rules", given: np.ndarray) -> Evidence:
+    """The decisions stay as they are, but for what a solver's tolerance leaves."""
+    require_own_domains(rules, given)
+    verified = _under_rules(rules, np.zeros((3, 0)), given, may_refute=False)
+    evidence = replace(evidence, policy=verified.policy, endless=verified.endless)
+    assert verified.policy.values is not None
+    before, after = given[rules.decisions], verified.policy.values[rules.decisions]
+    if (moved := float(np.max(np.abs(after - before) / np.maximum(np.abs(before), 1.0)))) > 1e-5:
+        return evidence.with_warning(f"Decisions were moved by {moved:.1g}, relatively, onto the constraints.")
+    return evidence
+
+
 def _without_rules(problem: Problem, p: Parameters, point: np.ndarray, may_refute: bool) -> _Verified:
     """The same steps in closed form. docs/measurements.md has what that saves."""
     point = settled(problem, p, point)
@@ -115,7 +133,7 @@ def _without_rules(problem: Problem, p: Parameters, point: np.ndarray, may_refut
 
 
 def _columns_of(rules: "Rules", candidate: Candidate) -> np.ndarray:
-    values = rules.start.copy()
+    values = columns_by_name(rules, by_name(rules.problem, candidate))
     values[rules.of(PRICE)] = candidate.price
     return values
 

@@ -18,6 +18,7 @@ from epq_minlp.model.product import has_scrap
 from epq_minlp.model.solution import ExtensionResult, LimitResult, ProductResult
 from epq_minlp.rules.columns import DEMAND, PRICE
 from epq_minlp.verification.evidence import Policy
+from epq_minlp.verification.items import describe_items
 
 if TYPE_CHECKING:
     from epq_minlp.rules.system import Rules
@@ -56,6 +57,8 @@ def describe(problem: Problem, p: Parameters, point: np.ndarray) -> Policy:
 
 def describe_under(rules: "Rules", values: np.ndarray) -> Policy:
     """The figures of a point under the user's rules, from the values of their columns."""
+    if rules.items:
+        return describe_items(rules, values)
     policy, extension = describe(rules.problem, rules.p, rules.policy_of(values)), rules.result(values)
     prices = price_of(rules.p, values[rules.of(DEMAND)], values[rules.of(PRICE)])
     # A price that a rule sets goes through the demand and back, which can cost it its last digit.

@@ -14,7 +14,7 @@ from epq_minlp.numerals import show
 from epq_minlp.verification.candidate import Candidate
 
 #: A solver's point may miss a built-in limit by this much, relatively, before it counts as wrong.
-_SOLVER_TOLERANCE = 1e-5
+SOLVER_TOLERANCE = 1e-5
 
 
 class Rejected(Exception):
@@ -49,18 +49,18 @@ def rounded(problem: Problem, p: Parameters, candidate: Candidate) -> np.ndarray
     B = _on_grid(B, np.full(len(B), float(problem.integer)), "backorder level")
     # Small misses go before the check, since a tiny lot magnifies them: the least demand can then fill the machine.
     own = _own_limits(problem)
-    leeway = _SOLVER_TOLERANCE * np.maximum(np.abs(Q), 1.0)
+    leeway = SOLVER_TOLERANCE * np.maximum(np.abs(Q), 1.0)
     if not problem.integer:
         Q = _snapped(Q, *limits.lot_range(p, False, own.get("budget", math.inf)), leeway)
     if np.any(Q <= 0):
         raise Rejected(f"it has a lot size of {show(Q.min())}")
-    D = _snapped(economics.demand_at(p, S), *limits.demand_range(p), _SOLVER_TOLERANCE * p.demand_size)
-    D = _snapped(D, 0.0, limits.demand_range(p)[0], np.where(leeway > Q, _SOLVER_TOLERANCE, 1e-15) * p.demand_size)
+    D = _snapped(economics.demand_at(p, S), *limits.demand_range(p), SOLVER_TOLERANCE * p.demand_size)
+    D = _snapped(D, 0.0, limits.demand_range(p)[0], np.where(leeway > Q, SOLVER_TOLERANCE, 1e-15) * p.demand_size)
     levels = [B] if problem.integer else [B, _snapped(B, 0.0, _most_backorders(p, Q, D), leeway)]
     points = [
-        np.array([Q, x, _snapped(D, *allowed_demands(p, Q, x, own), _SOLVER_TOLERANCE * p.demand_size)]) for x in levels
+        np.array([Q, x, _snapped(D, *allowed_demands(p, Q, x, own), SOLVER_TOLERANCE * p.demand_size)]) for x in levels
     ]
-    breaches = [first_breach(problem, p, point, _SOLVER_TOLERANCE, _SOLVER_TOLERANCE) for point in points]
+    breaches = [first_breach(problem, p, point, SOLVER_TOLERANCE, SOLVER_TOLERANCE) for point in points]
     if all(breaches):
         raise Rejected(breaches[-1])
     return points[-1]

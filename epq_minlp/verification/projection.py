@@ -48,7 +48,7 @@ def _step(rules: Rules, at: Values) -> np.ndarray | None:
     near = np.flatnonzero(known & (excess / size > -1e9 * unit))
     rows = sparse.diags_array(1 / size[near]) @ matrix[near] @ sparse.diags_array(scale)
     links = _links(rules, at, scale)
-    is_decision = np.arange(len(values)) < rules.of(DEMAND).stop
+    is_decision = np.isin(np.arange(len(values)), rules.decisions)
     reach = np.where(_may_move(rules, values), np.where(is_decision, _LARGEST_MOVE / unit, np.inf), 0.0)
     room = np.where(is_noise, 0.0, -excess / size)[near] / unit
     zeros = np.zeros(links.shape[0])

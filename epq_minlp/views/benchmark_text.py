@@ -1,5 +1,7 @@
 """A benchmark's summary in words, and as a table to print."""
 
+from collections.abc import Callable
+
 import pandas as pd
 
 from epq_minlp.model.solution import Status
@@ -8,14 +10,16 @@ from epq_minlp.studies.benchmarks.benchmark import SHIFT, Benchmark
 from epq_minlp.studies.benchmarks.runs import PROOFS
 from epq_minlp.views.terminal import table
 
-_WORST_SHOWN = 5
+_WORST_SHOWN, _FAILURES_SHOWN = 5, 2
+#: Gives the command that runs a method on one problem again, from their names; None if there is none.
+Again = Callable[[str, str], str | None]
 
 
-def benchmark_text(result: Benchmark) -> str:
+def benchmark_text(result: Benchmark, again: Again | None = None) -> str:
     printed = printed_summary(result)
     rows = [list(printed.columns), *printed.to_numpy().tolist()]
     engines = table(list(result.setup["engines"].items()), "<<", "")
-    blocks = [table(rows, "<>>>>>>", ""), papers_algorithm(result.runs), method_notes(result), engines]
+    blocks = [table(rows, "<>>>>>>", ""), *shortfalls(result, again), method_notes(result), engines]
     return "\n\n".join("\n".join(block) for block in blocks if block)
 
 
@@ -62,21 +66,28 @@ def _percent(share: float) -> str:
     return f"{100 * share:.2g}%" if share < 0.995 else f"{share:.0%}"
 
 
-def papers_algorithm(runs: pd.DataFrame) -> list[str]:
-    own = runs[runs["solver"] == "enumeration"]
+def shortfalls(result: Benchmark, again: Again | None = None) -> list[list[str]]:
+    """Lines on the paper's algorithm, and on each of the user's methods. The first of each sums it up."""
+    titles = {"enumeration": "The paper's algorithm"} | {name: name for name in result.setup.get("methods", ())}
+    return [lines for solver, title in titles.items() if (lines := _how_it_fares(result.runs, solver, title, again))]
+
+
+def _how_it_fares(runs: pd.DataFrame, solver: str, title: str, again: Again | None) -> list[str]:
+    own = runs[runs["solver"] == solver]
     if own.empty or len(own) == len(runs):
         return []
     is_refused = own["status"] == Status.NOT_APPLICABLE
     short = own[~own["right"] & own["shortfall"].notna()].sort_values("relative_shortfall", ascending=False)
+    failed = own[~own["right"] & own["shortfall"].isna() & ~is_refused]
     counts = {
         "is right on {}": own["right"].sum(),
         "falls short on {}": len(short),
-        "finds no policy for {}": len(own) - own["right"].sum() - len(short) - is_refused.sum(),
+        "finds no policy for {}": len(failed),
         "does not apply to {}": is_refused.sum(),
     }
     parts = [words.format(f"{count:,}") for words, count in counts.items() if count]
     listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
-    lines = [f"The paper's algorithm {listed} of the {len(own):,} problems."]
+    lines = [f"{title} {listed} of the {len(own):,} problems."]
     if len(short):
         lines.append(f"Its median shortfall there is {_percent(short['relative_shortfall'].median())}. The worst:")
         worst = [
@@ -84,4 +95,12 @@ def papers_algorithm(runs: pd.DataFrame) -> list[str]:
             for row in short.head(_WORST_SHOWN).itertuples()
         ]
         lines += table(worst, "<>><")
-    return lines
+    if len(failed) and solver != "enumeration":
+        lines.append("The first without a policy:")
+        lines += table(
+            [(f"problem {row.problem}", str(row.reason)) for row in failed.head(_FAILURES_SHOWN).itertuples()], "<<"
+        )
+
+    shown = [*short["problem"][:_WORST_SHOWN], *failed["problem"][:_FAILURES_SHOWN]]
+    commands = [(f"problem {name}", command) for name in shown if again and (command := again(name, solver))]
+    return [*lines, "To run one again:", *table(commands, "<<")] if commands else lines

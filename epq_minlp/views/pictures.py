@@ -18,11 +18,12 @@ from epq_minlp.errors import InputError
 from epq_minlp.files.disk import check_target, replacing
 from epq_minlp.model import curves
 from epq_minlp.model.parameters import Parameters
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.problem import Problem, is_own
 from epq_minlp.model.schedule import MachineSchedule
 from epq_minlp.model.solution import Solution
 from epq_minlp.uncertainty.result import Risk
 from epq_minlp.views import plots
+from epq_minlp.views.plots._decisions import free_decisions
 from epq_minlp.views.plots._extended import Extensions
 from epq_minlp.views.plots._style import SIZE
 from epq_minlp.views.words import has_set_price
@@ -33,6 +34,8 @@ _SUFFIXES = (".png", ".svg", ".pdf")
 #: Matplotlib's default is Type 3, which journals refuse.
 _TRUE_TYPE: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42}
 MACHINES_DRAWN = 6
+_DECISIONS_DRAWN = 8
+_MOST_IN_A_ROW = 3
 
 
 class Stack(NamedTuple):
@@ -65,6 +68,8 @@ def solution_panels(
     problem: Problem, solution: Solution, extensions: Extensions = None, current: Solution | None = None
 ) -> list[Panel]:
     """`current` is today's policy, which is marked too."""
+    if is_own(problem):
+        return _decision_panels(problem, solution, extensions, current)
     cycle = partial(plots.stock_cycle, problem, solution)
     if len(problem.products) > 1:
         return [partial(plots.profit_by_product, solution), cycle]
@@ -75,6 +80,18 @@ def solution_panels(
     if curves.is_fixed(Parameters.of(problem.products[0])):
         return [cycle, surface]
     return [cycle, surface, by_price] if solution.products[0].demand else [by_price]
+
+
+def _decision_panels(
+    problem: Problem, solution: Solution, extensions: Extensions, current: Solution | None
+) -> list[Panel]:
+    if len(problem.products) > 1:
+        return [partial(plots.profit_by_product, solution)]
+    names = free_decisions(problem, solution, extensions)[:_DECISIONS_DRAWN]
+    context: dict[str, Any] = {"current": current, "extensions": extensions}
+    along: list[Panel] = [partial(plots.profit_along, problem, solution, name, **context) for name in names]
+    across = partial(plots.profit_across, problem, solution, **context)
+    return [across, *along] if len(names) > 1 else along or [partial(plots.profit_by_product, solution)]
 
 
 def price_panels(risk: Risk) -> list[Panel]:
@@ -122,8 +139,10 @@ def _render(panels: Sequence[Panel] | Stack | Grid, target: Path | io.StringIO, 
         grid = figure.add_gridspec(len(panels.heights), 1, height_ratios=panels.heights)
         panels = panels.panels
     else:
-        figure = Figure(figsize=(SIZE[0] * len(panels), SIZE[1] * 1.1))
-        grid = figure.add_gridspec(1, len(panels))
+        rows = math.ceil(len(panels) / _MOST_IN_A_ROW)
+        columns = math.ceil(len(panels) / rows)
+        figure = Figure(figsize=(SIZE[0] * columns, SIZE[1] * 1.1 * rows))
+        grid = figure.add_gridspec(rows, columns)
     if not grid.locally_modified_subplot_params():
         figure.set_layout_engine("constrained", w_pad=0.1, h_pad=0.08, wspace=0.04)
     with warnings.catch_warnings():

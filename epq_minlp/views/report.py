@@ -10,8 +10,9 @@ from epq_minlp.errors import InputError
 from epq_minlp.files.arguments import as_problem
 from epq_minlp.files.disk import PathLike, check_target, write_text
 from epq_minlp.model.problem import Problem
-from epq_minlp.model.solution import POLICY_KEYS, Solution, Status
+from epq_minlp.model.solution import Solution, Status
 from epq_minlp.scheduling.schedule import MAX_RUNS, schedule_request
+from epq_minlp.solvers.protocol import SolverGiven
 from epq_minlp.solving.provenance import with_provenance
 from epq_minlp.solving.request import Request, make_request
 from epq_minlp.solving.solve import solve_subject
@@ -36,7 +37,7 @@ _GRACE, _LEAST_TO_DRAW = 4.0, 2.0
 def report(
     problem: Problem | PathLike,
     path: PathLike,
-    solver: str | None = None,
+    solver: SolverGiven = None,
     *,
     current: Mapping[str, Any] | None = None,
     check: bool = True,
@@ -59,7 +60,7 @@ def report(
 
     Other keywords are those of `solve`, from `time_limit` to `verbose`.
     `time_limit` is for all the work. What it or Ctrl-C keeps off the page is named there, and in the warnings.
-    `current` is today's policy, as the keywords lot_size, backorder_level and price of `evaluate`.
+    `current` is today's policy, with each decision as for `evaluate`.
     `time_unit` and `currency` name the model's units. They change no number.
     With `scenarios`, `uncertain` or `sales`, and the further keywords of `risk`, it says how sure the gain is.
     With `schedule`, `machine` or `max_runs`, the plan is that of `schedule`, and the page shows its runs.
@@ -83,7 +84,7 @@ def report(
 def write_report(
     problem: Problem,
     paths: Sequence[Path],
-    solver: str | None,
+    solver: SolverGiven,
     request: Request,
     current: Mapping[str, Any] | None,
     check: bool,
@@ -98,8 +99,6 @@ def write_report(
         if path.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"{path}: a report's name must end in .html.")
         check_target(path)
-    if current is not None and set(current) != set(POLICY_KEYS):
-        raise InputError(f"the current policy needs exactly {', '.join(POLICY_KEYS)}.")
     findings = _Findings()
 
     def work() -> Solution:

@@ -50,7 +50,7 @@ def extras_of(
     deadline: Deadline,
 ) -> Extras:
     panels = solution_panels(problem, solution, request.extensions, today) if solution.products else []
-    if len(solution.products) == 1 and solution.products[0].demand and not request.extensions:
+    if len(solution.products) == 1 and solution.products[0].demand != 0 and not request.extensions:
         panels.append(partial(_tornado, problem))
     if risk:
         panels = [partial(plots.gain_risk, risk, "nominal"), *price_panels(risk), *panels]

@@ -6,17 +6,19 @@ from datetime import date
 from functools import partial
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 import jinja2
 from markupsafe import Markup
 
 from epq_minlp.formulation.extensions import ExtensionFile
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.problem import Problem, is_own, variant_in
 from epq_minlp.model.shared_limits import SHARED_LIMITS
 from epq_minlp.model.solution import Solution, engine_line, shows_scrap, status_sentence
 from epq_minlp.numerals import decision
 from epq_minlp.solving.request import Request
 from epq_minlp.uncertainty.result import Risk
+from epq_minlp.user_code import CodeFile
 from epq_minlp.views import words
 from epq_minlp.views.report_extras import Extras
 from epq_minlp.views.risk_text import risk_for_a_manager
@@ -58,6 +60,7 @@ def page_of(
         solution=solution,
         has_scrap=shows_scrap(solution.products),
         today=today,
+        variant=_variant(problem, solution, today) if is_own(problem) else None,
         units=units,
         risk=risk and risk_for_a_manager(risk, _amount),
         service=service_of(solution.products),
@@ -86,6 +89,28 @@ def page_of(
             for e in request.extensions
         ],
     )
+
+
+def _variant(problem: Problem, solution: Solution, today: Solution | None) -> dict[str, Any]:
+    """What the page shows of a variant with a formula of its own. `rows` is the plan, under its headings."""
+    variant = variant_in(problem)
+    source = variant.code.source.decode(errors="replace") if isinstance(variant.code, CodeFile) else None
+    names = words.decision_names(solution.products)
+    if len(solution.products) == 1:
+        sides = [each.products[0] for each in (today, solution) if each]
+        decisions = zip(
+            map(words.title_of, names), *(words.decision_cells(each, names, ",") for each in sides), strict=True
+        )
+        rows = [["", *["Current"] * bool(today), "Recommended"], *decisions]
+        rows += [
+            [words.title_of(name), *(words.quantity(each.values.get(name), ",") for each in sides)]
+            for name in words.quantities_of(sides[-1])
+        ]
+    else:
+        ranked = sorted(solution.products, key=lambda product: -product.profit)[:_ROWS_SHOWN]
+        rows = [["Product", *map(words.title_of, names), "Profit"]]
+        rows += [[each.name, *words.decision_cells(each, names, ","), _amount(each.profit)] for each in ranked]
+    return {"name": Path(variant.name).name, "source": source, "decisions": names, "rows": rows}
 
 
 def _amount(number: float, signed: bool = False) -> str:

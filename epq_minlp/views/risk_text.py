@@ -5,11 +5,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from epq_minlp.model.fields import FIELDS, LIMIT_KEYS
-from epq_minlp.model.solution import Status
+from epq_minlp.model.solution import Status, policy_in
 from epq_minlp.numerals import decision, money
 from epq_minlp.uncertainty.result import PolicyRisk, Risk
 from epq_minlp.views.terminal import table
-from epq_minlp.views.words import has_set_price
+from epq_minlp.views.words import has_set_price, title_of
 
 _MOST_LINES, _MOST_PRODUCTS = 10, 40
 _AIMS = {"expected": "expected profit", "worst": "worst profit", "regret": "largest regret"}
@@ -59,7 +59,7 @@ def risk_for_a_manager(risk: Risk, amount: Amount) -> Summary:
     names = {
         name: title for name, title in (("current", "Current"), ("nominal", "Recommended")) if name in risk.policies
     }
-    limit, share = max(risk.policies["nominal"].breaks.items(), key=lambda pair: pair[1])
+    limit, share = max(risk.policies["nominal"].breaks.items(), key=lambda pair: pair[1], default=("", 0.0))
     what = "cannot make all that is demanded" if limit == "production_rate" else f"breaks the limit on {limit}"
     breach = f"If its lots are not adjusted, the chance that it {what} is {chance(share, risk.seed is not None)}."
     notes = [
@@ -141,15 +141,12 @@ def _worths(risk: Risk, amount: Amount) -> list[str]:
 
 def _decisions(risk: Risk) -> list[list[str]]:
     rows = []
-    if len(risk.policies["nominal"].products) == 1:
-        for label, key in (("Price", "price"), ("Lot size", "lot_size"), ("Backorder level", "backorder_level")):
-            cells = {name: decision(getattr(own.products[0], key)) for name, own in risk.policies.items()}
-            cells["nominal"] = decision(getattr(risk.printed[0], key))
-            cells |= (
-                {"chosen": f"{risk.products[0].price:.5g}" if key == "price" else "adapts"} if risk.products else {}
-            )
-            rows.append([label, *cells.values()])
-    return rows
+    for key in policy_in(risk.printed[0]) if len(risk.policies["nominal"].products) == 1 else ():
+        cells = {name: decision(policy_in(own.products[0])[key]) for name, own in risk.policies.items()}
+        cells["nominal"] = decision(policy_in(risk.printed[0])[key])
+        cells |= {"chosen": f"{risk.products[0].price:.5g}" if key == "price" else "adapts"} if risk.products else {}
+        rows.append([title_of(key), *cells.values()])
+    return sorted(rows, key=lambda row: row[0] != title_of("price"))
 
 
 def _row(label: str, values: list[float | None], shown: Amount) -> list[list[str]]:

@@ -18,7 +18,7 @@ class Service(NamedTuple):
 
 
 def service_of(products: Sequence[ProductResult]) -> Service:
-    made = [product for product in products if product.demand > 0]
+    made = [product for product in products if not product.values and product.demand > 0]
     if not made:
         return Service(None, None, None)
     met = sum((product.fill_rate or 0.0) * product.demand for product in made)

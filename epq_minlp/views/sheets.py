@@ -5,11 +5,11 @@ from dataclasses import asdict
 import pandas as pd
 
 from epq_minlp.model.fields import CURVE
-from epq_minlp.model.problem import Problem, variant_in
-from epq_minlp.model.solution import POLICY_KEYS, Solution, limit_records, with_unmade
+from epq_minlp.model.problem import Problem, is_own, variant_in
+from epq_minlp.model.solution import Solution, limit_records, with_decisions_as_text, with_unmade
 from epq_minlp.model.variant import REWORK
-from epq_minlp.numerals import decision
 from epq_minlp.studies.compare import Comparison
+from epq_minlp.studies.results import Columns, column_for
 
 _LIMIT_COLUMNS = ["name", "limit", "used", "binding", "shadow_price"]
 
@@ -18,8 +18,7 @@ def solution_sheets(problem: Problem, solution: Solution, to_read: bool = False)
     """With `to_read`, the decisions are text, which no writer rounds."""
     figures = solution.to_frame()
     if to_read:
-        figures = figures.assign(**{key: [decision(getattr(p, key)) for p in solution.products] for key in POLICY_KEYS})
-    costs = [name for name in figures if name.startswith("cost_")]
+        figures = with_decisions_as_text(figures, solution.products)
     extension = [
         (kind, name, value) for kind, values in asdict(solution.extension).items() for name, value in values.items()
     ]
@@ -29,10 +28,8 @@ def solution_sheets(problem: Problem, solution: Solution, to_read: bool = False)
     facts += [("variant", problem.variant)] if variant_in(problem) is not REWORK else []
     facts += [("integer", problem.integer), *(("warning", text) for text in solution.warnings)]
     facts += [("check", check.summary) for check in solution.checks]
-    policy = figures.drop(columns=[*costs, "revenue", "path_profit"]).assign(status=solution.status.value)
     sheets = {
-        "policy": with_unmade(policy),
-        "costs": figures[["name", "revenue", *costs, "profit", "path_profit"]],
+        **_product_sheets(problem, figures, solution.status.value),
         "limits": pd.DataFrame(limit_records(solution) or None, columns=None if solution.limits else _LIMIT_COLUMNS),
         "inputs": inputs_frame(problem),
         "run": pd.DataFrame([fact for fact in facts if fact[1] is not None], columns=["item", "value"], dtype=object),
@@ -40,11 +37,22 @@ def solution_sheets(problem: Problem, solution: Solution, to_read: bool = False)
     return sheets | ({"extension": pd.DataFrame(extension, columns=["kind", "name", "value"])} if extension else {})
 
 
+def _product_sheets(problem: Problem, figures: pd.DataFrame, status: str) -> dict[str, pd.DataFrame]:
+    if is_own(problem):
+        own = figures if len(figures) else figures[["name"]]
+        return {"policy": own.rename(columns={"status": column_for("status")}).assign(status=status)}
+    costs = [name for name in figures if name.startswith("cost_")]
+    policy = figures.drop(columns=[*costs, "revenue", "path_profit"]).assign(status=status)
+    return {"policy": with_unmade(policy), "costs": figures[["name", "revenue", *costs, "profit", "path_profit"]]}
+
+
 def comparison_sheets(comparison: Comparison, to_read: bool) -> dict[str, pd.DataFrame]:
     frame = comparison.to_frame()
     if to_read:
         alone = [solution.products[0] if len(solution.products) == 1 else None for solution in comparison.solutions]
-        frame = frame.assign(**{key: [decision(getattr(p, key)) if p else "-" for p in alone] for key in POLICY_KEYS})
+        frame = with_decisions_as_text(frame, alone).drop(
+            columns=list(Columns.of_solutions(comparison.solutions).lacking)
+        )
     return {"comparison": frame}
 
 

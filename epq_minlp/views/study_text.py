@@ -5,7 +5,7 @@ from collections import Counter
 import pandas as pd
 
 from epq_minlp.files.tables.writers import readable_columns, records_of
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.problem import Problem, has_effect, is_own
 from epq_minlp.model.solution import POLICY_KEYS
 from epq_minlp.numerals import money
 from epq_minlp.studies.changes import WITHIN_GAP
@@ -38,10 +38,14 @@ def frame_text(frame: pd.DataFrame) -> str:
 
 def sensitivity_text(frame: pd.DataFrame, problem: Problem, fixed_holding_cost: bool) -> str:
     names = {"holding_cost": "H", "lot_size": "Q", "backorder_level": "B", "price": "S", "profit": "profit"}
+    if is_own(problem):
+        changed = [name.removesuffix("_percent") for name in frame if name.endswith("_percent")]
+        names = {name: name for name in sorted(changed, key=lambda name: name == "profit") if name in frame}
     names |= {f"{name}_percent": f"{short} %" for name, short in names.items() if name != "holding_cost"}
     shown = without_unmade(frame)[["parameter", "value", *names, "status", "reason"]].rename(columns=names)
     shown["value"] = [None if pd.isna(value) else f"{value:.6g}" for value in frame["value"]]
     shown.insert(1, "change", [f"{change:+g}%" if change else None for change in frame["change"]])
+    has_note = (frame["parameter"] == "unit_cost").any() and has_effect(problem, "carrying_rate")
     if fixed_holding_cost or not any(product.carrying_rate for product in problem.products):
         why = "as in the paper's Table 4" if fixed_holding_cost else "because the model gives it no carrying_rate"
         note = f"A change in unit_cost C leaves the holding cost H as it is, {why}."
@@ -49,7 +53,7 @@ def sensitivity_text(frame: pd.DataFrame, problem: Problem, fixed_holding_cost: 
         note = "A change in unit_cost C moves the holding cost H = iC + f. --fixed-holding-cost holds H instead."
     shown = shown.round({name: 2 for name in names.values() if "%" in name})
     text = _with_marks(shown, frame[WITHIN_GAP]) if frame[WITHIN_GAP].any() else frame_text(shown)
-    return f"{text}\n\n{note}" if (frame["parameter"] == "unit_cost").any() else text
+    return f"{text}\n\n{note}" if has_note else text
 
 
 def _with_marks(shown: pd.DataFrame, is_marked: pd.Series) -> str:

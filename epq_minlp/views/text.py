@@ -8,13 +8,23 @@ from epq_minlp.model.solution import (
     ProductResult,
     Solution,
     engine_line,
+    is_of_own_variant,
+    policy_in,
     shows_scrap,
     status_sentence,
 )
 from epq_minlp.numerals import decision, money, show
 from epq_minlp.studies.compare import Comparison
 from epq_minlp.views.terminal import table
-from epq_minlp.views.words import dearest_limits, quantity, share, statement
+from epq_minlp.views.words import (
+    dearest_limits,
+    decision_cells,
+    decision_names,
+    quantities_of,
+    quantity,
+    share,
+    statement,
+)
 
 _ROWS_SHOWN = 25
 _LOG_LINES = 12
@@ -28,12 +38,7 @@ def solution_text(solution: Solution, more: Sequence[list[str]] = ()) -> str:
         blocks.append(_policy(solution.products[0]) if alone else _policies(solution.products))
         lines = [(label, money(amount + 0.0)) for label, amount in statement(solution)]
         blocks.append(["Per unit of time", *table(lines, "<>")])
-        blocks += [
-            _cycle(solution.products[0]) if alone and solution.products[0].demand else [],
-            _limits(solution),
-            *_extension(solution),
-            *more,
-        ]
+        blocks += [_figures(solution.products[0]) if alone else [], _limits(solution), *_extension(solution), *more]
     if solution.log:
         blocks.append(["The end of the log", *(f"  {line}" for line in solution.log.splitlines()[-_LOG_LINES:])])
     solver = [] if solution.solver == GIVEN else [f"Status: {solution.status}. Solver: {engine_line(solution)}."]
@@ -42,6 +47,9 @@ def solution_text(solution: Solution, more: Sequence[list[str]] = ()) -> str:
 
 
 def _policy(product: ProductResult) -> list[str]:
+    if product.values:
+        decisions = [(name, decision(value)) for name, value in policy_in(product).items()]
+        return [f"Policy for {product.name}", *table(decisions, "<>")]
     if not product.demand:
         return [f"Policy for {product.name}", "  Not made: nothing is sold."]
     rows = [
@@ -54,7 +62,11 @@ def _policy(product: ProductResult) -> list[str]:
     return [f"Policy for {product.name}", *table(rows, "<<>")]
 
 
-def _cycle(product: ProductResult) -> list[str]:
+def _figures(product: ProductResult) -> list[str]:
+    if own := quantities_of(product):
+        return ["Quantities", *table([(name, _figure(value)) for name, value in own.items()], "<>")]
+    if product.values or not product.demand:
+        return []
     rows = [
         ("Time between lots", quantity(product.cycle_time)),
         ("Peak stock", quantity(product.peak_stock)),
@@ -70,6 +82,11 @@ def _policies(products: list[ProductResult]) -> list[str]:
     if len(products) > _ROWS_SHOWN:
         shown = sorted(products, key=lambda product: -product.profit)[: _ROWS_SHOWN - 5]
         title += f": the {len(shown)} most profitable (-o FILE or --json has them all)"
+    if is_of_own_variant(products):
+        names = decision_names(shown)
+        own = [[p.name, *decision_cells(p, names), money(p.profit)] for p in shown]
+        return [title, *table([["product", *names, "profit"], *own], "<" + ">" * (len(names) + 1))]
+
     rows: list[tuple[str, ...]] = [
         ("product", "lot size", "backorders", "price", "demand", "cycle", "fill rate", "profit")
     ]
@@ -142,10 +159,13 @@ def comparison_text(comparison: Comparison) -> str:
     solutions = comparison.solutions
     top = max((s.profit for s in solutions if s.profit is not None), default=0.0)
     alone = all(len(solution.products) <= 1 for solution in solutions)
-    decisions = ["Q", "B", "S"] if alone else []
+    own = decision_names([product for solution in solutions for product in solution.products])
+    decisions = (own or ["Q", "B", "S"]) if alone else []
     rows = [["solver", "status", *decisions, "profit", "shortfall", "gap", "seconds"]]
     for s in solutions:
-        policy = _decisions(s.products[0]) if alone and s.products else ["" for _ in decisions]
+        policy: Sequence[str] = ["" for _ in decisions]
+        if alone and s.products:
+            policy = decision_cells(s.products[0], own) if own else _decisions(s.products[0])
         figures = ["", ""] if s.profit is None else [money(s.profit), money(round(top - s.profit, 12))]
         if s.profit is not None and top - s.profit <= 1e-10 * abs(top):
             figures[1] = "0"

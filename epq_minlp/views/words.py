@@ -1,11 +1,13 @@
 """The phrases that the text output, the notebook display and the report share."""
 
 from collections import Counter
+from collections.abc import Iterable
 
 from epq_minlp.model import curves
 from epq_minlp.model.parameters import Parameters
 from epq_minlp.model.product import Product
-from epq_minlp.model.solution import LimitResult, Solution, shows_scrap
+from epq_minlp.model.solution import POLICY_KEYS, LimitResult, ProductResult, Solution, is_of_own_variant, shows_scrap
+from epq_minlp.numerals import decision
 
 COSTS = {
     "manufacturing": "Manufacturing and rework",
@@ -39,16 +41,41 @@ def share(number: float | None) -> str:
     return "-" if number is None else f"{number:.1%}"
 
 
+def title_of(name: str) -> str:
+    """A decision or a quantity, as a row's heading. A variant's own name stays as it was typed."""
+    return name.replace("_", " ").capitalize() if name in POLICY_KEYS else name
+
+
+def decision_names(products: Iterable[ProductResult]) -> list[str]:
+    """Those of a variant with a formula of its own."""
+    return list(dict.fromkeys(name for product in products for name in product.decisions))
+
+
+def decision_cells(product: ProductResult, names: Iterable[str], separator: str = "") -> list[str]:
+    return [decision(product.values[name], separator) if name in product.decisions else "-" for name in names]
+
+
+def quantities_of(product: ProductResult) -> dict[str, float]:
+    """A variant's own, but for its profit."""
+    return {name: value for name, value in product.values.items() if name not in (*product.decisions, "profit")}
+
+
 def statement(solution: Solution) -> list[tuple[str, float]]:
     """From revenue to profit, for all products together. Costs are negative."""
     products = solution.products
+    added = [(label, -cost) for label, cost in _added_costs(solution).items()]
+    total = ("Profit", solution.profit or 0.0)
+    if is_of_own_variant(products):
+        own = ("Profit by the variant's formula", sum(product.profit for product in products))
+        return [own, *added, total] if added else [total]
+
     kinds = _COSTS_WITH_SCRAP if shows_scrap(products) else COSTS
     totals = {name: sum(product.costs[name] for product in products) for name in kinds}
     return [
         ("Revenue", sum(product.revenue for product in products)),
         *((label, -totals[name]) for name, label in kinds.items() if totals[name] or name in COSTS),
-        *((label, -cost) for label, cost in _added_costs(solution).items()),
-        ("Profit", solution.profit or 0.0),
+        *added,
+        total,
     ]
 
 

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from crossed import formula
+from crossed import formula, typed
 from crossed.formula import Fields, Plan
 
+TYPED = "scripts/crossed/typed.py"
 _IMPORTS = "import pyomo.environ as pyo\nfrom pyomo.gdp import Disjunction\n\nimport epq_minlp as epq\n"
 
 
@@ -93,10 +94,15 @@ class Case:
 
     def model(self) -> dict[str, Any]:
         model = {"products": self.products, "limits": self.limits, "integer": self.integer, "resources": self.resources}
-        return model | ({"variant": self.variant} if self.variant else {})
+        return model | ({"variant": typed.define if self.is_typed else self.variant} if self.variant else {})
+
+    @property
+    def is_typed(self) -> bool:
+        return self.variant == TYPED
 
     def model_file(self) -> str:
-        return yaml.safe_dump(self.model(), sort_keys=False, default_flow_style=None, width=120)
+        model = {key: value for key, value in self.model().items() if not callable(value)}
+        return yaml.safe_dump(model, sort_keys=False, default_flow_style=None, width=120)
 
     def extension_file(self) -> str:
         if not self.rules:
@@ -108,7 +114,7 @@ class Case:
 
     def fingerprint(self) -> str:
         """Tells whether a seed still means the same problem."""
-        text = f"{self.model_file()}{self.extension_file()}{self.solver}"
+        text = f"{self.model_file()}{self.extension_file()}{self.solver}{TYPED * self.is_typed}"
         return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 

@@ -9,7 +9,7 @@ from random import Random
 from typing import NamedTuple
 
 from crossed import extensions, products, restrictions, scrap
-from crossed.case import Case, Units
+from crossed.case import TYPED, Case, Units
 from crossed.products import on_curve
 
 Apply = Callable[[Case, Random], None]
@@ -33,6 +33,11 @@ def solved_by(solver: str | None) -> Apply:
 
     apply.__name__ = f"{solver or 'default'}_solver"
     return apply
+
+
+def typed_model(case: Case, random: Random) -> None:
+    """A case has one variant, so scrap rules this out."""
+    case.variant = case.variant or TYPED
 
 
 _SOLVERS = ("scip", "exact", "decomposition", "interval", "enumeration", "bonmin", "mindtpy", "maingo", "couenne")
@@ -71,6 +76,7 @@ ADDITIONS = (
     Feature(scrap.scrap, 0.2),
     Feature(scrap.slow_rework, 0.13),
     Feature(scrap.seconds_sell),
+    Feature(typed_model, 0.25),
     Feature(restrictions.resource_cost),
     Feature(restrictions.resource_subsidy),
     Feature(restrictions.price_limits, restricts=True),

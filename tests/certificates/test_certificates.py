@@ -316,3 +316,10 @@ def test_a_certificate_is_never_written_over_its_model(cli):
 
 def test_a_released_certificate_is_still_a_proof():
     assert "Proven" in checked(checker.read(str(ROOT / "tests/data/released/certificate.json")))
+
+
+def test_a_revenue_that_is_constant_belongs_to_the_same_part_for_search_and_checker():
+    unit_elastic = CASTING | {"demand_curve": "constant_elasticity", "a": 9e4, "b": 1, "max_price": 600}
+    certificate = epq.certify(epq.Problem([CASTING, unit_elastic]), gap=1e-3)
+    checker.check(json.loads(certificate.to_json()), say=len)
+    assert float(certificate.profit) > 92528 + 8e4

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import epq_minlp as epq
 from epq_minlp.formulation.model import set_policy
-from epq_minlp.formulation.reading.additions import read_rules
+from epq_minlp.formulation.reading.rules import read_rules
 from epq_minlp.rules.paving import pave
 from epq_minlp.rules.tightening import BoundTightener
 from tests.reference import problem_of, use

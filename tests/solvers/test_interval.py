@@ -8,7 +8,7 @@ from nonlinear import CASES, handling
 from scipy.optimize import linprog
 
 import epq_minlp as epq
-from epq_minlp.rules.algebra.terms import Term, as_term, decision
+from epq_minlp.rules.terms import Term, as_term, decision
 from epq_minlp.solvers.interval.enclosures import enclose
 from epq_minlp.solvers.interval.multipliers import solve_all
 from epq_minlp.solvers.interval.steps import Steps

@@ -303,3 +303,9 @@ def test_the_stock_plot_falls_during_slow_rework():
         line = plots.stock_cycle(problem, solution).lines[-1]
     assert line.get_ydata()[:4] == pytest.approx([-106, path.after_production, path.after_rework, -106])
     assert line.get_xdata()[2] == pytest.approx(301 / 750 + 30.1 / 100)
+
+
+def test_goods_that_are_bought_in_may_lose_all_their_rework():
+    lost = casting(P=math.inf, rework_failure_rate=1, scrap_rate=0.12337767748915378, R=0.07759905417095952)
+    exact, interval = (epq.solve(lost, solver, check=False) for solver in ("exact", "interval"))
+    assert (interval.status, interval.profit) == ("optimal", pytest.approx(exact.profit, rel=1e-8))

@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 import epq_minlp as epq
-from epq_minlp.formulation.reading.additions import read_rules
+from epq_minlp.formulation.reading.rules import read_rules
 from epq_minlp.solving.request import make_request
 from epq_minlp.solving.subject import subject_of
 from epq_minlp.verification.conclusion import conclude

@@ -8,7 +8,7 @@ from typing import Protocol
 
 from epq_minlp.errors import InputError, quote
 from epq_minlp.files.tables.cells import CURRENCY
-from epq_minlp.model import fields
+from epq_minlp.model import consistency, fields
 from epq_minlp.model.variant import REWORK, Variant
 
 IGNORE = "ignore"
@@ -63,17 +63,21 @@ class ProductColumns:
 
     def __init__(self, given: Sequence[str] = (), data: Sequence[str] = (), variant: Variant = REWORK) -> None:
         self.given = given
-        self.known = (*variant.keys, *fields.LIMIT_KEYS, "integer")
-        self.data = {fields.spell(name) for name in data} - {*variant.keys, *NAME_HEADERS}
+        self.variant = variant
+        self.known = (*(key for key in variant.keys if key not in variant.words), *fields.LIMIT_KEYS, "integer")
+        self.data = {self._spell(name) for name in data} - {*variant.keys, *NAME_HEADERS} | set(variant.words)
+
+    def _spell(self, header: str) -> str:
+        return fields.spell(header, self.variant.keys)
 
     def knows(self, header: str) -> bool:
-        return fields.spell(without_remark(header)) in self.known or header.swapcase() in fields.SYMBOLS
+        return self._spell(without_remark(header)) in self.known or header.swapcase() in fields.SYMBOLS
 
     def match(self, headers: Sequence[str], chosen: Mapping[str, str]) -> dict[str, str]:
-        settled = {header: IGNORE for header in headers if fields.spell(header) in self.data}
+        settled = {header: IGNORE for header in headers if self._spell(header) in self.data}
         settled |= _chosen(headers, chosen, self.known)
         free = [header for header in headers if header not in settled]
-        matched = {h: name for h in free if (name := fields.spell(without_remark(clean(h)))) in self.known}
+        matched = {h: name for h in free if (name := self._spell(without_remark(clean(h)))) in self.known}
         matched |= settled
         # A symbol in the wrong case counts, unless its field is there already: B beside b is a backorder level.
         taken = set(matched.values())
@@ -90,14 +94,17 @@ class ProductColumns:
             f'--column "{header}={name}" or --column "{header}={IGNORE}".'
             for header, name in near.items()
         ]
-        faults += _lone_f({h: name for h, name in matched.items() if h in free}, set(matched.values()), recased_fields)
+        if consistency.has_holding_parts(self.variant):
+            faults += _lone_f(
+                {h: name for h, name in matched.items() if h in free}, set(matched.values()), recased_fields
+            )
         present = {*matched.values(), *near.values(), *self.given}
         if fields.CURVE in {*present, *map(fields.spell, headers)}:  # A fixed demand has no slope.
             present.add("demand_slope")
         faults += [
-            f"there is no column {field.name} ({field.symbol}). Add it, or name the one that holds it "
+            f"there is no column {field.title}. Add it, or name the one that holds it "
             f"with --column HEADER={field.name}."
-            for field in map(fields.FIELDS.__getitem__, fields.REQUIRED)
+            for field in map(self.variant.fields.__getitem__, self.variant.required)
             if field.name not in present
         ]
         if faults:

@@ -37,8 +37,13 @@ def product_rows(
     used = {spell(name) for name in named}
     if CURVE not in used | {spell(header) for header in options.columns}:
         table.fields = with_curve_column(frame, table.fields)
-    others, used = [header for header in frame if header not in table.fields], used | {CURVE, *FIT_COLUMNS}
-    if unused := [header for header in others if header not in options.columns and spell(header) not in used]:
+    others, used = (
+        [header for header in frame if header not in table.fields],
+        used | {CURVE, *FIT_COLUMNS, *variant.words},
+    )
+    if unused := [
+        header for header in others if header not in options.columns and spell(header, variant.keys) not in used
+    ]:
         warnings.warn(f"{path}: {unused_columns(unused)}", EpqWarning, stacklevel=2)
     known = frame[list(table.fields)].rename(columns=table.fields)
     data = {header: table.as_data(frame[header]) for header in others}

@@ -18,7 +18,7 @@ from epq_minlp.formulation.blocks import YIELDING, ProductBlock
 from epq_minlp.formulation.blueprint import PlantModel
 from epq_minlp.formulation.reading.domains import keep_to_domain, span_of
 from epq_minlp.formulation.reading.expressions import ExpressionReader, Node
-from epq_minlp.formulation.reading.integrity import BLOCKS, located, refuse_unverifiable
+from epq_minlp.formulation.reading.integrity import BLOCKS, located
 from epq_minlp.formulation.reading.ratios import cleared
 from epq_minlp.rules.builder import INF, Builder
 from epq_minlp.rules.columns import PRODUCT_COLUMNS
@@ -27,13 +27,7 @@ from epq_minlp.rules.polynomial import Polynomial
 from epq_minlp.rules.system import ALWAYS, Rules
 
 
-def read_rules(model: PlantModel) -> Rules | None:
-    """The user's variables, constraints, bounds and costs; None if there are none."""
-    refuse_unverifiable(model)
-    return _Reader(model).read()
-
-
-class _Reader:
+class Reader:
     def __init__(self, model: PlantModel) -> None:
         self.model, self.builder = model, Builder(model.blueprint.problem)
         self.expressions = ExpressionReader(self.builder, self._leaf)
@@ -44,22 +38,32 @@ class _Reader:
         self.is_extended = False
 
     def read(self) -> Rules | None:
-        model = self.model
-        for variable in model.component_data_objects(pyo.Var, descend_into=BLOCKS):
-            with self._blaming(variable, "variable"):
+        self.read_variables()
+        self.read_additions()
+        return self.builder.finish(is_extended=True) if self.is_extended or len(self.model.extra_cost) else None
+
+    def name_of(self, component: ComponentData) -> str:
+        return component.name
+
+    def read_variables(self) -> None:
+        for variable in self.model.component_data_objects(pyo.Var, descend_into=BLOCKS):
+            with self.blaming(variable, "variable"):
                 item = variable.parent_block()
                 if isinstance(item, ProductBlock) and (name := item.name_of(variable)):
                     self._note_changes(item, name, variable)
                 else:
                     self._variable(variable)
+
+    def read_additions(self) -> None:
+        """The constraints and the costs."""
+        model = self.model
         for disjunction in model.component_data_objects(Disjunction, descend_into=BLOCKS):
             self.chosen_among.update(disjunction.disjuncts)
         self._block(model, ALWAYS)
         for name, cost in model.extra_cost.items():
-            with self._blaming(cost, "cost", str(name)):
+            with self.blaming(cost, "cost", str(name)):
                 self.builder.add_cost(str(name), self.expressions.read(cost))
         self._refuse_bare_relations()
-        return self.builder.finish(is_extended=True) if self.is_extended or len(model.extra_cost) else None
 
     def _refuse_bare_relations(self) -> None:
         """`model.cap = lot_size <= 200` is legal Python, and constrains nothing."""
@@ -73,17 +77,19 @@ class _Reader:
         if bare:
             used = {id(c.expr) for c in self.model.component_data_objects(pyo.Constraint, descend_into=BLOCKS)}
             for key in bare.keys() - used - self.expressions.conditions_read:
-                raise InputError(
+                fault = (
                     f"{quote(bare[key])} is a relation, but no constraint. Write pyo.Constraint(expr=...) around it."
                 )
+                source = self.model.blueprint.variant_source
+                raise InputError(f"{source.place_of('component', bare[key])}: {fault}" if source else fault)
 
     @contextmanager
-    def _blaming(self, component: ComponentData, kind: str, cost: str | None = None) -> Iterator[None]:
+    def blaming(self, component: ComponentData, kind: str, cost: str | None = None) -> Iterator[None]:
         try:
             yield
         except (InputError, OverflowError, RecursionError) as error:
             causes = {OverflowError: "it holds a number that is too large.", RecursionError: "it is nested too deeply."}
-            fault = f"the {kind} {quote(cost or component.name)}: {causes.get(type(error), error)}"
+            fault = f"the {kind} {quote(cost or self.name_of(component))}: {causes.get(type(error), error)}"
             place = self.model.blueprint.place_of("cost", cost) if cost else None
             raise InputError(f"{place}: {fault}" if place else located(self.model, component, fault)) from None
 
@@ -106,7 +112,7 @@ class _Reader:
 
     def _variable(self, variable: VarData) -> Polynomial:
         if variable not in self.variables:
-            builder, name, span = self.builder, variable.name, span_of(variable)
+            builder, name, span = self.builder, self.name_of(variable), span_of(variable)
             column = builder.shown_variables[name] = builder.variable(name, *span, float(variable.is_integer()))
             if not isinstance(variable.value, Real | None):
                 raise InputError(f"its value is {quote(variable.value)}, but must be a number.")
@@ -155,7 +161,7 @@ class _Reader:
             if id(part) not in self.ours:
                 self.is_extended = True
                 condition = nullcontext() if guard == ALWAYS else self.expressions.only_if(Polynomial.column(guard))
-                with self._blaming(part, "constraint"), condition:
+                with self.blaming(part, "constraint"), condition:
                     readers[part.ctype](part, guard)
         for disjunct in block.component_data_objects(Disjunct, active=True, descend_into=(pyo.Block, pyo.Piecewise)):
             if disjunct not in self.chosen_among and not disjunct.indicator_var.fixed:
@@ -167,7 +173,7 @@ class _Reader:
 
     def _indicator(self, disjunct: BlockData) -> int:
         self._leaf(disjunct.binary_indicator_var)
-        return self.builder.shown_variables[disjunct.binary_indicator_var.name]
+        return self.builder.shown_variables[self.name_of(disjunct.binary_indicator_var)]
 
     def _relation(self, constraint: ComponentData) -> Relation:
         body, lower, upper = self._sides(constraint)
@@ -181,7 +187,7 @@ class _Reader:
         return body, self.expressions.limit(lower, -INF), self.expressions.limit(upper, INF)
 
     def _constraint(self, constraint: ComponentData, guard: int) -> None:
-        builder, name = self.builder, constraint.name
+        builder, name = self.builder, self.name_of(constraint)
         body, lower, upper = self._sides(constraint)
         if ratio := cleared(self.expressions, body, lower, upper):
             builder.shown_rows[name] = builder.require(ratio.body, ratio.lower, ratio.upper, name, guard)

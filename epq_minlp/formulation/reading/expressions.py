@@ -201,7 +201,11 @@ class ExpressionReader:
         if len(base.terms) < 2:
             return ()
         common = set.intersection(*(set(monomial) for monomial in base.terms))
-        return tuple(sorted(factor for factor in common if factor[0] // self.builder.quantities.count == LOT))
+        return tuple(sorted(factor for factor in common if self._is_lot(factor[0])))
+
+    def _is_lot(self, column: int) -> bool:
+        count = self.builder.quantities.count
+        return LOT * count <= column < (LOT + 1) * count
 
     def _variable_power(self, base: Polynomial, exponent: Polynomial) -> Polynomial:
         """It is exp(exponent * log(base)), except where the base is 0."""
@@ -249,8 +253,7 @@ class ExpressionReader:
 
     def _is_above_zero(self, x: Polynomial) -> bool:
         def is_positive(column: int) -> bool:
-            is_lot = column // self.builder.quantities.count == LOT
-            return is_lot or (column in self._divisors and self.builder.lower[column] >= 0)
+            return self._is_lot(column) or (column in self._divisors and self.builder.lower[column] >= 0)
 
         terms = x.terms.items()
         return len(terms) == 1 and all(weight > 0 and all(is_positive(c) for c, _ in term) for term, weight in terms)

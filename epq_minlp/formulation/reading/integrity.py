@@ -44,9 +44,12 @@ def refuse_unverifiable(model: PlantModel) -> None:
 
 def located(model: PlantModel, component: ComponentBase, fault: str) -> str:
     """The fault, led by the line that added the component, or the block around it, to the model."""
+    on_block = None
     while component.parent_block() not in (model, None):
-        component = component.parent_block()
+        on_block, component = component, component.parent_block()
     place = model.blueprint.place_of("component", component.parent_component().local_name)
+    if not place and on_block is not None and (source := model.blueprint.variant_source):
+        place = source.place_of("component", on_block.parent_component().local_name)
     return f"{place}: {fault}" if place else fault
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -9,14 +10,17 @@ from scipy import sparse
 from epq_minlp.model.parameters import Parameters
 from epq_minlp.model.problem import variant_in
 from epq_minlp.model.shared_limits import SHARED_LIMITS
-from epq_minlp.rules.algebra.formula import Constraint, Decision, Formula
 from epq_minlp.rules.algebra.functions import domain_of, function_of, number
+from epq_minlp.rules.algebra.growth import with_growth
 from epq_minlp.rules.algebra.products import Place, product_algebra
-from epq_minlp.rules.algebra.terms import ONE, ZERO, Term, as_term, cancelled, decision, named_input, total
+from epq_minlp.rules.algebra.text import printable
 from epq_minlp.rules.algebra.translation import Reader, Translation, case_of, column_of, product_reader
-from epq_minlp.rules.builder import product_ranges
+from epq_minlp.rules.builder import STOCK_AFTER_REWORK, product_ranges
 from epq_minlp.rules.columns import FUNCTIONS, PRICE, PRODUCT_COLUMNS, PROFIT, Definition
+from epq_minlp.rules.formula import Constraint, Decision, Formula
+from epq_minlp.rules.items import column_in
 from epq_minlp.rules.system import ALWAYS, Role, Rules
+from epq_minlp.rules.terms import ONE, ZERO, Term, as_term, cancelled, decision, named_input, replacing, total, within
 from epq_minlp.watch.stopping import raise_if_stopped
 
 #: Column -> weight.
@@ -37,12 +41,18 @@ class _Translator:
         self.names: dict[Term, str] = {}
         self.terms: dict[int, Term] = {}
         self.readers: dict[str, Reader] = {}
-        self.taken: set[str] = {"profit", "top_price", *variant_in(rules.problem).fields}
+        variant = variant_in(rules.problem)
+        self.taken = {"profit", "top_price", *SHARED_LIMITS, *filter(variant.takes, variant.fields)}
+        #: Each of an item's decisions, with the item's position.
+        self.owners = {column: k for k, item in enumerate(rules.items) for column in item.decisions.values()}
         self.definition_of = {
             column: each for each in rules.definitions for column in range(each.column, each.columns.stop)
         }
         #: For a variable that an equation defines, that equation's row.
         self.defining_row: dict[int, int] = {}
+        #: The term of each one that the user typed, and the column of each decision.
+        self.from_typed: dict[Term, Term] = {}
+        self.columns_of: dict[str, int] = {}
 
     def translation(self) -> Translation:
         rules = self.rules
@@ -50,7 +60,7 @@ class _Translator:
             raise_if_stopped()
             self._add_product(k)
         self._find_defining_rows()
-        wanted = [*range(rules.of(PRICE).stop), *rules.variables[rules.is_used[rules.variables]].tolist()]
+        wanted = [*range(rules.of(PRICE).stop), *self.owners, *rules.variables[rules.is_used[rules.variables]].tolist()]
         columns = {column: self._term(column) for column in wanted}
         for row in range(len(rules.rows.names)):
             self._add_row(row)
@@ -58,15 +68,22 @@ class _Translator:
         # The weights are added up first, so that a cost that cancels a product's profit leaves no trace of it.
         added = np.where(np.arange(len(rules.names)) < rules.first_extra, 0.0, 1.0)
         own = self._sum({column: weight for column, weight in enumerate(rules.objective * (1 - added)) if weight})
+        if rules.items:
+            own = total((1, self._as_typed(item.quantities["profit"])) for item in rules.items)
         costs = {
-            name: self._sum({c: w for c, w in _line(rules.costs, k).items() if added[c]}, rules.fixed_costs[k])
+            name: self._as_typed(rules.as_typed.costs[k])
+            if rules.items
+            else self._sum({c: w for c, w in _line(rules.costs, k).items() if added[c]}, rules.fixed_costs[k])
             for k, name in enumerate(rules.cost_names)
+            if k >= len(rules.items)
         }
         profit = cancelled(total([(1, own), *((-1, cost) for cost in costs.values())]))
+        self._name_quantities()
         if profit in self.names:
             del self.names[profit]
-        formula = Formula(self.decisions, profit, self.constraints, self.names, costs)
-        return Translation(formula, columns, self.readers)
+        decisions = with_growth(rules, self.decisions, self.columns_of) if rules.items else self.decisions
+        formula = Formula(decisions, profit, self.constraints, self.names, costs, allows_zero_over_zero=not rules.items)
+        return Translation(formula, columns, self.readers, self.columns_of)
 
     def _add_product(self, k: int) -> None:
         rules = self.rules
@@ -93,6 +110,27 @@ class _Translator:
             lower = rules.lower[column] if rules.lower[column] > usual[0, quantity] else -math.inf
             upper = rules.upper[column] if rules.upper[column] < usual[1, quantity] else math.inf
             self._require(f"the range of {prefix}{name}", self.terms[column], lower, upper)
+
+    def _as_typed(self, typed: Term) -> Term:
+        """With the columns' own terms in it, and a constraint for each root and logarithm."""
+        if typed not in self.from_typed:
+            replaced = replacing({decision(name): self._term(column_in(name)) for name in typed.decisions})
+            for part in within([typed]):
+                is_new = part not in self.from_typed
+                self.from_typed[part] = term = replaced(part)
+                is_root = term.operation == "**" and (term.parts[1].exact or 0) % 1
+                if is_new and term.decisions and (is_root or term.operation == "log"):
+                    self._require("the domain of a function", term.parts[0], 0.0, math.inf)
+        return self.from_typed[typed]
+
+    def _name_quantities(self) -> None:
+        for item in self.rules.items:
+            for name, typed in item.quantities.items():
+                term = self.from_typed.get(typed)
+                if term and term.parts and term not in self.names:
+                    self.names[term] = self._unique(
+                        item.prefix + name if item.prefix or name != "profit" else "own_profit"
+                    )
 
     def _find_defining_rows(self) -> None:
         """A continuous variable that an equation gives outright is no decision, which spares the search a dimension."""
@@ -154,7 +192,10 @@ class _Translator:
         is_choice = is_whole and upper - lower == 1
         name = self._unique(name)
         low, high = (number(end) if math.isfinite(end) else None for end in (lower, upper))
-        self.decisions.append(Decision(name, low, high, is_whole, size, is_choice=is_choice, is_helper=is_helper))
+        low, high = rules.as_typed.ends.get(column, (low, high))
+        traits: dict[str, Any] = {"product": self.owners.get(column), "is_choice": is_choice, "is_helper": is_helper}
+        self.decisions.append(Decision(name, low, high, is_whole, size, **traits))
+        self.columns_of[name] = column
         self.readers[name] = column_of(column)
         return decision(name)
 
@@ -215,7 +256,13 @@ class _Translator:
     def _add_row(self, row: int) -> None:
         rows = self.rules.rows
         is_needless = rows.role[row] == Role.LINK and rows.names[row] in _SPELT_OUT
+        is_needless |= rows.role[row] == Role.BUILT_IN and rows.names[row] == STOCK_AFTER_REWORK
         if is_needless or rows.role[row] == Role.IMPLIED or row in self.defining_row.values():
+            return
+        if row in self.rules.as_typed.rows:
+            for name, left, right, relation, _ in self.rules.as_typed.rows[row]:
+                sides = cancelled(self._as_typed(left)), cancelled(self._as_typed(right))
+                self.constraints.append(Constraint(self._unique(name), *sides, relation))
             return
         when = None if rows.guard[row] == ALWAYS else self._term(int(rows.guard[row]))
         body = cancelled(self._sum(_line(rows.matrix, row)))
@@ -239,7 +286,7 @@ class _Translator:
             self.constraints.append(Constraint(self._unique(name), number(lower), body, when=when))
 
     def _unique(self, name: str) -> str:
-        name = "".join(letter if letter.isprintable() and letter != "`" else "_" for letter in name) or "_"
+        name = printable(name)
         free, count = name, 1
         while free in self.taken:
             count += 1

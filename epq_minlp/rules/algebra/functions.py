@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from fractions import Fraction
 
-from epq_minlp.rules.algebra.terms import ONE, Term, as_term
 from epq_minlp.rules.arithmetic import MONOTONE
+from epq_minlp.rules.terms import ONE, Term, as_term
 
 _HALF = Fraction(1, 2)
 

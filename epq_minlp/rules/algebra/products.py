@@ -8,8 +8,8 @@ from epq_minlp.model import coefficients, curves, cycles, economics, limits
 from epq_minlp.model.cycles import Cycle
 from epq_minlp.model.fields import FARTHEST, FIELDS, SCRAP_KEYS
 from epq_minlp.model.parameters import INPUT_NAMES, Parameters
-from epq_minlp.rules.algebra.formula import Constraint, Decision
-from epq_minlp.rules.algebra.terms import ONE, ZERO, Term, decision, named_input, replacing
+from epq_minlp.rules.formula import Constraint, Decision
+from epq_minlp.rules.terms import ONE, ZERO, Term, decision, named_input, replacing
 
 #: Where waiting costs less than this share of holding, the best stock is a small difference of the paper's terms.
 _CHEAP_WAITING = 0.02

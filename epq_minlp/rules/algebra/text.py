@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from decimal import Context, Decimal
 from fractions import Fraction
 
-from epq_minlp.rules.algebra.terms import Term
+from epq_minlp.rules.terms import Term
 
 #: How tightly each kind of term holds together.
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
@@ -21,6 +21,11 @@ def decimal_text(value: Fraction) -> str:
     """Exact for any number that was typed."""
     number = _DIGITS.divide(Decimal(value.numerator), Decimal(value.denominator)).normalize(_DIGITS)
     return format(number, "f" if -7 < number.adjusted() < 16 else "e")
+
+
+def printable(name: str) -> str:
+    """A user's name, as far as a formula can hold it."""
+    return "".join(letter if letter.isprintable() and letter != "`" else "_" for letter in name) or "_"
 
 
 def _name(name: str) -> str:

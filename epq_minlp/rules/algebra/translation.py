@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epq_minlp.rules.algebra.formula import Formula
-from epq_minlp.rules.algebra.terms import Term
 from epq_minlp.rules.columns import DEMAND, LOT, PRICE, PRODUCT_COLUMNS, Definition
+from epq_minlp.rules.formula import Formula
 from epq_minlp.rules.system import Rules
+from epq_minlp.rules.terms import Term
 
 #: Gives a decision's value, from those of the columns.
 Reader = Callable[[np.ndarray], float]
@@ -19,6 +19,8 @@ class Translation(NamedTuple):
     #: The term of each column that a plan must give: the policy, the prices and the user's variables.
     columns: dict[int, Term]
     readers: dict[str, Reader]
+    #: The column of each decision that is a variable of the rules.
+    decision_columns: dict[str, int]
 
     def point_of(self, values: np.ndarray) -> np.ndarray:
         return np.array([self.readers[each.name](values) for each in self.formula.decisions], float)

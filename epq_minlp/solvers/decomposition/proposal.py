@@ -51,7 +51,7 @@ def _candidate_of(tree: Tree, rules: Rules, settings: Settings, failures: Sequen
     if tree.root:
         prices = PricedProblems(plant.modes.product, worths_at(plant, tree.root.prices)[:-1], plant.root.table)
     S = tree.best.values[rules.of(PRICE)].tolist()
-    return RuledCandidate(Q, B, S, tree.bound, reason=stopped, values=tree.best.values, prices=prices)
+    return RuledCandidate(Q, B, S, tree.bound, reason=stopped, columns=tree.best.values, prices=prices)
 
 
 def _tree_for(rules: Rules, clock: Clock, gap: float) -> Tree:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 class Interval:
     is_global = True
     takes_scrap = True
+    takes_variants = True
     takes_resources = True
     takes_rules = True
     takes_formulas = True

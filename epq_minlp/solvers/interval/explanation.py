@@ -4,9 +4,9 @@ import numpy as np
 
 from epq_minlp.errors import quote
 from epq_minlp.reasons import Reason
-from epq_minlp.rules.algebra.formula import Formula
-from epq_minlp.rules.algebra.terms import ONE, Term, replacing, summands, within
 from epq_minlp.rules.algebra.text import text_of
+from epq_minlp.rules.formula import Formula
+from epq_minlp.rules.terms import ONE, Term, replacing, summands, within
 from epq_minlp.solvers.interval.enclosures import enclose
 from epq_minlp.solvers.interval.program import Program
 from epq_minlp.solvers.interval.splitting import middles

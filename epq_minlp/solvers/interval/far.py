@@ -1,8 +1,8 @@
 """The proof that no better plan lies beyond the ends of the finite part."""
 
-from epq_minlp.rules.algebra.formula import Decision, Formula
-from epq_minlp.rules.algebra.terms import ONE, as_term, within
 from epq_minlp.rules.arithmetic import INF
+from epq_minlp.rules.formula import Decision, Formula
+from epq_minlp.rules.terms import ONE, as_term, within
 from epq_minlp.solvers.interval.cover import Entry
 from epq_minlp.solvers.interval.local import best_feasible
 from epq_minlp.solvers.interval.program import Program
@@ -29,7 +29,13 @@ class Beyond:
         #: The decision beyond whose end there is no proof.
         self.failed: str | None = None
         lead = formula.profit - cutoff if cutoff > -INF else ONE
-        self._parts = self._covers(formula._replace(profit=lead), list(ends))
+        # The order matters: where two decisions share a cost, one may be plain to bound only once the other has an end.
+        for names in dict.fromkeys((tuple(ends), tuple(reversed(ends)))):
+            blamed, self.failed = self.failed, None
+            self._parts = self._covers(formula._replace(profit=lead), list(names))
+            if self.failed is None or task.must_stop():
+                break
+            self.failed = blamed or self.failed
         self.is_given_up = not task.must_stop()
 
     def around(self, near: list[Entry]) -> list[Entry]:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from epq_minlp.rules.algebra.formula import Formula
 from epq_minlp.rules.arithmetic import INF
+from epq_minlp.rules.formula import Formula
 from epq_minlp.solvers.interval.far import Beyond, in_products
 from epq_minlp.solvers.interval.local import Incumbent, best_feasible, local_optimum, polished
 from epq_minlp.solvers.interval.program import Program
@@ -13,7 +13,7 @@ from epq_minlp.solvers.interval.search import Search
 from epq_minlp.solvers.interval.task import Maximum, Obstacle, Proof, Task
 
 #: The finite part ends at these multiples of a decision's size or best value. A later one is tried if one fails.
-_REACHES = (32.0, 1e5, 1e12, 1e24)
+REACHES = (32.0, 1e5, 1e12, 1e24)
 _MOST_ENDLESS = 4
 #: The finite part is searched for this many generations before all beyond it, which needs a good plan.
 _FIRST_GENERATIONS = 6
@@ -23,8 +23,8 @@ def maximise(formula: Formula, task: Task, starts: Sequence[np.ndarray] = ()) ->
     program = Program(formula)
     best = first_plan(program, starts)
     tried: list[tuple[Search, Beyond]] = []
-    for reach in _REACHES:
-        ends = _ends(program, best, reach)
+    for reach in REACHES:
+        ends = ends_of(program, best, reach)
         search = Search(program, program.highs_within(ends), task.allowance, task.keeps_cover)
         search.offer(best)
         _run(search, task, generations=_FIRST_GENERATIONS)
@@ -54,10 +54,11 @@ def maximise(formula: Formula, task: Task, starts: Sequence[np.ndarray] = ()) ->
     return Maximum(best and best.point, profit, bound, boxes, obstacle, proofs)
 
 
-def _ends(program: Program, best: Incumbent | None, reach: float) -> dict[str, float]:
+def ends_of(program: Program, best: Incumbent | None, reach: float, keeps_all: bool = False) -> dict[str, float]:
+    """A proof for all beyond takes only a few ends."""
     sizes = np.maximum(np.maximum(program.sizes, program.low), np.abs(best.point) if best else 0.0)
     ends = np.where(program.is_whole, np.ceil(reach * sizes), reach * sizes)
-    return {program.names[k]: float(ends[k]) for k in _endless_decisions(program)}
+    return {program.names[k]: float(ends[k]) for k in _endless_decisions(program)[0 if keeps_all else -_MOST_ENDLESS :]}
 
 
 def first_plan(program: Program, starts: Sequence[np.ndarray]) -> Incumbent | None:
@@ -74,7 +75,7 @@ def _endless_decisions(program: Program) -> list[int]:
     endless = np.flatnonzero(program.high == INF).tolist()
     found = [k for k in endless if decisions[k].name in bent and not decisions[k].grows_with]
     # A lot goes last: its costs are plain to bound once all else is finite.
-    return sorted(found, key=lambda k: decisions[k].is_lot)[-_MOST_ENDLESS:]
+    return sorted(found, key=lambda k: decisions[k].is_lot)
 
 
 def _run(search: Search, task: Task, generations: float = INF, until_a_plan: bool = False) -> None:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
-from epq_minlp.rules.algebra.formula import Constraint, Formula
-from epq_minlp.rules.algebra.terms import ZERO, Term, as_term, summands, total
+from epq_minlp.rules.formula import Constraint, Formula
+from epq_minlp.rules.terms import ZERO, Term, as_term, summands, total
 from epq_minlp.solvers.interval.program import Program
 
 

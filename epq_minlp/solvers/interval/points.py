@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epq_minlp.rules.algebra.terms import Term
+from epq_minlp.rules.terms import Term
 from epq_minlp.solvers.interval.slopes import smooth_of
 from epq_minlp.solvers.interval.steps import Step, Steps
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epq_minlp.rules.algebra.formula import Formula
 from epq_minlp.rules.arithmetic import INF, ROUNDING, TINY
+from epq_minlp.rules.formula import Formula
 from epq_minlp.solvers.interval.columns import Mixture, Pool
 from epq_minlp.solvers.interval.local import Incumbent, best_feasible, local_optimum, polished
 from epq_minlp.solvers.interval.maximising import first_plan, maximise

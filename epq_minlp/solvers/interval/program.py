@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epq_minlp.rules.algebra.formula import Constraint, Formula
-from epq_minlp.rules.algebra.terms import Term
 from epq_minlp.rules.arithmetic import INF
+from epq_minlp.rules.formula import Constraint, Formula
+from epq_minlp.rules.terms import Term
 from epq_minlp.solvers.interval.enclosures import enclose
 from epq_minlp.solvers.interval.points import values_at
 from epq_minlp.solvers.interval.steps import Steps
@@ -83,7 +83,11 @@ class Program:
             sizes[k] = np.minimum(sizes[k], 1e3 * terms) + abs(step.number)
             if row.when is not None:
                 excess[k] = np.where(found[row.when].value > 0.5, excess[k], -INF)
-        return AtPoints(*found[self.profit], excess, normals, sizes)
+        profit, gradient = found[self.profit]
+        if not self.formula.allows_zero_over_zero:
+            factors = ([found[k].value for k in step.inputs] for step in self.steps.list if step.kind == "times")
+            profit = np.where(np.any([np.isnan(u * v) for u, v in factors], axis=0), np.nan, profit)
+        return AtPoints(profit, gradient, excess, normals, sizes)
 
 
 def _range_of(constant: Term | None, missing: float) -> tuple[float, float]:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from epq_minlp.model.gap import allowance
-from epq_minlp.model.parameters import yardstick_of
 from epq_minlp.model.solution import Status
 from epq_minlp.reasons import Reason
 from epq_minlp.rules.algebra.from_rules import translate
@@ -41,9 +40,10 @@ class Searched(NamedTuple):
 
 
 def propose(rules: Rules, settings: Settings, start: WarmStart | None) -> Candidate:
-    if rules.count > max(_ALWAYS_TRIED, settings.time_limit / _SECONDS_PER_PRODUCT):
-        needed = f"try --time-limit {4 * _SECONDS_PER_PRODUCT * rules.count:.0f}"
-        why = Reason(f"the time limit is too short for a proof of each of {rules.count:,} products", advice=needed)
+    count = len(rules.problem.products)
+    if count > max(_ALWAYS_TRIED, settings.time_limit / _SECONDS_PER_PRODUCT):
+        needed = f"try --time-limit {4 * _SECONDS_PER_PRODUCT * count:.0f}"
+        why = Reason(f"the time limit is too short for a proof of each of {count:,} products", advice=needed)
         return Candidate(reason=why)
     try:
         translation, found, reason = search_rules(rules, settings, start)
@@ -62,13 +62,13 @@ def propose(rules: Rules, settings: Settings, start: WarmStart | None) -> Candid
     values = rules.evaluate(values).values[:, 0]
     Q, B, _ = rules.policy_of(values)
     S = values[rules.of(PRICE)].tolist()
-    return RuledCandidate(Q, B, S, found.bound, reason=reason, counts=counts, values=values)
+    return RuledCandidate(Q, B, S, found.bound, reason=reason, counts=counts, columns=values)
 
 
 @np.errstate(all="ignore")
 def search_rules(rules: Rules, settings: Settings, start: WarmStart | None, keeps_cover: bool = False) -> Searched:
     deadline = Deadline(settings.time_limit)
-    yardstick = yardstick_of(rules.p)
+    yardstick = rules.yardstick
     figures = [-math.inf, math.inf]
 
     def allowed(profit: float) -> float:

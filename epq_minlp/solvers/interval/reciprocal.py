@@ -8,8 +8,8 @@ The checker of certificates rewrites a formula in the same way, with code of its
 from collections.abc import Collection
 from fractions import Fraction
 
-from epq_minlp.rules.algebra.formula import Constraint, Decision, Formula
-from epq_minlp.rules.algebra.terms import ONE, ZERO, Term, as_term, decision, total
+from epq_minlp.rules.formula import Constraint, Decision, Formula
+from epq_minlp.rules.terms import ONE, ZERO, Term, as_term, decision, total
 
 #: For each power of the decision, its coefficient.
 Powers = dict[Fraction, Term]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from epq_minlp.rules.algebra.terms import Term
+from epq_minlp.rules.terms import Term
 
 
 class Step(NamedTuple):

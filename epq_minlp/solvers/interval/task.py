@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epq_minlp.rules.algebra.formula import Formula
+from epq_minlp.rules.formula import Formula
 from epq_minlp.solvers.interval.cover import Entry
 from epq_minlp.watch.deadline import Deadline
 from epq_minlp.watch.stopping import is_stopped

@@ -8,17 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from epq_minlp.formulation.blueprint import Blueprint
+from epq_minlp.formulation.lowering import Lowering, model_to_lower
 from epq_minlp.formulation.model import build_model
 from epq_minlp.model.gap import is_proven
 from epq_minlp.model.parameters import parameters_of, yardstick_of
-from epq_minlp.model.problem import Problem, without_resources
+from epq_minlp.model.problem import Problem
 from epq_minlp.model.solution import Status
 from epq_minlp.reasons import Cause, Reason
+from epq_minlp.rules.boxes import Confinement
 from epq_minlp.rules.builder import Builder
 from epq_minlp.rules.derived_bounds import flat_out_profit
+from epq_minlp.rules.explanation import why_empty
 from epq_minlp.rules.system import Rules
 from epq_minlp.solvers.minlp.attempt import Attempts
-from epq_minlp.solvers.minlp.pieces import ASTRONOMIC, PieceByPiece
+from epq_minlp.solvers.minlp.pieces import ASTRONOMIC, PieceByPiece, without_claims
 from epq_minlp.solvers.minlp.workers.process import Worker
 from epq_minlp.solvers.protocol import Candidate, Settings
 from epq_minlp.solvers.registry import Entry
@@ -33,6 +36,7 @@ _SECONDS_TO_TRY_AGAIN = 2.0
 #: So much of the time that the Pyomo model takes is not taken from the solver.
 _SECONDS_TO_BUILD = 1.0
 _FREE_LOTS = "no finite range of lot sizes is provably enough, because lots can grow freely; set max_lot"
+_NO_BOX = "its bound holds only near the plan, since a decision has no end; give each bounds, or use interval"
 
 
 class Order(NamedTuple):
@@ -45,6 +49,8 @@ class Order(NamedTuple):
     #: Whether the other formulation may be tried too.
     may_change_form: bool
     start: Witness | None = None
+    #: For a variant with a formula of its own.
+    confinement: Confinement | None = None
 
 
 def solve_generally(entry: Entry, order: Order, settings: Settings, worker: Worker) -> Evidence:
@@ -58,12 +64,14 @@ def _solved(entry: Entry, order: Order, settings: Settings, worker: Worker) -> E
     deadline = time.monotonic() + settings.time_limit
     try:
         with breakable():
-            model = build_model(without_resources(problem), order.formulation)
+            model = model_to_lower(problem, order.formulation)
     except Stopped:
         stopped = Evidence(entry.name, yardstick_of(parameters_of(problem)), remark=why_stopped(settings.time_limit))
         return _no_worse_than(start, stopped.plus(start), order, settings.gap) if start else stopped
     attempts = Attempts(entry, model, settings, worker)
     attempts.deadline = min(attempts.deadline, deadline + _SECONDS_TO_BUILD)
+    if rules and order.confinement:
+        return _in_one_box(attempts, rules, order.confinement)
     if rules is None and _is_one_piece(attempts.blueprint):
         return _with_retries(attempts, _around_start(attempts), order.may_change_form)
     evidence = PieceByPiece(attempts, rules or Builder(problem).finish()).solve(start)
@@ -146,6 +154,24 @@ def _has_stopped_short(attempts: Attempts, first: Evidence) -> bool:
     point = np.array([[own.lot_size], [own.backorder_level], [own.demand]], float)
     nearby = policy.profit + best_neighbour(problem, parameters_of(problem), point)[0]
     return not is_proven(policy.profit, max(nearby, attempts.blueprint.start.profit), gap, first.yardstick)
+
+
+def _in_one_box(attempts: Attempts, rules: Rules, confinement: Confinement) -> Evidence:
+    """A variant's own formula has no lots to cut into pieces."""
+    entry, (box, start, known, beyond) = attempts.entry, confinement
+    attempts.blueprint.yardstick = rules.yardstick
+    lowering = Lowering(attempts.model, rules, box, start) if box.size else None
+    proposal = attempts.run(lowering.units, known if known > -math.inf else None) if lowering else None
+    candidate = proposal or Candidate(status=Status.INFEASIBLE, reason=why_empty(rules))
+    if lowering and lowering.cuts_a_pole and entry.is_global:
+        candidate = without_claims(candidate)
+    values = lowering.values() if lowering else None
+    is_global = entry.is_global or proposal is None
+    evidence = examine(rules.problem, candidate, entry.name, is_global, inside("box"), rules, values)
+    if evidence.bounds:
+        why = _NO_BOX if beyond == math.inf else candidate.reason if beyond == -math.inf else None
+        evidence = evidence.plus(Bound(beyond, entry.name, outside("box"), why))
+    return evidence.plus(Witness.start(known, start)) if known > -math.inf else evidence
 
 
 def _around_start(attempts: Attempts) -> Evidence:

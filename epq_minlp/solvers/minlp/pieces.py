@@ -24,6 +24,7 @@ from epq_minlp.rules.plans import Plan
 from epq_minlp.rules.system import Rules
 from epq_minlp.rules.tightening import BoundTightener
 from epq_minlp.solvers.minlp.attempt import Attempts
+from epq_minlp.solvers.protocol import Candidate
 from epq_minlp.verification.endless import endless_under
 from epq_minlp.verification.evidence import EVERYWHERE, Bound, Endless, Evidence, Region, Witness, inside, outside
 from epq_minlp.verification.examination import examine
@@ -43,6 +44,12 @@ _NO_CEILING = "an added cost has no lower bound that can be found; bound its var
 _POLE = "a divisor or a logarithm's argument can come too near 0 for a solver's proof; give it a bound away from 0"
 _TOO_WIDE = "the lot sizes that could be best span too wide a range for a solver's bound to be trusted; set max_lot"
 _TOO_FAR = "the demands that could be best span too wide a range for a solver's bound; set min_price and max_price"
+
+
+def without_claims(candidate: Candidate) -> Candidate:
+    """For a solver that was kept away from a pole, and so has not seen all of its box."""
+    status = Status.NO_SOLUTION if candidate.status == Status.INFEASIBLE else candidate.status
+    return replace(candidate, status=status, bound=None, reason=_POLE)
 
 
 class PieceByPiece:
@@ -199,8 +206,7 @@ class PieceByPiece:
             return None
         is_global = self.attempts.entry.is_global
         if lowering.cuts_a_pole and is_global:
-            status = Status.NO_SOLUTION if candidate.status == Status.INFEASIBLE else candidate.status
-            candidate = replace(candidate, status=status, bound=None, reason=_POLE)
+            candidate = without_claims(candidate)
         seen = examine(self.rules.problem, candidate, self.name, is_global, region, self.rules, lowering.values())
         self._take(seen)
         return seen

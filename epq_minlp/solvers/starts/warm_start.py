@@ -62,6 +62,8 @@ class WarmStart(NamedTuple):
 
 def needs_warm_start(rules: Rules) -> bool:
     """Whether the plant is too large for `interval` to be sure of a good plan in time by itself."""
+    if rules.items:
+        return False
     rows = rules.rows
     terms = rows.matrix[:, : rules.first_extra].tocoo()
     products_of_rows = np.unique([terms.row, terms.col % rules.count], axis=1)[0]
@@ -72,7 +74,7 @@ def needs_warm_start(rules: Rules) -> bool:
 
 def warm_start_for(rules: Rules | None, settings: Settings, may_compile: bool = True) -> WarmStart:
     """Nothing for one product or without rules, where trial points make a good start."""
-    if rules is None or rules.count == 1:
+    if rules is None or rules.count <= 1:
         return WarmStart()
     with at_work("warm start", settings.verbose) as work:
         start = _warm_start(rules, settings, may_compile)

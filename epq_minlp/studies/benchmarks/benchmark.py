@@ -3,7 +3,7 @@
 import platform
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import Any
 
@@ -13,15 +13,17 @@ import pandas as pd
 from epq_minlp.errors import InputError
 from epq_minlp.files.disk import PathLike
 from epq_minlp.files.tables.writers import records_of
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.problem import Problem, variant_in
 from epq_minlp.model.result import Result
 from epq_minlp.model.solution import Status
 from epq_minlp.notebook import html_view
 from epq_minlp.numerals import read_whole
+from epq_minlp.solvers.protocol import SolverGiven
 from epq_minlp.solving.request import Request, make_request
 from epq_minlp.studies.benchmarks.problems import MOST_PROBLEMS, named_problems, random_problems, read_spread
 from epq_minlp.studies.benchmarks.runs import PROOFS, contenders_of, run_problems
 from epq_minlp.studies.parallel import check_jobs
+from epq_minlp.user_code import identity_of
 
 #: The shift of the geometric mean, in seconds. Differences far below it hardly count.
 SHIFT = 0.1
@@ -37,6 +39,8 @@ class Benchmark(Result):
     runs: pd.DataFrame
     #: What is needed to repeat it: the limits, the seed, and the versions.
     setup: dict[str, Any]
+    #: By their names in `runs`, to be solved again.
+    problems: dict[str, Problem] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -71,7 +75,7 @@ class Benchmark(Result):
 
 def benchmark(
     problems: Problem | PathLike | Iterable[Problem | PathLike] | Mapping[str, Problem | PathLike] | pd.DataFrame,
-    solvers: Iterable[str] | None = None,
+    solvers: Iterable[SolverGiven] | SolverGiven = None,
     *,
     formulations: Iterable[str] | None = None,
     random: int | None = None,
@@ -82,7 +86,7 @@ def benchmark(
     variant: Any = None,
     **settings: Any,
 ) -> Benchmark:
-    """Run each of `solvers`, by default every available one, on each problem.
+    """Run each of `solvers`, by default every available one, on each problem. Any may be a method of your own.
 
     Other keywords are those of `solve`, from `time_limit` to `verbose`.
 
@@ -93,9 +97,10 @@ def benchmark(
     variant:      the model of all the problems, as for `load`
     """
     request = make_request(**settings)
+    contenders = contenders_of(request, solvers, formulations)
     named, setup = planned(named_problems(problems, variant), request, random, spread, seed)
-    pieces = run_problems(named, contenders_of(request, solvers, formulations), request, check_jobs(jobs), executor)
-    return benchmark_of([row for rows in pieces for row in rows], setup)
+    pieces = run_problems(named, contenders, request, check_jobs(jobs), executor)
+    return benchmark_of([row for rows in pieces for row in rows], setup, named)
 
 
 def planned(
@@ -109,18 +114,24 @@ def planned(
         count = read_whole(random, "random", 1, MOST_PROBLEMS)
         setup |= {"random": count, "spread": read_spread(spread), "seed": read_whole(seed, "seed", 0, 2**32)}
         problems = random_problems(problems, count, setup["spread"], setup["seed"])
+    if methods := [entry.name for entry in request.registry.entries.values() if entry.method]:
+        setup["methods"] = methods
+    if (variant := variant_in(next(iter(problems.values())))).is_own:
+        setup["variant"] = identity_of(variant.code) | {"name": variant.name}
     versions = {"Python": platform.python_version()} | {name: version(name) for name in ("epq-minlp", "pyomo", "numpy")}
     return problems, setup | {"versions": versions}
 
 
-def benchmark_of(rows: list[dict[str, Any]], setup: dict[str, Any]) -> Benchmark:
+def benchmark_of(rows: list[dict[str, Any]], setup: dict[str, Any], problems: dict[str, Problem]) -> Benchmark:
     runs = pd.DataFrame(rows).astype(dict.fromkeys(_FIGURES, float) | {"right": bool, "refuted": bool})
     for name in ("lot_size", "backorder_level"):
         runs[name] = runs[name].astype(float)
         if not (runs[name].dropna() % 1).any():
             runs[name] = runs[name].astype("Int64")
     engines = runs.dropna(subset="engine").groupby("solver", sort=False)["engine"].first().to_dict()
-    return Benchmark(runs.assign(seed=setup["seed"]) if "seed" in setup else runs, setup | {"engines": engines})
+    return Benchmark(
+        runs.assign(seed=setup["seed"]) if "seed" in setup else runs, setup | {"engines": engines}, problems
+    )
 
 
 def labels_of(runs: pd.DataFrame) -> pd.Series:

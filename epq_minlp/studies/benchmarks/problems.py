@@ -97,7 +97,10 @@ def _drawn(model: Problem, spread: float, random: np.random.Generator) -> Proble
     def varied(product: Product) -> Product:
         given = product.to_dict()
         variant = variant_of(product)
-        names = [*VARIED, *(name for name in variant.keys if name not in REWORK.keys)]
+        names = [
+            *VARIED,
+            *(each.name for each in variant.product_fields if each.name not in REWORK.keys and not each.is_count),
+        ]
         for _ in range(_MOST_DRAWS):
             factors = dict(zip(names, random.uniform(1 - spread, 1 + spread, len(names)).tolist(), strict=True))
             try:

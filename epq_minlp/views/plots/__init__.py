@@ -1,6 +1,7 @@
 """One function a plot. Each draws on `ax`, or on a new figure, and returns the axes."""
 
 from epq_minlp.views.plots._comparison import comparison
+from epq_minlp.views.plots._decisions import profit_across, profit_along
 from epq_minlp.views.plots._demand_fit import demand_fit
 from epq_minlp.views.plots._performance_profile import performance_profile
 from epq_minlp.views.plots._profit_by_price import profit_by_price
@@ -19,6 +20,8 @@ __all__ = [
     "gantt",
     "performance_profile",
     "price_risk",
+    "profit_across",
+    "profit_along",
     "profit_by_price",
     "profit_by_product",
     "profit_surface",

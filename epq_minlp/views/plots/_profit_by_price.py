@@ -10,11 +10,12 @@ from epq_minlp.files.disk import PathLike
 from epq_minlp.model import curves, cycles, economics, limits
 from epq_minlp.model.coefficients import Number
 from epq_minlp.model.parameters import Parameters
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.problem import Problem, is_own
 from epq_minlp.model.solution import GIVEN, ProductResult, Solution
 from epq_minlp.numerals import money
 from epq_minlp.solvers.exact import kernel
 from epq_minlp.solvers.exact.terms import Task
+from epq_minlp.views.plots._decisions import profit_along
 from epq_minlp.views.plots._extended import Extended, Extensions, extended_by
 from epq_minlp.views.plots._marks import BARRED, Mark, marks_of
 from epq_minlp.views.plots._slice import Slice, highest, policy_of, slice_of, where_allowed
@@ -42,8 +43,11 @@ def profit_by_price(
 
     It marks the solution and `current`, a result of `evaluate`. Prices that the limits, resources and `extensions`
     rule out are hatched. Any other products are held at the solution.
+    Under a variant with a formula of its own, this is `profit_along` the price.
     """
     problem = as_problem(problem)
+    if is_own(problem):
+        return profit_along(problem, solution, "price", product, ax, current=current, extensions=extensions)
     p, result = chosen(problem, solution, product)
     ax = framed(ax, "Profit by price", "Price S", "Profit per unit of time")
     marks = marks_of(problem, solution, current, extensions, result.name)

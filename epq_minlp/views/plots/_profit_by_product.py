@@ -2,7 +2,7 @@
 
 from matplotlib.axes import Axes
 
-from epq_minlp.model.solution import Solution
+from epq_minlp.model.solution import ProductResult, Solution
 from epq_minlp.views.plots._style import BLUE, RED, framed, literal, say, short
 
 _MOST = 20
@@ -17,13 +17,13 @@ def profit_by_product(solution: Solution, ax: Axes | None = None) -> Axes:
     ax = framed(ax, title, f"Profit per unit of time{before}", grid="x")
     if not shown:
         return say(ax, "There is no policy.")
-    profits = [product.profit if product.demand else 0.0 for product in shown]
+    profits = [0.0 if _is_unmade(product) else product.profit for product in shown]
     bars = ax.barh(range(len(shown)), profits, 0.72, color=[BLUE if profit >= 0 else RED for profit in profits])
     ax.set_yticks(range(len(shown)), [literal(product.name, 22) for product in shown], fontsize=8)
     for bar, product in zip(bars, shown, strict=True):
         end = (max(bar.get_width(), 0), bar.get_y() + bar.get_height() / 2)
         ax.annotate(
-            short(product.profit) if product.demand else "not made",
+            "not made" if _is_unmade(product) else short(product.profit),
             end,
             (3, 0),
             textcoords="offset points",
@@ -35,3 +35,7 @@ def profit_by_product(solution: Solution, ax: Axes | None = None) -> Axes:
     ax.margins(x=0.15, y=0.02)
     ax.invert_yaxis()
     return ax
+
+
+def _is_unmade(product: ProductResult) -> bool:
+    return not product.demand and not product.values

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap
-from scipy.ndimage import distance_transform_edt, gaussian_filter
+from scipy.ndimage import distance_transform_edt
 
 from epq_minlp.files.arguments import as_problem
 from epq_minlp.files.disk import PathLike
@@ -14,12 +13,13 @@ from epq_minlp.model.best_price import allowed_demands
 from epq_minlp.model.coefficients import Number
 from epq_minlp.model.cycles import Cycle
 from epq_minlp.model.limits import Rule
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.problem import Problem, is_own
 from epq_minlp.model.product import has_scrap
 from epq_minlp.model.solution import Solution
 from epq_minlp.numerals import money
 from epq_minlp.solvers.enumeration import Enumeration
 from epq_minlp.solvers.protocol import Settings
+from epq_minlp.views.plots._decisions import profit_across
 from epq_minlp.views.plots._extended import Extended, Extensions, extended_by
 from epq_minlp.views.plots._marks import BARRED, marks_of
 from epq_minlp.views.plots._slice import Slice, highest, slice_of, where_allowed
@@ -31,18 +31,19 @@ from epq_minlp.views.plots._style import (
     PURPLE,
     RED,
     chosen,
+    contours,
     exactly,
     framed,
     legend,
     literal,
     say,
+    smoothed,
 )
 
 _POINTS = 100
 _DRAWN = ("min_lot", "max_lot", "max_backorders", "min_fill_rate")
 #: Limits that bind often lie on one line, so the later ones let the earlier show through.
 _LINES = ((PURPLE, "-"), (RED, "-"), (GREEN, "--"), (INK, ":"), (BLUE, "-."), (ORANGE, "--"))
-_SHADES = LinearSegmentedColormap.from_list("profit", ["#F4F8FB", "#6FAED6"])
 
 
 def profit_surface(
@@ -58,8 +59,11 @@ def profit_surface(
 
     It marks the solution, the paper's answer and `current`, a result of `evaluate`. What the limits, resources and
     `extensions` forbid at the solution's price is hatched. Any other products are held at the solution.
+    Under a variant with a formula of its own, this is `profit_across`.
     """
     problem = as_problem(problem)
+    if is_own(problem):
+        return profit_across(problem, solution, None, product, ax, current=current, extensions=extensions)
     _, result = chosen(problem, solution, product)
     ax = framed(ax, "Profit by lot size and backorder level", "Lot size Q, units", "Backorder level B, units", None)
     if result.demand == 0:
@@ -87,7 +91,7 @@ def profit_surface(
             barred = ~extended.allows(Q, B, result.demand)
             profit = profit + _added(extended, part, cycle, result.demand, problem.integer)
     if profit.count() and profit.max() > profit.min():
-        _contours(ax, Q, B, profit)
+        contours(ax, Q, B, profit)
     is_shaded = _shade(ax, Q, B, rules, impossible, barred)
     if len(points) > len(marks):
         look: dict[str, Any] = {"mfc": "none", "mec": ORANGE, "mew": 2, "ms": 13, "clip_on": False, "zorder": 5}
@@ -145,9 +149,9 @@ def _shade(
             broken.append((_label(rule), excess / abs(excess).max()))
     regions = [np.ma.stack([excess for _, excess in broken]).max(axis=0).filled(1.0)] if broken else []
     if (barred & ~impossible & (regions[0] <= 0 if regions else True)).any():
-        regions.append(_smoothed(barred))
+        regions.append(smoothed(barred))
     if impossible.any():
-        regions.append(_smoothed(impossible))
+        regions.append(smoothed(impossible))
     for region in regions:
         ax.contourf(Q, B, region, [0, 2], colors=[BARRED["facecolor"]], zorder=4.2).set(**BARRED)
     for (label, excess), (colour, style) in zip(broken, _LINES, strict=False):
@@ -159,11 +163,6 @@ def _shade(
     return bool(regions)
 
 
-def _smoothed(region: np.ndarray) -> np.ndarray:
-    """Above 0 in the region and below 0 outside, with an outline that is no staircase."""
-    return np.where(region, 1.0, -1.0) * np.abs(gaussian_filter(region - 0.5, 1.5)).clip(0.02)
-
-
 def _label(rule: Rule) -> str:
     if rule.name in _DRAWN:
         return rule.name.replace("_", " ").capitalize()
@@ -171,16 +170,3 @@ def _label(rule: Rule) -> str:
     # Matplotlib leaves out of a legend any label that starts with an underscore.
     padding = " " if name.startswith("_") else ""
     return f"{padding}{literal(name, 20)} {side}"
-
-
-def _contours(ax: Axes, Q: np.ndarray, B: np.ndarray, profit: np.ma.MaskedArray) -> None:
-    """Round levels that crowd towards the top, where the surface is flat."""
-    ax.set_facecolor(_SHADES(0.0))  # Points without a policy blend into the lowest band.
-    top = profit.max()
-    depth = top - np.quantile(profit.compressed(), 0.25) or top - profit.min()
-    unit = 10 ** np.floor(np.log10(depth / 40))
-    levels = np.unique(np.floor((top - depth * np.array([1, 0.55, 0.28, 0.12, 0.03])) / unit) * unit)
-    bands = [min(profit.min(), levels[0]) - depth, *levels, top + depth]
-    ax.contourf(Q, B, profit, bands, colors=_SHADES(np.linspace(0, 1, len(bands) - 1)))
-    lines = ax.contour(Q, B, profit, levels, colors="#3E6E91", linewidths=0.5, linestyles="solid")
-    ax.clabel(lines, fmt=lambda level: f"{level:,.{max(0, -int(np.log10(unit)))}f}", fontsize=8, colors=INK)

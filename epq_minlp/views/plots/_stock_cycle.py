@@ -1,12 +1,14 @@
 """The stock cycle."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.axes import Axes
 
 from epq_minlp.files.arguments import as_problem
 from epq_minlp.files.disk import PathLike
 from epq_minlp.model.cycles import cycle_of
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.problem import Problem, is_own, variant_in
 from epq_minlp.model.solution import GIVEN, Solution
 from epq_minlp.model.stock_path import stock_path
 from epq_minlp.views.plots._style import BLUE, GREY, INK, ORANGE, RED, chosen, framed, legend, literal, say, short
@@ -17,6 +19,9 @@ def stock_cycle(
 ) -> Axes:
     """Stock over two cycles, with the production, rework and shortage phases."""
     problem = as_problem(problem)
+    if is_own(problem):
+        why = literal(f"Not applicable: {variant_in(problem).lacks_the_cycle}.", 200)
+        return say(framed(ax, "Stock over two cycles", ""), textwrap.fill(why, 50))
     p, result = chosen(problem, solution, product)
     whose = ", today" if solution.solver == GIVEN else ""
     ax = framed(ax, f"Stock of {literal(result.name)} over two cycles{whose}", "Time", "Units in stock")

@@ -3,8 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import Formatter
+from scipy.ndimage import gaussian_filter
 
 from epq_minlp.errors import InputError, quote, suggest
 from epq_minlp.model.parameters import Parameters
@@ -16,6 +19,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E0
 INK, GREY = "#1F2933", "#7B8794"
 SERIES = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY)
 SIZE = (5.4, 3.9)
+_SHADES = LinearSegmentedColormap.from_list("profit", ["#F4F8FB", "#6FAED6"])
 
 
 def framed(ax: Axes | None, title: str, x: str, y: str = "", grid: Any = "y") -> Axes:
@@ -84,14 +88,18 @@ def exactly(number: float, otherwise: Callable[[float], str] = short) -> str:
 
 
 def chosen(problem: Problem, solution: Solution, product: str | None) -> tuple[Parameters, ProductResult]:
-    """The named product, by default the most profitable of those that are made."""
+    k = position_of(problem, solution, product)
+    return Parameters.of(problem.products[k]), solution.products[k]
+
+
+def position_of(problem: Problem, solution: Solution, product: str | None) -> int:
+    """Of the named product, by default the most profitable of those that are made."""
     if not solution.products:
         raise InputError(f"there is no policy to plot: the status is {solution.status}.")
     if product is not None and product not in problem.names:
         raise InputError(f"there is no product {quote(product)}. {suggest(product, problem.names)}")
-    ranks = [(result.demand > 0, result.profit) for result in solution.products]
-    k = ranks.index(max(ranks)) if product is None else problem.names.index(product)
-    return Parameters.of(problem.products[k]), solution.products[k]
+    ranks = [(result.demand != 0, result.profit) for result in solution.products]
+    return ranks.index(max(ranks)) if product is None else problem.names.index(product)
 
 
 def say(ax: Axes, message: str) -> Axes:
@@ -99,3 +107,21 @@ def say(ax: Axes, message: str) -> Axes:
     ax.text(0.5, 0.5, message, ha="center", va="center", color=GREY, transform=ax.transAxes)
     ax.set_axis_off()
     return ax
+
+
+def smoothed(region: np.ndarray) -> np.ndarray:
+    """Above 0 in the region and below 0 outside, with an outline that is no staircase."""
+    return np.where(region, 1.0, -1.0) * np.abs(gaussian_filter(region - 0.5, 1.5)).clip(0.02)
+
+
+def contours(ax: Axes, x: np.ndarray, y: np.ndarray, profit: np.ma.MaskedArray) -> None:
+    """Round levels that crowd towards the top, where the surface is flat."""
+    ax.set_facecolor(_SHADES(0.0))  # Points without a policy blend into the lowest band.
+    top = profit.max()
+    depth = top - np.quantile(profit.compressed(), 0.25) or top - profit.min()
+    unit = 10 ** np.floor(np.log10(depth / 40))
+    levels = np.unique(np.floor((top - depth * np.array([1, 0.55, 0.28, 0.12, 0.03])) / unit) * unit)
+    bands = [min(profit.min(), levels[0]) - depth, *levels, top + depth]
+    ax.contourf(x, y, profit, bands, colors=_SHADES(np.linspace(0, 1, len(bands) - 1)))
+    lines = ax.contour(x, y, profit, levels, colors="#3E6E91", linewidths=0.5, linestyles="solid")
+    ax.clabel(lines, fmt=lambda level: f"{level:,.{max(0, -int(np.log10(unit)))}f}", fontsize=8, colors=INK)

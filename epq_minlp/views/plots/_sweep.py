@@ -28,8 +28,9 @@ def _draw(frame: pd.DataFrame, value: str, ax: Axes | None) -> Axes:
     keys = sorted(frame.columns[: list(frame.columns).index("solver")], key=lambda key: -frame[key].nunique())
     if not 1 <= len(keys) <= MOST_KEYS:
         raise InputError(f"a plot shows one or two varied keys, not {len(keys)}.")
-    if value not in Row._fields[TEXT_COLUMNS:]:
-        raise InputError(f"there is no result {quote(value)}. {suggest(value, Row._fields[TEXT_COLUMNS:])}")
+    results = list(frame.columns[len(keys) + TEXT_COLUMNS :])
+    if value not in results:
+        raise InputError(f"there is no result {quote(value)}. {suggest(value, results)}")
     name = _label(value)
     labels = [_label(key) for key in keys]
     frame = without_unmade(frame)

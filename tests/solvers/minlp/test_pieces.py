@@ -7,7 +7,7 @@ import pytest
 from pyomo.gdp import Disjunction
 
 import epq_minlp as epq
-from epq_minlp.formulation.reading.additions import read_rules
+from epq_minlp.formulation.reading.rules import read_rules
 from epq_minlp.model.parameters import Parameters, yardstick_of
 from epq_minlp.solvers.minlp.attempt import Attempts
 from tests.extended_problems import extended_problem, known_answer

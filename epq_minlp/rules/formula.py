@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from epq_minlp.rules.algebra.terms import Term
+from epq_minlp.rules.terms import Term
 
 
 class Decision(NamedTuple):
@@ -56,6 +56,8 @@ class Formula(NamedTuple):
     names: Mapping[Term, str] = {}
     #: The added costs among the profit's terms, by the user's names.
     costs: Mapping[str, Term] = {}
+    #: Whether a plan may have a term 0 / 0, which then is 0. Bounds always allow for that.
+    allows_zero_over_zero: bool = True
 
     @property
     def products(self) -> int:

@@ -99,7 +99,7 @@ class Term:
 
     def __pow__(self, exponent: Operand) -> "Term":
         exponent = as_term(exponent)
-        return self if exponent is ONE or self is ONE else ONE if exponent is ZERO else Term("**", self, exponent)
+        return self if exponent is ONE or self is ONE else ONE if exponent.exact == 0 else Term("**", self, exponent)
 
     # NumPy's functions of these names call them.
     def exp(self) -> "Term":
