@@ -94,6 +94,13 @@ def blamed(filename: str, call: str) -> Iterator[None]:
         if "Implicit conversion of Pyomo numeric value" in what:
             what = what.partition("This error is often")[0].strip()
             hint = "\nThe functions of math and NumPy take no variables. Write pyo.exp, pyo.log or pyo.sqrt."
+        if "trivial Boolean" in what:
+            what = "this constraint holds no variable."
+            hint = (
+                "\nFor an assumption on the inputs, write assert D < P. Or give pyo.Constraint.Feasible or .Infeasible."
+            )
+        if "unsupported operand type(s) for ^" in what:
+            hint = "\nA power is written x**2."
         if isinstance(error, KeyError) and line and ".data[" in linecache.getline(filename, line):
             hint = "\nA product's data has its table's further columns, under their headers as they are spelt there."
         raise InputError(f"{place}: {what}{hint}") from error

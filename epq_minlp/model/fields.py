@@ -109,7 +109,7 @@ def spell(key: object, known: Collection[str] = ()) -> str:
     A variant's own input among the `known` keys keeps the case of its argument.
     """
     text = str(key).strip()
-    if text in known:
+    if text in known or (len(text) == 1 and text not in SYMBOLS and text.lower() in known):
         return text
     name = SYMBOLS.get(text) or re.sub(r"[\s_-]+", "_", text.lower())
     return name if name in known else next((each for each in known if len(each) > 1 and each.lower() == name), name)
@@ -121,7 +121,9 @@ def known_key(key: object, known: tuple[str, ...]) -> str:
     if name in known:
         return name
     symbol = str(key).strip().swapcase()
-    if SYMBOLS.get(symbol) in known:
+    if len(symbol) == 1 and symbol in known:
+        hint = f'Symbols are case-sensitive: did you mean "{symbol}"?'
+    elif SYMBOLS.get(symbol) in known:
         hint = f'Symbols are case-sensitive: did you mean "{symbol}" ({SYMBOLS[symbol]})?'
     elif name in LIMIT_KEYS:
         hint = 'It belongs under "limits".'

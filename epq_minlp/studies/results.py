@@ -143,6 +143,8 @@ def columns_frame(columns: Row, whole: Collection[str]) -> pd.DataFrame:
 
 def _whole_numbers(values: np.ndarray) -> pd.Series:
     missing = np.isnan(values)
+    if np.any(np.abs(values) >= 2.0**63):
+        return pd.Series(values)
     return pd.Series(pd.arrays.IntegerArray(np.where(missing, 0, values).astype(np.int64), missing))
 
 

@@ -312,3 +312,25 @@ def test_a_benchmark_names_a_methods_worst_problems_ready_to_run_again(cli):
     command = re.search(r"problem \d +epq (compare .*)", output)[1]
     again = {each["solver"]: each["profit"] for each in cli(*command.split(), "--json").json["solutions"]}
     assert again["interval"] - again["lemma"] == pytest.approx(own["shortfall"][own["relative_shortfall"].idxmax()])
+
+
+def test_a_branch_keeps_its_inputs_names_and_its_pole_counts_only_where_it_is_taken():
+    def define(item, fee, d, rate):
+        Q = item.lot_size = pyo.Var(domain=pyo.NonNegativeIntegers, bounds=(0, 500))
+        item.profit = pyo.Expression(expr=pyo.Expr_if(Q >= 1, 300 - fee * d / Q - rate * Q, -rate))
+
+    for fee, best in ((8, max(300 - 8 * 90 / Q - 3 * Q for Q in range(1, 501))), (800, -3)):
+        problem = epq.Problem([{"fee": fee, "d": 90, "rate": 3}], variant=define)
+        solution = epq.solve(problem, "interval")
+        assert solution.status == "optimal"
+        assert solution.profit == pytest.approx(best, rel=1e-9)
+        assert {"fee", "d", "rate"} <= epq.certify(problem).inputs.keys()
+
+
+def test_a_letter_in_the_wrong_case_changes_no_input():
+    def define(item, s):
+        item.x = pyo.Var(bounds=(0, 1))
+        item.profit = pyo.Expression(expr=s * item.x)
+
+    with pytest.raises(epq.InputError, match='did you mean "s"'):
+        epq.Problem([{"s": 2}], variant=define).replace({"S": 3})

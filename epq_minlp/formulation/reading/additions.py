@@ -105,8 +105,9 @@ class Reader:
         if not node.is_variable_type():
             return None
         if node not in self.variables and node.model() is not self.model:
+            owner = "item" if self.model.blueprint.definitions else "model"
             raise InputError(
-                "it uses a variable that is not part of this model. Attach it first, as in model.y = pyo.Var()."
+                f"it uses a variable that is not part of this model. Attach it first, as in {owner}.y = pyo.Var()."
             )
         return self._boolean(node) if node.is_logical_type() else self._variable(node)
 

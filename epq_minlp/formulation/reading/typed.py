@@ -29,7 +29,7 @@ _MAY_PASS_ZERO = (numeric.SumExpression, numeric.UnaryFunctionExpression)
 
 
 class TermReader:
-    """Steps, corners and choices are left to the `expressions`, and come back as their columns."""
+    """Steps, corners and conditions are left to the `expressions`, and come back as their columns."""
 
     def __init__(self, expressions: ExpressionReader) -> None:
         self.expressions = expressions
@@ -70,7 +70,17 @@ class TermReader:
                 return self.read(node.args[0]) ** Fraction(1, 2)
             case numeric.UnaryFunctionExpression() if node.getname() in FUNCTIONS:
                 return function_of(node.getname(), self.read(node.args[0]))
+            case numeric.Expr_ifExpression() if _is_rational(node):
+                return self._either(*node.args)
+        return self._in_columns(node)
 
+    def _either(self, condition: Node, then: Node, otherwise: Node) -> Term:
+        truth = self._in_columns(condition)
+        if truth.exact is not None:
+            return self.read(then if truth.exact else otherwise)
+        return Term("pick", truth, self.read(otherwise), self.read(then))
+
+    def _in_columns(self, node: Node) -> Term:
         line, constant = self.expressions.builder.line_of(self.expressions.read(node))
         weighted = (number(float(weight)) * column_term(column) for column, weight in line.items())
         return total(map(_signed, (*weighted, number(float(constant)))))
@@ -108,6 +118,15 @@ class TermReader:
                 if is_multiple and constant - ratios[0] * float(slack.constant) >= -_ROUNDING * abs(constant):
                     return True
         return False
+
+
+def _is_rational(node: Node) -> bool:
+    """Whether it has no function. A function's domain must hold only where its branch of an Expr_if is taken."""
+    if isinstance(node, numeric.PowExpression) and not (isinstance(node.args[1], Real) and node.args[1] % 1 == 0):
+        return False
+    if isinstance(node, numeric.UnaryFunctionExpression | numeric.MaxExpression | numeric.MinExpression):
+        return False
+    return all(map(_is_rational, getattr(node, "args", ())))
 
 
 def _least_of(node: Node) -> float | None:

@@ -58,5 +58,8 @@ def _written(term: Term, names: Mapping[Term, str], spelt_out: bool = False) -> 
             return rf"\sqrt{{{part(0)}}}", _POWER
         case "**":
             return f"{part(0, _ATOM)}^{{{part(1)}}}", _POWER
+        case "pick":
+            cases = (rf"{part(k)} & \text{{if }} {part(0)} = {k - 1}" for k in range(1, len(term.parts)))
+            return r"\begin{cases} " + r" \\ ".join(cases) + r" \end{cases}", _SUM
     arguments = ", ".join(part(k) for k in range(len(term.parts)))
     return rf"\operatorname{{{term.operation}}}\left({arguments}\right)", _ATOM

@@ -30,12 +30,14 @@ def why_unbounded(obstacle: Obstacle) -> Reason:
         else f"no lower limit was found for the cost {quote(cost)}"
     )
 
+    doubt = "" if formula.allows_zero_over_zero else "; if the profit should not grow there, check its signs and inputs"
+
     is_endless = np.isinf(high - low)[:, 0] & [name in term.decisions for name in program.names]
     pole = None if obstacle.endless else _pole(formula, term, low, high)
     if pole is None and (obstacle.endless or is_endless.any()):
         name = obstacle.endless or program.names[is_endless.argmax()]
         advice = _LIMITS.get(name.rpartition(".")[2], f"give {name} bounds")
-        return Reason(f"{subject} as {name} runs on without end", advice=advice)
+        return Reason(f"{subject} as {name} runs on without end", advice=advice + doubt)
     where = _place(program, low, high)
     if pole is None:
         return Reason(f"{subject} near {where}", advice="rule out such plans by a limit or a constraint")
@@ -44,9 +46,8 @@ def why_unbounded(obstacle: Obstacle) -> Reason:
     guarded = {each: each.parts[2] for each in within([pole]) if each.operation == "pick" and each.parts[1] is ONE}
     base = text_of(replacing(guarded)(pole.parts[0]), formula.names)
     base = base if len(base) <= _MOST_LETTERS else f"{base[:_MOST_LETTERS]}..."
-    return Reason(
-        f"{subject}, since {role}, {base}, can come to 0 near {where}", advice="keep that away from 0 by a constraint"
-    )
+    advice = "keep that away from 0 by a constraint" + (" or by bounds on each decision" if doubt else "")
+    return Reason(f"{subject}, since {role}, {base}, can come to 0 near {where}", advice=advice + doubt)
 
 
 def why_too_large(formula: Formula) -> Reason:
