@@ -96,9 +96,7 @@ def blamed(filename: str, call: str) -> Iterator[None]:
             hint = "\nThe functions of math and NumPy take no variables. Write pyo.exp, pyo.log or pyo.sqrt."
         if "trivial Boolean" in what:
             what = "this constraint holds no variable."
-            hint = (
-                "\nFor an assumption on the inputs, write assert D < P. Or give pyo.Constraint.Feasible or .Infeasible."
-            )
+            hint = "\nFor an assumption on the inputs, write assert D < P. Or give pyo.Constraint.Feasible."
         if "unsupported operand type(s) for ^" in what:
             hint = "\nA power is written x**2."
         if isinstance(error, KeyError) and line and ".data[" in linecache.getline(filename, line):

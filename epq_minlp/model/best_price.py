@@ -19,7 +19,10 @@ def allowed_demands(p: Parameters, Q: Number, B: Number, own: Mapping[str, Numbe
         # The range of demands holds these two already, and on a bent curve they are not linear in demand.
         return (rule for rule in every if rule.name not in ("min_price", "max_price"))
 
-    return limits.allowed_range(rules, *limits.demand_range(p))
+    least, most = limits.demand_range(p)
+    low, high = limits.allowed_range(rules, least, most)
+    # Rounding in a stock of 0 must not force a sale, which a tiny lot would charge with many setups.
+    return np.where((least == 0) & (low <= 1e-15 * p.demand_size), 0.0, low), high
 
 
 def best_demand(p: Parameters, Q: Number, B: Number, low: Number, high: Number) -> Number:

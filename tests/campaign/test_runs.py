@@ -53,7 +53,7 @@ def test_a_run_is_resumed_after_a_torn_line_and_compared_with_an_older_one():
 
 
 def test_a_shown_seed_can_be_run_by_hand():
-    seed = next(seed for seed in range(999) if "menu" in features_of(seed))
+    seed = next(seed for seed in range(999) if "menu" in features_of(seed) and not case_of(seed).is_typed)
     out, _ = run_python(CAMPAIGN, "--show", seed)
     model, rules = out.split("# rules.py")
     Path("model.yml").write_text(model)

@@ -199,3 +199,10 @@ def test_set_sweep_and_sensitivity_reach_a_resource(cli):
     assert list(epq.sweep(problem, {"resources.crew.limit": [0.5, 1.5]})["profit"]) == pytest.approx(alone, rel=1e-6)
     table = epq.sensitivity(problem)
     assert table.set_index("parameter").loc["resources.crew.limit", "profit"].is_monotonic_increasing
+
+
+def test_rounding_forces_no_sale_on_a_product_without_space():
+    product = {"a": 2.6774726937468, "b": 30.99167639613698, "P": 1.2367352774407734, "R": 0.001, "max_lot": 58}
+    product |= {"K": 1.0876270036050653, "C": 0.03819209348772782, "H": 0.01837405584796632, "W": 0.01837405584796632}
+    solution = epq.solve(epq.Problem([product], {"space": 0}, integer=False), "exact", check=False)
+    assert (solution.status, solution.products[0].demand) == ("optimal", 0)

@@ -54,7 +54,7 @@ def test_profit_by_price_is_the_best_that_the_resources_allow(products, resource
 @pytest.mark.parametrize(("products", "resources"), CASES)
 def test_the_surface_shades_what_is_forbidden_and_peaks_at_the_optimum(monkeypatch, products, resources):
     surface = []
-    monkeypatch.setattr(_profit_surface, "_contours", lambda ax, *grids: surface.extend(grids))
+    monkeypatch.setattr(_profit_surface, "contours", lambda ax, *grids: surface.extend(grids))
     ax, own, profit = drawn(epq.plots.profit_surface, products, resources)
     Q, B, height = (grid[3:-1:6, 3:-1:6].ravel() for grid in surface)
     shades = [shade.get_paths()[0].contains_points(np.column_stack([Q, B])) for shade in ax.collections if shade.filled]
