@@ -43,6 +43,10 @@ class EpqWarning(UserWarning):
     """Input that is legal but probably not what was meant."""
 
 
+class UnitsConverted(EpqWarning):
+    """Says what was converted. Nothing is wrong."""
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that names the nearest known word, or all of them where none is near."""
     choices = list(known)

@@ -11,6 +11,14 @@ from epq_minlp.errors import InputError, quote
 
 _PLAIN = re.compile(r"([+-]?(?:\d+(?:_\d{3})*\.?\d*|\.\d+))(?:[eE]([+-]?\d{1,4}))?\s*(%?)", re.ASCII)
 _INFINITE = re.compile(r"\+?(\.?inf|infinity|∞)", re.IGNORECASE | re.ASCII)
+CURRENCY = (
+    r"(?:(?:US|R|C|A)?\$|[€£¥₹₽₩₺₪]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|IRR|kr\.?|zł|Kč)"
+)
+#: Follows the fault of a number with a unit, in a model without `time`.
+_NEEDS_TIME = "For a unit to be converted, the model file needs time, as in time: {unit: year, working_hours: 3680}."
+_WITH_UNIT = re.compile(
+    r"[\d.,]+ ?(?:%? ?(?:[a-z]+ ?)?(?:/|per )\w+|h|hrs?|hours?|min\w*|s|sec\w*|d|days?|weeks?)", re.IGNORECASE
+)
 _SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -35,9 +43,8 @@ def to_number(value: object, name: str) -> float:
         raise InputError("the row has more cells than the header. Put quotes around cells that hold the separator.")
     if isinstance(value, Unreadable):
         place = f" in cell {value.cell}" if value.cell else ""
-        raise InputError(
-            f"{name} is {quote(value)}{place}, but must be a number. Leave the cell empty if it has no value."
-        )
+        hint = _NEEDS_TIME if _WITH_UNIT.fullmatch(value) else "Leave the cell empty if it has no value."
+        raise InputError(f"{name} is {quote(value)}{place}, but must be a number. {hint}")
     if isinstance(value, str):
         return _from_text(value.strip().replace("−", "-"), name)
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
@@ -58,7 +65,7 @@ def _from_text(text: str, name: str) -> float:
         digits, exponent, percent = match.groups()
         # Shifting the exponent, unlike dividing by 100, makes 7% the very same float as 0.07.
         return float(f"{digits}e{int(exponent or 0) - 2 * len(percent)}")
-    hint = "Write it like 1250.5, 1e3 or 20%."
+    hint = _NEEDS_TIME if _WITH_UNIT.fullmatch(text) else "Write it like 1250.5, 1e3 or 20%."
     if re.fullmatch(r"[+-]?[\d.]+,[\d.,]+\s*%?", text):
         hint = "Write it with a decimal point and no thousands separator, like 1250.5."
     raise InputError(f"{name} is {quote(text)}, but must be a number. {hint}")

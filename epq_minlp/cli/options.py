@@ -107,10 +107,11 @@ class Model(ProductTable):
 
     def load(self, used_column: str | None = None) -> tuple["Problem", list[Path]]:
         """The problem, and the files that it came from. `used_column` is one that an option names."""
-        from epq_minlp.files.model_file import read_model
+        from epq_minlp.files.model_file import changes_after_reading, read_model
 
         changes = changes_of(self.changes)
         problem, sources = read_model(self.path, self.table_options(), changes, used_column, self.variant)
+        changes = changes_after_reading(changes)
         try:
             return problem.replace(changes) if changes else problem, sources
         except InputError as error:
@@ -202,7 +203,11 @@ class Policy:
     ] = None
     table: Annotated[
         Path | None,
-        Option("--policy", metavar="TABLE", help="For several products: name, and a column for each decision."),
+        Option(
+            "--policy",
+            metavar="TABLE",
+            help="For several products: name, and a column for each decision. [default: current]",
+        ),
     ] = None
 
     def read(self, model: Model, problem: "Problem") -> dict[str, Any] | None:

@@ -88,10 +88,10 @@ def evaluate(model: Model, policy: Policy, solving: OneSolver, output: PlottedOu
     """
     problem, sources = model.load()
     output.check([*sources, *solving.files, *policy.files])
-    if (given := policy.read(model, problem)) is None:
+    if (given := policy.read(model, problem)) is None and not problem.current:
         raise InputError(
             "there is no policy. Give --lot-size, --backorder-level and --price, a variant's --decision NAME=VALUE, "
-            "or --policy TABLE."
+            "or --policy TABLE; or name a table as current in the model file."
         )
     from epq_minlp.studies.evaluate import evaluate_request
 
@@ -104,7 +104,7 @@ def evaluate(model: Model, policy: Policy, solving: OneSolver, output: PlottedOu
         _draw(problem, best if is_marked else current, current if is_marked else None, request, output)
         return 0 if current.has_policy else 1
 
-    work = partial(evaluate_request, problem, given, solving.solver, request)
+    work = partial(evaluate_request, problem, given or {}, solving.solver, request)
     return even_if_stopped(partial(interruptible, work, request.verbose), present)
 
 

@@ -9,7 +9,7 @@ from epq_minlp.errors import InputError
 from epq_minlp.files.disk import PathLike
 from epq_minlp.files.model_file import read_model
 from epq_minlp.files.tables.options import TableOptions
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.problem import Problem, rebuilt
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,9 +22,7 @@ def is_path(given: object) -> TypeGuard[PathLike]:
 def as_problem(given: Problem | PathLike, used_column: str | None = None, variant: Any = None) -> Problem:
     """`used_column` is a column of data that the caller reads, so that a table does not warn of it as unused."""
     if isinstance(given, Problem):
-        return (
-            given if variant is None else Problem(given.products, given.limits, given.integer, given.resources, variant)
-        )
+        return given if variant is None else rebuilt(given, variant=variant)
     if not is_path(given):
         raise InputError(
             f"expected a Problem or a path, not {type(given).__name__}. Use load(path) or Problem(products=[...])."

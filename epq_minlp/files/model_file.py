@@ -1,26 +1,53 @@
 """A model file, or a table of products, as a Problem."""
 
-from collections.abc import Callable, Iterable, Mapping
+import os
+import re
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from copy import copy
+from dataclasses import replace
+from difflib import get_close_matches
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from epq_minlp.errors import InputError, quote
+from epq_minlp.errors import EpqWarning, InputError, UnitsConverted, quote, suggest
 from epq_minlp.files.disk import PathLike
 from epq_minlp.files.document import Section, read_document
 from epq_minlp.files.tables.options import TABLE_SUFFIXES, TableOptions
 from epq_minlp.model import fields
+from epq_minlp.model.alternatives import FIXED_COST, LABEL, Alternative, read_alternative
+from epq_minlp.model.frames import unused_columns
 from epq_minlp.model.percentages import is_change
+from epq_minlp.model.price_rules import read_price_rules
 from epq_minlp.model.problem import Limits, Problem
 from epq_minlp.model.product import Product, product_under
+from epq_minlp.model.product_data import DESCRIPTIONS
 from epq_minlp.model.resources import read_resources
+from epq_minlp.model.solution import POLICY_KEYS
+from epq_minlp.model.time import Converted, read_time, resources_in
+from epq_minlp.model.units import measure_in
 from epq_minlp.model.variant import Variant, is_code, variant_named
 from epq_minlp.numerals import to_switch
 
+if TYPE_CHECKING:
+    from epq_minlp.files.tables.products import Rows
+
 #: The version of the model file's layout. The key `format` may be left out.
 FORMAT = 1
-_KEYS = ("products", "limits", "resources", "integer", "variant", "format")
+_KEYS = (
+    "products",
+    "limits",
+    "resources",
+    "integer",
+    "variant",
+    "format",
+    *("alternatives", "current", "prices"),
+    *("columns", "defaults", "time"),
+)
+#: The keys of --set that decide what is read.
+_SET_WHILE_READING = ("current", "time.working_hours")
 _HOLDING = {"holding_cost", "carrying_rate", "storage_cost"}
 _FILLABLE = {*_HOLDING, "backorder_cost_linear", "max_backorders", fields.CURVE}
 #: Values by product (None for all) and field.
@@ -51,51 +78,217 @@ def read_model(
     variant: Any = None,
 ) -> tuple[Problem, list[Path]]:
     """The problem, and the files that it was read from. `changes`, those of --set, fill in what a product lacks."""
-    faults: list[str] = []
-    if path.suffix.lower() in (".xlsb", ".numbers"):
-        raise InputError(f"{path}: this kind of workbook cannot be read. Save it as .xlsx or .csv.")
-    if path.suffix.lower() in TABLE_SUFFIXES:
-        top: dict[str, Any] = {"products": path.name}
-    else:
-        top = _top_level(path, options, faults)
-    try:
-        kind = variant_named(_shipped(top.get("variant")) if variant is None else variant)
-    except InputError as error:
-        raise InputError(*faults, *(error.at(str(path)) if variant is None else error).faults) from None
-    spares = _spares(changes or {}, kind)
-    sources, resources = [path], {}
-    try:
-        resources = {} if top.get("resources") is None else read_resources(top["resources"], kind)
-    except InputError as error:
-        faults += error.at(str(path)).faults
-    entries = top.get("products")
-    if isinstance(entries, str):
-        from epq_minlp.files.tables.products import product_rows
+    file = ModelFile(path, options, changes or {}, variant)
+    products = file.products(used_column)
+    alternatives = file.alternatives(products)
+    current = file.current()
+    limits, integer, prices = Limits(), True, None
+    with file.noting(f"{path}, limits"):
+        limits = _build(
+            lambda keys: Limits(**keys), Section() if file.top.get("limits") is None else file.top["limits"]
+        )
+    with file.noting(str(path)):
+        prices = read_price_rules(file.top.get("prices"))
+    with file.noting(str(path)):
+        integer = file.top.get("integer") is None or to_switch(file.top["integer"], "integer")
+        if not file.faults:
+            file.refuse_unknown_headers()
+            choices = {"alternatives": alternatives, "current": current, "prices": prices, "time": file.time}
+            problem = Problem(products, limits, integer, file.top.get("resources"), **choices)
+            file.tell_of_units()
+            return problem, [*file.sources, *file.variant.files]
+    raise InputError(*file.faults)
 
-        sources.append(path.parent / entries.replace("\\", "/"))
-        named = [column for resource in resources.values() for column in resource.columns]
-        named += [used_column] if used_column else []
+
+def changes_after_reading(changes: Mapping[str, Any]) -> dict[str, Any]:
+    """All but those that `read_model` has made."""
+    return {key: value for key, value in changes.items() if key not in _SET_WHILE_READING}
+
+
+class ModelFile:
+    """Its parts, each read on its own. Their faults are gathered."""
+
+    def __init__(self, path: Path, options: TableOptions, changes: Mapping[str, Any], variant: Any) -> None:
+        self.path = path
+        self.changes = changes
+        self.faults: list[str] = []
+        self.sources = [path]
+        self.converted: Converted = {}
+        self._headers: list[str] = []
+        if path.suffix.lower() in (".xlsb", ".numbers"):
+            raise InputError(f"{path}: this kind of workbook cannot be read. Save it as .xlsx or .csv.")
+        is_table = path.suffix.lower() in TABLE_SUFFIXES
+        self.top: dict[str, Any] = {"products": path.name} if is_table else _top_level(path, options, self.faults)
+        self._set_while_reading()
         try:
-            rows = product_rows(sources[-1], options, kind, named, [field for _, field in spares])
-            products = _products(rows, sources[-1], kind, faults, spares)
+            self.variant = variant_named(_shipped(self.top.get("variant")) if variant is None else variant)
+            self.time = read_time(self.top.get("time"))
+            roles = _roles(self.top.get("columns"), self.variant)
         except InputError as error:
-            faults += error.faults
-    elif isinstance(entries, list) and entries:
-        products = _products((("", entry) for entry in entries), path, kind, faults, spares)
-    else:
-        state = "is missing or empty" if not entries else "is not a list"
-        faults.append(f'{path}: products {state}. Start each product with "- name:", or name a table.')
-    try:
-        limits = _build(lambda keys: Limits(**keys), Section() if top.get("limits") is None else top["limits"])
-    except InputError as error:
-        faults += error.at(f"{path}, limits").faults
-    try:
-        integer = top.get("integer") is None or to_switch(top["integer"], "integer")
-        if not faults:
-            return Problem(products, limits, integer, resources), [*sources, *kind.files]
-    except InputError as error:
-        faults += error.at(str(path)).faults
-    raise InputError(*faults)
+            raise InputError(*self.faults, *(error.at(str(path)) if variant is None else error).faults) from None
+        self.options = replace(options, roles=roles, has_time=self.time is not None)
+
+        #: The columns of data that the model uses.
+        self.named = [*(self.time.columns if self.time else ()), *DESCRIPTIONS[: self.top.get("current") is not None]]
+        with self.noting(str(path)):
+            entries = {} if self.top.get("resources") is None else self.top["resources"]
+            resources = read_resources(resources_in(self.time, entries, None) if self.time else entries, self.variant)
+            self.named += [column for resource in resources.values() for column in resource.columns]
+
+    @contextmanager
+    def noting(self, place: str | None = None) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.faults += (error.at(place) if place else error).faults
+
+    def _set_while_reading(self) -> None:
+        for key in (key for key in _SET_WHILE_READING if key in self.changes):
+            section, _, part = key.partition(".")
+            if part:
+                before = self.top.get(section) or {}
+                before = before if isinstance(before, dict) else {"unit": before}
+                self.top[section] = {**before, "for_each": None, part: self.changes[key]}
+            else:  # On the command line, a path starts from the folder that the user is in.
+                self.top[key] = self.changes[key] and os.path.relpath(self.changes[key], self.path.parent)
+
+    def _table(self, name: str) -> Path:
+        self.sources.append(self.path.parent / name.replace("\\", "/"))
+        return self.sources[-1]
+
+    def _taken(self, rows: "Rows") -> list[tuple[str, Any]]:
+        self._headers += rows.headers
+        for field in rows.in_percent:
+            self.converted.setdefault(field, {})["%"] = None
+        return [(f"{self.sources[-1]}{place}", entry) for place, entry in rows.entries]
+
+    def product_entries(self, used_column: str | None = None, given: Sequence[str] = ()) -> list[tuple[str, Any]]:
+        """Each product's place and its keys, with the defaults, in the model's units. `given` come from elsewhere."""
+        listed, spares = self.top.get("products"), self._defaults() | _spares(self.changes, self.variant)
+        entries: list[tuple[str, Any]] = []
+        if isinstance(listed, str):
+            from epq_minlp.files.tables.products import product_rows
+
+            named, fields_given = [*self.named, *filter(None, [used_column])], [*given, *(key for _, key in spares)]
+            with self.noting():
+                entries = self._taken(
+                    product_rows(self._table(listed), self.options, self.variant, named, fields_given)
+                )
+        elif isinstance(listed, list) and listed:
+            entries = [(str(self.path), entry) for entry in listed]
+        else:
+            state = "is missing or empty" if not listed else "is not a list"
+            self.faults.append(f'{self.path}: products {state}. Start each product with "- name:", or name a table.')
+
+        converted = []
+        for number, (place, entry) in enumerate(entries, 1):
+            names = [v for k, v in entry.items() if fields.spell(k) == "name"] if isinstance(entry, dict) else []
+            place = f"{place}, product {quote(names[0]) if names and names[0] else number}"
+            with self.noting(place):
+                entry = _filled(entry, spares, self.variant)
+                converted.append(
+                    (
+                        place,
+                        self.time.entry_of(entry, self.converted) if self.time and isinstance(entry, dict) else entry,
+                    )
+                )
+        return converted
+
+    def _defaults(self) -> Spares:
+        given = self.top.get("defaults") or {}
+        faults = list(getattr(given, "faults", [])) if isinstance(given, dict) else ["it needs keys, as in {W: 7}."]
+        known = (*self.variant.keys[1:], fields.CURVE)
+        defaults = fields.respell(given, known, faults) if isinstance(given, dict) else {}
+        self.faults += [f"{self.path}, defaults: {fault}" for fault in faults]
+        return {(None, key): value for key, value in defaults.items() if value is not None}
+
+    def products(self, used_column: str | None) -> list[Product]:
+        products = []
+        for place, entry in self.product_entries(used_column):
+            with self.noting(place):
+                products.append(_build(partial(product_under, self.variant), entry))
+        return products
+
+    def alternatives(self, products: list[Product]) -> list[Alternative]:
+        listed = self.top.get("alternatives")
+        known = {fields.spell(key) for key in (*self.named, *(key for product in products for key in product.data))}
+        entries: list[tuple[str, Any]] = []
+        if isinstance(listed, str):
+            from epq_minlp.files.tables.products import alternative_rows
+
+            with self.noting():
+                entries = self._taken(alternative_rows(self._table(listed), self.options, self.variant, sorted(known)))
+        elif isinstance(listed, list):
+            entries = [(f"{self.path}, alternative {number}", entry) for number, entry in enumerate(listed, 1)]
+        elif listed is not None:
+            self.faults.append(f'{self.path}: alternatives is not a list. Start each with "- name:", or name a table.')
+
+        alternatives = []
+        for place, entry in entries:
+            with self.noting(place):
+                alternatives.append(read_alternative(entry, self.variant, self.time))
+                for key, value in entry.items():
+                    self._note_unit(fields.spell(key), value)
+        unknown = {
+            key for each in alternatives for key in each.changes.get("data", {}) if fields.spell(key) not in known
+        }
+        if unknown and products and isinstance(listed, list):
+            warnings.warn(f"{self.path}, alternatives: {unused_columns(sorted(unknown))}", EpqWarning, stacklevel=2)
+        return alternatives
+
+    def current(self) -> Any:
+        current = self.top.get("current")
+        if not isinstance(current, str):
+            return current
+        from epq_minlp.files.tables.policies import current_rows
+
+        with self.noting():
+            rows, headers = current_rows(self._table(current), self.options, self.variant)
+            self._headers += headers
+            return rows
+        return None
+
+    def refuse_unknown_headers(self) -> None:
+        from epq_minlp.files.tables.headers import is_same_header
+
+        for typed in self.options.roles:
+            if not any(is_same_header(typed, header) for header in self._headers):
+                hint = suggest(typed, self._headers) if self._headers else "Remove it."
+                raise InputError(f"columns names {quote(typed)}, but no table of the model has such a column. {hint}")
+
+    def _note_unit(self, name: str, value: object) -> None:
+        if self.time and name in (*fields.FIELDS, FIXED_COST) and (measure := measure_in(value)):
+            self.converted.setdefault(name, {})[measure[1]] = None
+
+    def tell_of_units(self) -> None:
+        """Once, for all that was converted."""
+        for key, value in self.changes.items():
+            self._note_unit(fields.spell(key.rpartition(".")[2]), value)
+        if self.converted:
+            parts = (f"{name} from {' and '.join(units)}" for name, units in self.converted.items())
+            target = f", for a model by the {self.time.unit}" if self.time else ""
+            warnings.warn(f"{self.path}: converted {'; '.join(parts)}{target}.", UnitsConverted, stacklevel=2)
+
+
+def _roles(given: object, variant: Variant) -> dict[str, list[str]]:
+    """A model file's `columns`. A name that is no field is that of a column of data, unless it looks like a slip."""
+    if given is None:
+        return {}
+    if not isinstance(given, dict):
+        raise InputError("columns must give each header what it holds, as in columns: {Part No: name}.")
+    known = (*variant.keys, fields.CURVE, *POLICY_KEYS, LABEL, FIXED_COST, "ignore")
+    roles, faults = {}, list(getattr(given, "faults", []))
+    for header, held in given.items():
+        roles[header] = own = held if isinstance(held, list) else [held]
+        for role in own:
+            name = fields.spell(re.split(r"\s*[(\[]", str(role))[0], known)
+            if not isinstance(role, str):
+                faults.append(f"{quote(header)} needs the name of a field, or ignore.")
+            elif name not in known and (name in fields.FIELDS or get_close_matches(name, known, cutoff=0.8)):
+                fields.respell({name: None}, known, faults)
+    if faults:
+        raise InputError(*faults).at("columns")
+    return roles
 
 
 def _top_level(path: Path, options: TableOptions, faults: list[str]) -> dict[str, Any]:
@@ -142,20 +335,6 @@ def _filled(entry: Any, spares: Spares, variant: Variant) -> Any:
         if field not in taken and owner in (None, str(own.get("name")).strip()):
             filled[field] = value
     return filled
-
-
-def _products(
-    entries: Iterable[tuple[str, Any]], path: Path, variant: Variant, faults: list[str], spares: Spares
-) -> list[Product]:
-    products = []
-    for number, (place, entry) in enumerate(entries, 1):
-        try:
-            products.append(_build(partial(product_under, variant), _filled(entry, spares, variant)))
-        except InputError as error:
-            names = [v for k, v in entry.items() if fields.spell(k) == "name"] if isinstance(entry, dict) else []
-            label = quote(names[0]) if names and names[0] else number
-            faults += error.at(f"{path}{place}, product {label}").faults
-    return products
 
 
 def _build(make: Callable[[dict[str, Any]], Any], entry: Any) -> Any:

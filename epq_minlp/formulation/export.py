@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from epq_minlp.errors import EpqWarning, InputError
 from epq_minlp.formulation.extensions import Extension
-from epq_minlp.model.problem import Problem, is_own
+from epq_minlp.model.problem import Problem, has_choices, is_own
 from epq_minlp.numerals import money
 
 if TYPE_CHECKING:
     from epq_minlp.formulation.blueprint import PlantModel
+    from epq_minlp.rules.system import Rules
 
 #: Weights beyond this defeat solvers' tolerances.
 _HUGE = 1e12
@@ -40,7 +41,7 @@ def export_model(
 
     for path in paths:
         format_of(path)
-    if extensions or problem.resources or is_own(problem):
+    if extensions or problem.resources or has_choices(problem) or is_own(problem):
         exported = _extended(problem, formulation, extensions, derived_bounds)
     else:
         exported = _plain(problem, formulation, derived_bounds)
@@ -70,29 +71,39 @@ def _plain(problem: Problem, formulation: str, derived_bounds: bool) -> Exported
     return Exported(model)
 
 
+def _is_algebra(rules: "Rules") -> bool:
+    from epq_minlp.rules.system import ALWAYS
+
+    return bool(
+        all(definition.is_formula or definition.kind == "sum" for definition in rules.definitions)
+        and (rules.rows.guard == ALWAYS).all()
+        and (abs(rules.rows.matrix.data) < _HUGE).all()
+    )
+
+
 def _extended(problem: Problem, formulation: str, extensions: list[Extension], derived_bounds: bool) -> Exported:
     """The user's constraints as they were typed, if they are plain algebra; else as solvers get them."""
-    import numpy as np
-
-    from epq_minlp.formulation.extended import extended_model
+    from epq_minlp.formulation.extended import extended_model, rules_of
     from epq_minlp.formulation.lowering import Lowering, model_to_lower
     from epq_minlp.formulation.reading.rules import read_rules
+    from epq_minlp.model.contradictions import find_contradiction
+    from epq_minlp.rules.choice_builder import builder_for
     from epq_minlp.rules.derived_bounds import derive_box
     from epq_minlp.rules.paving import paved_around_best
-    from epq_minlp.rules.system import ALWAYS
     from epq_minlp.rules.tightening import BoundTightener
 
-    model = extended_model(problem, formulation, extensions)
-    rules = read_rules(model)
-    is_algebra = rules is None or (
-        all(definition.is_formula or definition.kind == "sum" for definition in rules.definitions)
-        and np.all(rules.rows.guard == ALWAYS)
-        and np.all(np.abs(rules.rows.matrix.data) < _HUGE)
-    )
-    if rules is None or is_algebra:
-        if not is_own(problem):
-            model.move_derived_bounds(derive_box(problem, -math.inf))
-        return Exported(model)
+    if has_choices(problem):
+        if contradiction := find_contradiction(problem):
+            raise InputError(f"the problem is infeasible: {contradiction}.")
+        rules = rules_of(problem, formulation, extensions) or builder_for(problem).finish()
+    else:
+        model = extended_model(problem, formulation, extensions)
+        added = read_rules(model)
+        if added is None or _is_algebra(added):
+            if not is_own(problem):
+                model.move_derived_bounds(derive_box(problem, -math.inf))
+            return Exported(model)
+        rules = added
 
     tightener = BoundTightener(rules)
     derived_bounds = derived_bounds and not is_own(problem)
@@ -107,7 +118,7 @@ def _extended(problem: Problem, formulation: str, extensions: list[Extension], d
     if derived_bounds and plan is None:
         warnings.warn("no plan is known, so the exported bounds are wide. Set max_lot.", EpqWarning, stacklevel=2)
 
-    model = model_to_lower(problem, formulation)
+    model = model_to_lower(rules.problem, formulation)
     lowering = Lowering(model, rules, box, plan.values if plan else rules.start)
     if lowering.cuts_a_pole:
         kept_away = "the file keeps a divisor or a logarithm's argument away from 0. Give it a bound of your own."

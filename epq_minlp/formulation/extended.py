@@ -16,7 +16,7 @@ from epq_minlp.formulation.reading.integrity import BLOCKS
 from epq_minlp.formulation.reading.rules import read_rules
 from epq_minlp.formulation.sketch import sketch_model
 from epq_minlp.model.contradictions import find_contradiction
-from epq_minlp.model.problem import Problem, is_own
+from epq_minlp.model.problem import Problem, as_listed, has_choices, is_own
 from epq_minlp.model.solution import Solution
 from epq_minlp.rules.derived_bounds import widest_box
 from epq_minlp.rules.system import Rules
@@ -26,14 +26,21 @@ _FEW_PRODUCTS = 10
 
 def rules_of(problem: Problem, formulation: str, extensions: Sequence[Extension]) -> Rules | None:
     """Run the extensions, and read what they add. A sketch will also do for a problem that has no plan."""
+    if has_choices(problem):
+        return _read_from_a_sketch(problem, extensions)
     if not is_own(problem) and (len(problem.products) > _FEW_PRODUCTS or find_contradiction(problem)):
         # An extension that needs more than the quantities fails on a sketch, and gets the whole model.
         with suppress(InputError):
-            sketch = sketch_model(problem)
-            with disjunctions_kept(sketch):
-                apply_extensions(sketch, problem, extensions)
-            return read_rules(sketch)
+            return _read_from_a_sketch(problem, extensions)
     return read_rules(extended_model(problem, formulation, extensions, keeps_names=True))
+
+
+def _read_from_a_sketch(problem: Problem, extensions: Sequence[Extension]) -> Rules | None:
+    """An extension always reads the products as they are listed."""
+    sketch = sketch_model(problem)
+    with disjunctions_kept(sketch):
+        apply_extensions(sketch, as_listed(problem), extensions)
+    return read_rules(sketch)
 
 
 def extended_model(

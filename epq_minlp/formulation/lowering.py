@@ -70,7 +70,7 @@ class Lowering:
         self.block.helpers = pyo.VarList()
         if rules.count:
             self._place_products()
-        for row in np.flatnonzero(np.isin(rules.rows.role, (Role.USERS, Role.LINK))).tolist():
+        for row in np.flatnonzero(np.isin(rules.rows.role, (Role.CHOICE, Role.USERS, Role.LINK))).tolist():
             self._add_row(row)
         self._hold_shortages()
         weights = -np.asarray(rules.costs.sum(axis=0))

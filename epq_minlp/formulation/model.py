@@ -19,7 +19,7 @@ from epq_minlp.model.coefficients import Number
 from epq_minlp.model.contradictions import find_contradiction
 from epq_minlp.model.cycles import Cycle
 from epq_minlp.model.parameters import Parameters, parameters_of, yardstick_of
-from epq_minlp.model.problem import Problem, is_own, pools_in
+from epq_minlp.model.problem import Problem, choices_named, has_choices, is_own, pools_in
 from epq_minlp.model.quantities import weighted_sum
 from epq_minlp.rules.derived_bounds import FLOOR_MARGIN, derive_box, flat_out_profit, widest_box
 from epq_minlp.rules.grid_search import find_start
@@ -43,6 +43,11 @@ def build_model(problem: Problem | PathLike, formulation: str = "lifted") -> Pla
     check_formulation(formulation)
     if is_own(problem):
         return defined_model(problem)
+    if has_choices(problem):
+        raise InputError(
+            f"build_model cannot hold {choices_named(problem)}. Give your Pyomo to solve(extensions=[...]), or write "
+            "the whole model with `epq export`."
+        )
     if contradiction := find_contradiction(problem):
         raise InputError(f"the problem is infeasible: {contradiction}.")
     if why := why_too_large(len(problem.products)):

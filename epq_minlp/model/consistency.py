@@ -164,6 +164,16 @@ def _crossed(low: str, high: str, values: Mapping[str, Any]) -> str:
     return f"{low} ({show(values[low])}) is above {high} ({show(values[high])}). Swap or change them."
 
 
+def _has_endless_setup(values: Mapping[str, Any]) -> Any:
+    """Whether it outlasts the classical cycle, and the time in which holding a unit costs 4% of making it."""
+    if not np.any(values.get("setup_time", 0.0)):
+        return False
+    a, K, C, H, i, f = (values.get(SYMBOLS[symbol], math.nan) for symbol in "aKCHif")
+    H = np.where(H == H, H, np.nan_to_num(i * C) + np.nan_to_num(f))
+    setup = values["setup_time"]
+    return (C > 0) & (H * setup > 0.04 * C) & (H * a * setup * setup > 2 * K)
+
+
 def suspicions(values: Mapping[str, Any]) -> Iterator[Finding]:
     """Legal values that are usually slips."""
     i, R = values.get("carrying_rate", math.nan), values.get("defect_rate", math.nan)
@@ -175,5 +185,12 @@ def suspicions(values: Mapping[str, Any]) -> Iterator[Finding]:
         ),
     )
     yield (R > 0.5) & (R < 1), lambda: f"defect_rate is {show(R)}: more than half of every lot is reworked."
+    yield (
+        _has_endless_setup(values),
+        lambda: (
+            f"setup_time is {show(values['setup_time'])} of the model's unit of time, which is longer than any sensible "
+            'cycle. If it is in minutes or hours, add time to the model file and write the unit, as in "45 min".'
+        ),
+    )
     X = values.get("scrap_rate", math.nan)
     yield (X > 0.5) & (X < 1), lambda: f"scrap_rate is {show(X)}: more than half of every lot is scrapped."

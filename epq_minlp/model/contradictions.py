@@ -6,12 +6,15 @@ from epq_minlp.errors import quote
 from epq_minlp.model import coefficients, curves, economics, limits
 from epq_minlp.model.fields import FARTHEST
 from epq_minlp.model.parameters import Parameters, parameters_of
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.problem import Problem, has_choices
+from epq_minlp.model.searched import as_searched, searched
 from epq_minlp.numerals import show
 
 
 def find_contradiction(problem: Problem) -> str | None:
     """The first such product, with the value that would mend it. Any other is feasible with B = 0."""
+    if has_choices(problem):
+        return find_contradiction(as_searched(problem)) or searched(problem).conflict
     p = parameters_of(problem)
     D_low, D_high = limits.demand_range(p)
     Q_low, Q_high = limits.lot_range(p, problem.integer, end=FARTHEST)

@@ -37,7 +37,7 @@ def use_of(name: str, p: Parameters, cycle: Cycle) -> Number:
 
 def pool_use(pool: Pool, p: Parameters, cycle: Cycle) -> float:
     """What all products together use of a resource. `p` and `cycle` hold arrays."""
-    members = np.array(pool.members)
+    members = np.array(pool.members, int)
     weights = {quantity: np.array(column) for quantity, column in pool.weights.items()}
     return float(quantities.weighted_sum(p.take(members), Cycle(*(x[members] for x in cycle)), weights).sum())
 

@@ -1,11 +1,12 @@
 """A resource applied to products. With `for_each` it is several pools, such as machine[M1] and machine[M2]."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from epq_minlp.errors import InputError, quote, suggest
 from epq_minlp.model import fields
+from epq_minlp.model.extras import Extra
 from epq_minlp.model.product import Product, variant_of
 from epq_minlp.model.product_data import Datum
 from epq_minlp.model.resources import AMOUNTS, Resource, label_of
@@ -21,6 +22,16 @@ class Pool(NamedTuple):
     limit: float | None
     at_least: float | None
     cost: float | None
+    extras: tuple[Extra, ...] = ()
+    #: The resource's name, and the value of its column `for_each`.
+    resource: str = ""
+    label: str | None = None
+
+    def among(self, count: int) -> "Pool":
+        """With only the first products as its members."""
+        kept = sum(k < count for k in self.members)
+        weights = {quantity: column[:kept] for quantity, column in self.weights.items()}
+        return self._replace(members=self.members[:kept], weights=weights)
 
 
 def pools_of(name: str, resource: Resource, products: Sequence[Product]) -> list[Pool]:
@@ -33,10 +44,12 @@ def pools_of(name: str, resource: Resource, products: Sequence[Product]) -> list
             if value is not None:
                 groups.setdefault(label_of(value), []).append(k)
 
+    given = {key: getattr(resource, key) for key in AMOUNTS}
+    given |= {f"extra.{extra}.{key}": x for extra, own in (resource.extra or {}).items() for key, x in own.items()}
     faults = [
         f"{key} names {quote(label)}, but no product has that {resource.for_each}. {suggest(label, map(str, groups))}"
-        for key in AMOUNTS
-        if isinstance(amounts := getattr(resource, key), dict)
+        for key, amounts in given.items()
+        if isinstance(amounts, dict)
         for label in amounts
         if label not in groups
     ]
@@ -57,10 +70,24 @@ def pools_of(name: str, resource: Resource, products: Sequence[Product]) -> list
             faults.append(f"at_least ({show(at_least)}) is above limit ({show(limit)}). Swap or change them.")
         own = {quantity: [column[k] for k in members] for quantity, column in weights.items()}
         title = name if label is None else f"{name}[{label}]"
-        pools.append(Pool(title, members, own, None if limit == math.inf else limit, at_least, cost))
+        limit = None if limit == math.inf else limit
+        extras = () if limit is None else tuple(_extras_of(resource, label, faults))
+        pools.append(Pool(title, members, own, limit, at_least, cost, extras, name, label))
     if faults:
         raise InputError(*dict.fromkeys(faults))
     return pools
+
+
+def _extras_of(resource: Resource, label: str | None, faults: list[str]) -> Iterator[Extra]:
+    """A label that the mapping of an extra's size leaves out cannot have that extra."""
+    for name, amounts in (resource.extra or {}).items():
+        own = {key: amount.get(str(label)) if isinstance(amount, dict) else amount for key, amount in amounts.items()}
+        if not (size := own.get("adds") or own.get("up_to")):
+            continue
+        if (cost := own["cost"]) is None:
+            faults.append(f"extra {quote(name)} has no cost for the {resource.for_each} {quote(label)}. Add it.")
+        else:
+            yield Extra(name, size, cost, is_whole="adds" in own)
 
 
 def column_of(name: str, products: Sequence[Product]) -> list[Datum]:

@@ -1,18 +1,24 @@
 """What is to be solved: products, the limits that they share, and whether lots are whole."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from epq_minlp.errors import InputError, quote, suggest
-from epq_minlp.model import consistency, fields
+from epq_minlp.model import consistency, fields, price_rules
+from epq_minlp.model.alternatives import Alternative, Way, read_alternatives, ways_of
 from epq_minlp.model.changes import Place, apply_change, new_value_at, place_in, value_at
+from epq_minlp.model.choice_keys import ChoiceEntries, ChoiceKey, choice_key
+from epq_minlp.model.current import Current, read_current, rows_in
 from epq_minlp.model.frames import rows_of
 from epq_minlp.model.percentages import can_change, is_change, new_value, require_changeable
 from epq_minlp.model.pools import Pool, pools_of
+from epq_minlp.model.price_rules import PriceRules, read_price_rules
 from epq_minlp.model.product import Product, product_under, variant_of
 from epq_minlp.model.resources import AMOUNTS, Resource, read_resources
+from epq_minlp.model.solution import Solution
+from epq_minlp.model.time import Time, changed, read_time, resources_in
 from epq_minlp.model.variant import REWORK, Variant, variant_named
 from epq_minlp.notebook import html_view
 from epq_minlp.numerals import show, to_switch
@@ -51,6 +57,7 @@ class Problem:
     `variant` is the name of a shipped model, the path of a file with a function `define`, or that function.
     By default it is that of the `Product` objects, or else "rework", the paper's.
 
+    `alternatives`, `current`, `prices` and `time` are as in a model file, with a list or a DataFrame for each table.
     `resources` are further limits, floors and costs, with the keys of a model file:
 
     >>> gear = {"a": 450, "b": 0.5, "P": 750, "K": 700, "C": 30, "H": 15, "W": 7, "data": {"co2": 0.05}}
@@ -64,6 +71,11 @@ class Problem:
     integer: bool
     resources: dict[str, Resource] = field(hash=False)
     variant: str
+    alternatives: tuple[Alternative, ...] = field(default=(), hash=False, repr=False)
+    #: Today's decisions, by the product's name.
+    current: Current | None = field(default=None, hash=False, repr=False)
+    prices: PriceRules | None = field(default=None, repr=False)
+    time: Time | None = field(default=None, hash=False, repr=False)
 
     def __init__(
         self,
@@ -72,15 +84,22 @@ class Problem:
         integer: bool = True,
         resources: Mapping[str, Any] | None = None,
         variant: Any = None,
+        *,
+        alternatives: Iterable[Mapping[str, Any] | Alternative] | None = None,
+        current: Any = None,
+        prices: Mapping[str, Any] | PriceRules | None = None,
+        time: Mapping[str, Any] | Time | str | None = None,
     ) -> None:
         if isinstance(products, str | Mapping) or not isinstance(products, Iterable):
             raise InputError("products must be a list, such as [Product(...)]. For a file, use load(path).")
         variant = variant if variant is None else variant_named(variant)
+        time = read_time(time)
         if hasattr(products, "columns"):
-            products = rows_of(products, read_resources(resources or {}, variant or REWORK), variant or REWORK)
+            given = resources_in(time, resources, None) if time else resources
+            products = rows_of(products, read_resources(given or {}, variant or REWORK), variant or REWORK)
         products = list(products)
         kind = _variant_among(products) if variant is None else variant
-        named = tuple(_named(product, number, kind) for number, product in enumerate(products, 1))
+        named = tuple(_named(product, number, kind, time) for number, product in enumerate(products, 1))
         whole = to_switch(integer, "integer")
         faults = [] if named else ["products is empty. Add at least one."]
         faults += [
@@ -99,10 +118,16 @@ class Problem:
         if faults:
             raise InputError(*faults)
         limits = limits if isinstance(limits, Limits) else Limits(**(limits or {}))
-        defined = read_resources({} if resources is None else resources, kind)
-        pools = _pools(defined, named, limits)
-        self.__dict__.update(products=named, limits=limits, integer=whole, resources=defined, _pools=pools)
-        self.__dict__["variant"] = kind.name
+        self.__dict__.update(products=named, limits=limits, integer=whole, variant=kind.name, time=time)
+        self.__dict__.update(
+            alternatives=read_alternatives(() if alternatives is None else alternatives, kind, time),
+            current=read_current(current, self.names, kind),
+            prices=read_price_rules(prices),
+        )
+        resources = resources_in(time, resources, every_product(self)) if time else resources
+        self.__dict__["resources"] = read_resources({} if resources is None else resources, kind)
+        _refuse_unusable_choices(self)
+        self.__dict__["_pools"] = _pools(self)
 
     @property
     def names(self) -> list[str]:
@@ -116,7 +141,11 @@ class Problem:
             model = {"variant": self.variant, **model}
         if self.resources:
             model["resources"] = {name: resource.to_dict() for name, resource in self.resources.items()}
-        return model
+        if self.alternatives:
+            model["alternatives"] = [each.to_dict() for each in self.alternatives]
+        if self.current:
+            model["current"] = rows_in(self.current)
+        return model | {key: part.to_dict() for key, part in (("prices", self.prices), ("time", self.time)) if part}
 
     def _repr_html_(self) -> str:
         import pandas as pd
@@ -134,17 +163,22 @@ class Problem:
     def replace(self, changes: Mapping[str, Any]) -> "Problem":
         """A copy with the changes of `--set`: K (every product), casting.max_lot, limits.space, integer,
         hub.machine (a column of data), resources.setups.limit, resources.machine.limit.M1
-        or resources.carbon.use.made. A signed percentage, such as "+4%", is a change from each present value.
+        resources.carbon.use.made, resources.line.extra.shift.cost, prices.max_changes or
+        alternatives.hub.on B.fixed_cost. A signed percentage, such as "+4%", is a change from each present value.
         """
         limits: dict[str, Any] = self.limits.to_dict()
         integer: Any = self.integer
         by_product: dict[str | None, dict[str, Any]] = {}
         resources = {name: resource.to_dict() for name, resource in self.resources.items()}
+        choices = ChoiceEntries(self.alternatives, self.prices, variant_in(self))
         faults: list[str] = []
         for key, value in changes.items():
             try:
                 if place := locate_resource(self, key):
-                    apply_change(resources, place, new_value_at(self.resources, place, value), self.products)
+                    apply_change(resources, place, new_value_at(self.resources, place, value), every_product(self))
+                    continue
+                if choice := locate_choice(self, key):
+                    choices.change(choice, value)
                     continue
                 product_name, name = locate(self, key, value)
                 if is_change(value) and (name in variant_in(self).fields or name.startswith(DATA)):
@@ -160,11 +194,12 @@ class Problem:
                 limits[name] = value
             else:
                 by_product.setdefault(product_name, {})[name] = value
+                choices.follow(product_name, name, value)
         products = []
         for product in self.products:
             mine = by_product.get(None, {}) | by_product.get(product.name, {})
             try:
-                products.append(_changed(product, mine) if mine else product)
+                products.append(_changed(product, mine, self.time) if mine else product)
             except InputError as error:
                 faults += error.at(f"product {quote(product.name)}").faults
         try:
@@ -179,7 +214,118 @@ class Problem:
             for name, entry in resources.items()
             if not isinstance(entry, dict) or any(entry.get(key) is not None for key in AMOUNTS)
         }
-        return Problem(products, shared, integer, kept)
+        parts = {"products": products, "limits": shared, "integer": integer, "resources": kept}
+        return rebuilt(self, **parts, alternatives=choices.alternatives(), prices=choices.prices)
+
+
+class Made(NamedTuple):
+    """Of a problem whose products are each made in one of their ways, as was chosen for it."""
+
+    #: The problem with the alternatives still open.
+    listed: Problem
+    #: The ways that were chosen, and the products as the others make them. Resources know the labels of all.
+    ways: tuple[Way, ...]
+    unused: tuple[Product, ...]
+
+
+def rebuilt(problem: Problem, **parts: Any) -> Problem:
+    """With these of its arguments in place of its own."""
+    names = ("products", "limits", "integer", "resources", "alternatives", "current", "prices", "time")
+    new = object.__new__(Problem)
+    vars(new)["_made"] = parts.pop("made", vars(problem).get("_made"))
+    Problem.__init__(new, **({name: getattr(problem, name) for name in names} | parts))
+    return new
+
+
+def ways_in(problem: Problem) -> list[Way]:
+    """Every way in which a product may be made. Pools have these as their members."""
+    if "_ways" not in vars(problem):
+        ways = ways_of(problem.products, problem.alternatives, problem.time)
+        if made := vars(problem).get("_made"):
+            ways = [chosen._replace(product=way.product) for chosen, way in zip(made.ways, ways, strict=True)]
+        vars(problem)["_ways"] = ways
+    return vars(problem)["_ways"]
+
+
+def every_product(problem: Problem) -> Sequence[Product]:
+    """As each of its ways makes it, be that way still open or not."""
+    made = vars(problem).get("_made")
+    if not problem.alternatives:
+        return (*problem.products, *made.unused) if made else problem.products
+    return [way.product for way in ways_in(problem)]
+
+
+def made_as(problem: Problem, labels: Iterable[str | None]) -> Problem:
+    """The problem with each product made in the alternative of this label, or for None as it is listed."""
+    if not problem.alternatives:
+        return problem
+    wanted = list(labels)
+    ways = tuple(way for way in ways_in(problem) if way.label == wanted[way.owner])
+    if len(ways) < len(wanted):
+        k = min(set(range(len(wanted))) - {way.owner for way in ways})
+        known = [way.label for way in ways_in(problem) if way.owner == k and way.label]
+        hint = suggest(str(wanted[k]), known) if known else "Leave it empty."
+        raise InputError(f"product {quote(problem.names[k])} has no alternative {quote(wanted[k])}. {hint}")
+    unused = tuple(way.product for way in ways_in(problem) if way.label != wanted[way.owner])
+    return rebuilt(problem, products=[way.product for way in ways], alternatives=(), made=Made(problem, ways, unused))
+
+
+def made_in(problem: Problem, solution: Solution) -> Problem:
+    """With each product as the solution makes it."""
+    labels = {product.name: product.alternative for product in solution.products}
+    return made_as(problem, [labels.get(name) for name in problem.names])
+
+
+def with_only(problem: Problem, names: Container[str]) -> Problem:
+    """A problem without open alternatives, with only these of its products. The resources keep all their labels."""
+    ways = [way for way in ways_in(problem) if way.product.name in names]
+    unused = (*every_product(problem)[len(problem.products) :], *(x for x in problem.products if x.name not in names))
+    made = Made(as_listed(problem), tuple(way._replace(owner=k) for k, way in enumerate(ways)), unused)
+    return rebuilt(problem, products=[way.product for way in ways], made=made)
+
+
+def held(problem: Problem, **parts: Any) -> Problem:
+    """As `rebuilt`, for parts that stand for choices which were made. The problem stays known `as_listed`."""
+    made = vars(problem).get("_made") or Made(problem, tuple(ways_in(problem)), ())
+    return rebuilt(problem, made=made, **parts)
+
+
+def as_listed(problem: Problem) -> Problem:
+    """The problem before any of its choices was made."""
+    return made.listed if (made := vars(problem).get("_made")) else problem
+
+
+def has_choices(problem: Problem) -> bool:
+    """Whether it has alternatives, price rules or extras, or has come from a problem with such."""
+    has_extras = any(resource.extra for resource in problem.resources.values())
+    return bool(problem.alternatives or problem.prices or has_extras or vars(problem).get("_made"))
+
+
+def choices_named(problem: Problem) -> str:
+    """Those that it has, for a refusal."""
+    has_extras = any(resource.extra for resource in problem.resources.values())
+    kinds = {
+        "alternatives": as_listed(problem).alternatives,
+        "prices": problem.prices,
+        "a resource's extra": has_extras,
+    }
+    return " and ".join(kind for kind, is_there in kinds.items() if is_there)
+
+
+def _refuse_unusable_choices(problem: Problem) -> None:
+    variant = variant_in(problem)
+    if variant.is_own and has_choices(problem):
+        raise InputError(
+            f"{choices_named(problem)} cannot go with the variant {variant.name}, which has a formula of its own. "
+            "Remove that from the model, or write it as an extension."
+        )
+    if problem.prices and problem.current is None and problem.prices[:2] != (None, None):
+        key = "max_changes" if problem.prices.max_change is None else "max_change"
+        raise InputError(f"prices: {key} counts from today's prices, and there are none. Add current, as a table.")
+    for way in ways_in(problem) if problem.alternatives and problem.integer else ():
+        if (way.product.lot_multiple or 0) % 1:
+            owner = f"alternative {quote(way.label)} of {quote(way.product.name)}"
+            raise InputError(f"{owner}: lot_multiple must be a whole number unless integer is false.")
 
 
 def variant_in(problem: Problem) -> Variant:
@@ -210,21 +356,29 @@ def pools_in(problem: Problem) -> list[Pool]:
     return vars(problem).get("_pools", [])
 
 
-def _pools(resources: Mapping[str, Resource], products: tuple[Product, ...], limits: Limits) -> list[Pool]:
+def working_hours(problem: Problem, pool: Pool) -> float | None:
+    """Of a pool that is machine time, if the model says how long its products' machines work."""
+    if problem.time is None or problem.resources[pool.resource].use != {"utilisation": 1}:
+        return None
+    return problem.time.hours_of_all([ways_in(problem)[k].product for k in pool.members])
+
+
+def _pools(problem: Problem) -> list[Pool]:
+    products = every_product(problem)
     pools: list[Pool] = []
     faults: list[str] = []
-    for name, resource in resources.items():
+    for name, resource in problem.resources.items():
         try:
             pools += pools_of(name, resource, products)
         except InputError as error:
             faults += error.at(f"resource {quote(name)}").faults
-    names = Counter([*limits.to_dict(), *(pool.name for pool in pools)])
+    names = Counter([*problem.limits.to_dict(), *(pool.name for pool in pools)])
     faults += [
         f"two limits are named {quote(name)}. Rename the resource." for name, count in names.items() if count > 1
     ]
     if faults:
         raise InputError(*faults)
-    return pools
+    return [pool.among(len(problem.products)) for pool in pools] if vars(problem).get("_made") else pools
 
 
 def locate_resource(problem: Problem, key: str) -> Place | None:
@@ -239,6 +393,16 @@ def locate_resource(problem: Problem, key: str) -> Place | None:
     ):
         return None
     return place_in(problem.resources, rest)
+
+
+def locate_choice(problem: Problem, key: str) -> ChoiceKey | None:
+    """The same for the price rules and the alternatives."""
+    text = str(key).strip()
+    owner, _, last = text.rpartition(".")
+    is_column = not owner and any(text in product.data for product in problem.products)
+    if is_column or (owner in problem.names and fields.spell(last) not in price_rules.KEYS):
+        return None
+    return choice_key(text, problem.alternatives)
 
 
 def locate(problem: Problem, key: str, value: object = None) -> tuple[str | None, str]:
@@ -279,24 +443,26 @@ def values_of(problem: Problem, key: str) -> list[Any]:
     if place := locate_resource(problem, key):
         value = value_at(problem.resources, place)
         return list(value.values()) if isinstance(value, dict) else [value]
+    if choice := locate_choice(problem, key):
+        return ChoiceEntries(problem.alternatives, problem.prices, variant_in(problem)).values(choice)
     owner, name = locate(problem, key)
     if name in fields.LIMIT_KEYS:
         return [getattr(problem.limits, name)]
-    return [_value_in(product, name) for product in problem.products if owner in (None, product.name)]
+    return [_value_in(product, name) for product in every_product(problem) if owner in (None, product.name)]
 
 
 def _value_in(product: Product, name: str) -> Any:
     return product.data.get(name.removeprefix(DATA)) if name.startswith(DATA) else getattr(product, name)
 
 
-def _changed(product: Product, changes: dict[str, Any]) -> Product:
+def _changed(product: Product, changes: dict[str, Any], time: Time | None) -> Product:
     """A percentage for all products passes over those that have nothing for it to change."""
     numeric = [name for name in changes if name in variant_of(product).fields or name.startswith(DATA)]
     idle = [name for name in numeric if is_change(changes[name]) and not can_change(_value_in(product, name))]
     changes = {name: value for name, value in changes.items() if name not in idle}
     data = {key.removeprefix(DATA): value for key, value in changes.items() if key.startswith(DATA)}
     own = {key: value for key, value in changes.items() if not key.startswith(DATA)}
-    return product.replace(**own, **({"data": product.data | data} if data else {}))
+    return changed(product, own | ({"data": product.data | data} if data else {}), time)
 
 
 def _variant_among(products: list[Any]) -> Variant:
@@ -304,9 +470,10 @@ def _variant_among(products: list[Any]) -> Variant:
     return next((variant for variant in variants if variant is not REWORK), REWORK)
 
 
-def _named(product: Product | Mapping[str, Any], number: int, variant: Variant) -> Product:
+def _named(product: Product | Mapping[str, Any], number: int, variant: Variant, time: Time | None) -> Product:
     if isinstance(product, Mapping):
-        product = product_under(variant, {str(key): value for key, value in product.items()})
+        keys = {str(key): value for key, value in product.items()}
+        product = product_under(variant, time.entry_of(keys) if time else keys)
     if not isinstance(product, Product):
         raise InputError(f"product {number} is {quote(product)}, but must be a Product.")
     if variant_of(product) is not variant:

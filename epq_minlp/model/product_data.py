@@ -9,6 +9,8 @@ from epq_minlp.errors import InputError, quote
 from epq_minlp.numerals import Unreadable, to_number
 
 Datum = float | str | bool | None
+#: The columns that say what a product is, by their standard spelling.
+DESCRIPTIONS = ("description", "product_description", "item_description", "part_description", "part_name", "desc")
 
 
 def read_data(given: object) -> dict[str, Datum]:

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Mapping
+from copy import deepcopy
 from typing import Any, NamedTuple
 
 from epq_minlp.errors import InputError, quote, suggest
 from epq_minlp.model import fields
+from epq_minlp.model.extras import MOST_WHOLE
 from epq_minlp.model.variant import REWORK, Variant
 from epq_minlp.numerals import show, to_number
 
@@ -15,7 +17,8 @@ QUANTITY_NAMES = (
     *("setups", "utilisation", "average_stock", "made", "revenue", "reworked", "scrapped"),
 )
 AMOUNTS = ("limit", "at_least", "cost")
-KEYS = ("use", *AMOUNTS, "for_each")
+KEYS = ("use", *AMOUNTS, "for_each", "extra")
+EXTRA_KEYS = ("up_to", "adds", "cost")
 #: A number, or with `for_each` a number for each value of that column.
 Amount = float | dict[str, float] | None
 
@@ -27,11 +30,12 @@ class Resource(NamedTuple):
     at_least: Amount = None
     cost: Amount = None
     for_each: str | None = None
+    #: By name: its `cost`, and what it adds to the limit, as `up_to` or as `adds`.
+    extra: dict[str, dict[str, Amount]] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The resource as a model file would give it."""
-        given = {key: value for key, value in self._asdict().items() if value is not None}
-        return {key: dict(value) if isinstance(value, dict) else value for key, value in given.items()}
+        return deepcopy({key: value for key, value in self._asdict().items() if value is not None})
 
     @property
     def columns(self) -> list[str]:
@@ -69,11 +73,42 @@ def _resource(entry: object, variant: Variant) -> Resource:
         faults.append(f"for_each is {quote(for_each)}, but must be the name of one column.")
     use = _use(given.get("use"), variant, faults)
     amounts = {key: _amount(key, given[key], for_each is not None, faults) for key in AMOUNTS if key in given}
+    extra = _extras(given.get("extra", {}), for_each is not None, faults)
+    if extra and "limit" not in amounts:
+        faults.append("extra is what can be had beyond the limit, but there is no limit. Add one; it may be 0.")
     if not amounts and not faults:
         faults.append("it needs a limit, an at_least or a cost. Add one; for a limit that never binds, write .inf.")
     if faults:
         raise InputError(*faults)
-    return Resource(use, amounts.get("limit"), amounts.get("at_least"), amounts.get("cost"), for_each)
+    return Resource(use, amounts.get("limit"), amounts.get("at_least"), amounts.get("cost"), for_each, extra or None)
+
+
+def _extras(given: object, may_differ: bool, faults: list[str]) -> dict[str, dict[str, Amount]]:
+    if not isinstance(given, Mapping) or not all(isinstance(entry, Mapping | None) for entry in given.values()):
+        faults.append("extra must give each by its name, as in extra: {overtime: {up_to: 0.15, cost: 25000}}.")
+        return {}
+    extras = {}
+    for name, entry in given.items():
+        own = list(getattr(entry, "faults", []))
+        if entry is not None:
+            extras[str(name).strip()] = _extra(entry, may_differ, own)
+        faults += [f"extra {quote(name)}: {fault}" for fault in own]
+    if sum("adds" in each for each in extras.values()) > MOST_WHOLE:
+        faults.append(f"more than {MOST_WHOLE} extras are all or nothing. For more, write an extension.")
+    return extras
+
+
+def _extra(entry: Mapping[Any, Any], may_differ: bool, faults: list[str]) -> dict[str, Amount]:
+    given = {key: value for key, value in _respelt(entry, EXTRA_KEYS, "key", faults).items() if value is not None}
+    if ("up_to" in given) == ("adds" in given) and not faults:
+        faults.append("it needs one of up_to, for any amount up to that, and adds, for all or nothing.")
+    if "cost" not in given:
+        faults.append("cost is missing. Add it; it may be 0.")
+    amounts = {key: _amount(key, value, may_differ, faults) for key, value in given.items()}
+    for key, amount in amounts.items():
+        if (least := min(amount.values(), default=0.0) if isinstance(amount, dict) else amount or 0.0) < 0:
+            faults.append(f"{key} is {show(least)}, but must be 0 or more.")
+    return amounts
 
 
 def _spelt(key: object, known: tuple[str, ...] = ()) -> str:
@@ -119,7 +154,7 @@ def _amount(key: str, given: object, may_differ: bool, faults: list[str]) -> Amo
     def number(value: object, name: str) -> float:
         try:
             amount = to_number(value, name)
-            return amount if key == "limit" and amount == math.inf else _finite(amount, name)
+            return amount if key in ("limit", "up_to") and amount == math.inf else _finite(amount, name)
         except InputError as error:
             faults.extend(error.faults)
             return 0.0

@@ -79,6 +79,8 @@ class ProductResult(Result):
     #: The figures above are then those of the same name, or None.
     values: dict[str, float] = field(default_factory=dict)
     decisions: list[str] = field(default_factory=list)
+    #: The label of the alternative in which it is made; None if it is made as it is listed.
+    alternative: str | None = None
 
     def to_frame(self) -> "pd.DataFrame":
         """Its row of `Solution.to_frame`."""
@@ -99,6 +101,8 @@ class LimitResult(Result):
     at_least: float | None = None
     #: For each unit used.
     cost: float | None = None
+    #: How much each of the resource's extras adds to the limit.
+    extra: dict[str, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -152,6 +156,8 @@ class Solution(Result):
     options: dict[str, Any] | None = field(default=None, repr=False, compare=False)
     #: Of this package, Python and the libraries, by name.
     versions: dict[str, str] | None = field(default=None, repr=False, compare=False)
+    #: The alternatives and extras that were chosen, and how many prices change, in words.
+    choices: list[str] = field(default_factory=list)
 
     @property
     def has_policy(self) -> bool:
@@ -161,11 +167,15 @@ class Solution(Result):
         """The stored form, which `from_dict` reads."""
         stored = {"format": FORMAT, **asdict(replace(self, inputs=None))}
         stored["inputs"] = None if self.inputs is None else dict(self.inputs)
-        stored["limits"] = limit_records(self)
+        stored["limits"] = [_set_keys(asdict(limit)) for limit in self.limits]
         for product in stored["products"]:
             for key in ("good_units", "values", "decisions"):
                 if not product[key]:
                     del product[key]
+            if not self.choices:
+                del product["alternative"]
+        if not self.choices:
+            del stored["choices"]
         if not self.extension.shadow_prices:
             del stored["extension"]["shadow_prices"]
         if self.schedule is None:
@@ -208,7 +218,12 @@ class Solution(Result):
             policies if is_of_own_variant(self.products) else with_unmade(policies),
             pd.DataFrame(limit_records(self)),
         ]
-        notes = [f"Solver: {engine_line(self)}.", *(check.summary for check in self.checks), *self.warnings]
+        notes = [
+            *self.choices,
+            f"Solver: {engine_line(self)}.",
+            *(check.summary for check in self.checks),
+            *self.warnings,
+        ]
         return html_view(profit + status_sentence(self), tables, notes)
 
 
@@ -223,7 +238,10 @@ def _products_frame(products: list[ProductResult]) -> "pd.DataFrame":
         figures.insert(figures.index("lot_size") + 1, "good_units")
     rows = [[getattr(p, name) for name in figures] + [p.costs[c] for c in costs] for p in products]
     # cost_setup, not setup_cost: that name is the input K, and this is K times the setups per unit of time.
-    return pd.DataFrame(rows, columns=figures + [f"cost_{name}" for name in costs])
+    frame = pd.DataFrame(rows, columns=figures + [f"cost_{name}" for name in costs])
+    if any(product.alternative for product in products):
+        frame.insert(1, "alternative", pd.Series([product.alternative for product in products], dtype=object))
+    return frame
 
 
 def is_of_own_variant(products: Sequence[ProductResult]) -> bool:
@@ -263,9 +281,15 @@ def with_unmade(policies: "pd.DataFrame") -> "pd.DataFrame":
 
 
 def limit_records(solution: Solution) -> list[dict[str, Any]]:
-    """The limits as mappings, with `at_least` and `cost` only where they are set."""
-    records = [asdict(limit) for limit in solution.limits]
-    return [{k: x for k, x in record.items() if x is not None or k not in ("at_least", "cost")} for record in records]
+    """The limits as the rows of a table, with a column for each extra."""
+    records = [_set_keys(asdict(limit)) for limit in solution.limits]
+    for record in records:
+        record |= {f"extra_{name}": amount for name, amount in record.pop("extra", {}).items()}
+    return records
+
+
+def _set_keys(limit: dict[str, Any]) -> dict[str, Any]:
+    return {key: x for key, x in limit.items() if x is not None or key not in ("at_least", "cost", "extra")}
 
 
 def status_sentence(solution: Solution) -> str:

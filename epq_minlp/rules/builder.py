@@ -11,6 +11,7 @@ from epq_minlp.errors import InputError
 from epq_minlp.model import coefficients, limits
 from epq_minlp.model.fields import FARTHEST
 from epq_minlp.model.parameters import Parameters, parameters_of
+from epq_minlp.model.pools import Pool
 from epq_minlp.model.problem import Problem, pools_in
 from epq_minlp.rules.columns import DEMAND, LEVEL, LOT, PRODUCT_COLUMNS, PROFIT, STOCK, Definition
 from epq_minlp.rules.polynomial import Monomial, Polynomial, spacing_of
@@ -63,6 +64,10 @@ class Builder:
         self.step.append(step)
         self.start.append(math.nan)
         return len(self.names) - 1
+
+    def quantity(self, name: str, k: int) -> Polynomial:
+        """Of the user's product k."""
+        return self.quantities.named(name, k)
 
     def binary(self, name: str) -> int:
         return self.variable(name, 0.0, 1.0, 1.0)
@@ -163,6 +168,26 @@ class Builder:
         self._rows.append(_Row(_floats(line), float(lower), float(upper), guard, strict, role, name))
         return len(self._rows) - 1
 
+    def add_row(
+        self,
+        weights: dict[int, float],
+        lower: float,
+        upper: float,
+        name: str,
+        guard: int = ALWAYS,
+        role: Role = Role.USERS,
+    ) -> int:
+        """As `require`, for a sum of columns."""
+        kept = {column: weight for column, weight in weights.items() if weight}
+        self._rows.append(_Row(kept, lower, upper, guard, False, role, name))
+        return len(self._rows) - 1
+
+    def add_pool(self, pool: Pool, use: dict[int, float], extras: dict[int, float]) -> None:
+        lower, upper = -INF if pool.at_least is None else pool.at_least, INF if pool.limit is None else pool.limit
+        self.limit_rows[pool.name] = self.add_row(use | extras, lower, upper, pool.name)
+        if pool.cost is not None:
+            self._costs[pool.name] = {column: pool.cost * weight for column, weight in use.items() if pool.cost}, 0.0
+
     @property
     def row_count(self) -> int:
         return len(self._rows)
@@ -180,7 +205,7 @@ class Builder:
     def finish(self, is_extended: bool = False) -> Rules:
         rows, width = self._rows, len(self.names)
         table = Rows(
-            matrix=_matrix([row.weights for row in rows], width),
+            matrix=matrix_of([row.weights for row in rows], width),
             lower=np.array([row.lower for row in rows], float),
             upper=np.array([row.upper for row in rows], float),
             guard=np.array([row.guard for row in rows], int),
@@ -200,7 +225,7 @@ class Builder:
             rows=table,
             choices=self.choices,
             cost_names=list(self._costs),
-            costs=_matrix([line for line, _ in self._costs.values()], width),
+            costs=matrix_of([line for line, _ in self._costs.values()], width),
             fixed_costs=np.array([constant for _, constant in self._costs.values()]),
             shown_variables=self.shown_variables,
             shown_rows=self.shown_rows,
@@ -213,18 +238,9 @@ class Builder:
         p = self.p
         for name, limit in self.problem.limits.to_dict().items():
             use = self.quantities.weighted(np.arange(len(p.a)), limits.weights_of(name, p))
-            self.limit_rows[name] = len(self._rows)
-            self._rows.append(_Row(use, -INF, limit, ALWAYS, False, Role.BUILT_IN, name))
+            self.limit_rows[name] = self.add_row(use, -INF, limit, name, role=Role.BUILT_IN)
         for pool in pools_in(self.problem):
-            use = self.quantities.weighted(np.array(pool.members), pool.weights)
-            lower, upper = -INF if pool.at_least is None else pool.at_least, INF if pool.limit is None else pool.limit
-            self.limit_rows[pool.name] = len(self._rows)
-            self._rows.append(_Row(use, lower, upper, ALWAYS, False, Role.USERS, pool.name))
-            if pool.cost is not None:
-                self._costs[pool.name] = (
-                    {column: pool.cost * weight for column, weight in use.items() if pool.cost},
-                    0.0,
-                )
+            self.add_pool(pool, self.quantities.weighted(np.array(pool.members), pool.weights), {})
 
     def _add_own_limits(self, k: int) -> None:
         """A product's fill rate, and that no backorder outlasts its rework, where the columns' ranges leave these."""
@@ -260,7 +276,7 @@ def _floats(line: Line) -> dict[int, float]:
     return {column: float(weight) for column, weight in line.items() if float(weight)}
 
 
-def _matrix(lines: list[dict[int, float]], width: int) -> sparse.csr_array:
+def matrix_of(lines: list[dict[int, float]], width: int) -> sparse.csr_array:
     starts = np.cumsum([0, *map(len, lines)])
     columns = np.array([column for line in lines for column in line], int)
     weights = np.array([weight for line in lines for weight in line.values()], float)

@@ -9,6 +9,7 @@ from epq_minlp.model import limits
 from epq_minlp.model.fields import FARTHEST
 from epq_minlp.model.problem import Problem
 from epq_minlp.rules.columns import DEMAND, LOT
+from epq_minlp.rules.plant_choices import NONE
 from epq_minlp.rules.system import ALWAYS, Role, Rows, Rules
 
 
@@ -22,6 +23,9 @@ def with_any_lots(rules: Rules, held: np.ndarray | None) -> Rules:
     is_held = (rules.step > 0) & (np.arange(len(lower)) >= rules.first_extra) & (held is not None)
     if held is not None:
         lower[is_held] = upper[is_held] = np.round(held[is_held])
+    if held is not None and rules.plant:
+        on_grid = rules.of(DEMAND).start + np.flatnonzero(rules.plant.prices.steps != NONE)
+        lower[on_grid] = upper[on_grid] = held[on_grid]
     relaxed = Problem(products, problem.limits, False)
     return replace(rules, problem=relaxed, p=p, lower=lower, upper=upper, step=rules.step * is_held)
 

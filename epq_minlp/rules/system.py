@@ -17,12 +17,15 @@ from epq_minlp.model.quantities import QUANTITIES
 from epq_minlp.model.solution import ExtensionResult
 from epq_minlp.rules.columns import DEMAND, FUNCTIONS, LOT, PRICE, PRODUCT_COLUMNS, PROFIT, Definition
 from epq_minlp.rules.items import AsTyped, Item
+from epq_minlp.rules.plant_choices import COST, PlantChoices
 
 #: The guard of a row that always applies.
 ALWAYS = -1
 
 
 class Role(IntEnum):
+    #: It holds a plant's choices together. A given policy is checked for these in the planner's words.
+    CHOICE = -1
     USERS = 0
     #: A built-in limit, repeated here so that reasoning about the rules can use it.
     BUILT_IN = 1
@@ -89,11 +92,18 @@ class Rules:
     as_typed: AsTyped = AsTyped()  # noqa: RUF009
     #: A usual sum of money, in place of the largest revenue.
     money: float = 0.0
+    #: With alternatives, extras or price rules, the products here are the ways to make the user's.
+    plant: PlantChoices | None = None
 
     @property
     def count(self) -> int:
         """Of the products that have the package's cycle."""
         return len(self.p.a)
+
+    @property
+    def owner(self) -> np.ndarray:
+        """For each of them, the position of the user's product that it is, or is a way to make."""
+        return self.plant.owner if self.plant else np.arange(self.count)
 
     @property
     def yardstick(self) -> float:
@@ -186,6 +196,9 @@ class Rules:
         With `formulas_only`, the defined columns that solvers choose for themselves stay as given.
         """
         values = np.array(given, float).reshape(len(self.names), -1)
+        choices = None if formulas_only else self.plant
+        if choices:
+            choices.rest(self.policy_of(values), values[self.of(PRICE)], values)
         sizes = np.abs(values)
         p = self.p.take((slice(None), None))
         with np.errstate(all="ignore"):
@@ -194,6 +207,9 @@ class Rules:
                 own = values[self.of(q)]
                 own[:] = economics.price_at(p, cycle.D, own) if q == PRICE else QUANTITIES[name].value(p, cycle)
                 sizes[self.of(q)] = np.maximum(np.abs(own), QUANTITIES[name].terms(p, cycle))
+            if choices:
+                choices.follow(values[self.of(PRICE)], p.price_size, values)
+                sizes[self.first_extra :] = np.abs(values[self.first_extra :])
             for definition in self.definitions:
                 if definition.is_formula or definition.kind == "sum" or not formulas_only:
                     definition.evaluate(values, sizes)
@@ -278,5 +294,5 @@ class Rules:
                 name: float(slack[row]) / units[name] if has_slack[row] and units[name] else None
                 for name, row in self.shown_rows.items()
             },
-            costs=dict(costs[len(self.items) :]),
+            costs={name: cost for name, cost in costs[len(self.items) :] if not (self.plant and name == COST)},
         )

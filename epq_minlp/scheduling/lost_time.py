@@ -28,8 +28,8 @@ _REMEDY = (
 
 
 def unscheduled_plan(problem: Problem, request: Request) -> Solution | None:
-    """What `solve` finds. None if the model itself has no more time than one machine."""
-    if problem.limits.to_dict().get("capacity", np.inf) <= 1:
+    """What `solve` finds. None if the model itself has no more time than one machine, and no lines to choose."""
+    if problem.limits.to_dict().get("capacity", np.inf) <= 1 and not problem.alternatives:
         return None
     try:
         raise_if_stopped()

@@ -9,10 +9,11 @@ from epq_minlp.model import curves, limits
 from epq_minlp.model.coefficients import Number
 from epq_minlp.model.parameters import Parameters, parameters_of
 from epq_minlp.model.pools import column_of, pools_of
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.problem import Problem, every_product, pools_in, rebuilt
 from epq_minlp.model.resources import Resource
 
 _ONLY_MACHINE = "machine 1"
+TIME = "machine time"
 _MOST_NAMED = 5
 
 
@@ -30,20 +31,26 @@ class Assignment(NamedTuple):
     machines: list[Machine]
     #: The problem, with each machine's time as a resource.
     problem: Problem
-    #: That resource's name.
-    time_resource: str
 
 
-def assignment_of(problem: Problem, column: str | None) -> Assignment:
-    name = "machine time"
+def with_machine_time(problem: Problem, column: str | None) -> tuple[Problem, str]:
+    """The problem with each machine's time as a resource, and that resource's name."""
+    name = TIME
     resource = Resource({"utilisation": 1.0}, 1.0, for_each=column)
     while any(other.startswith(name) for other in problem.resources):
         name += "'"
     try:
-        pools = pools_of(name, resource, problem.products)
-        labels = column_of(column, problem.products) if column else []
+        pools_of(name, resource, every_product(problem))
     except InputError as error:
         raise error.at("--machine") from None
+    return rebuilt(problem, resources=problem.resources | {name: resource}), name
+
+
+def assignment_of(problem: Problem, column: str | None) -> Assignment:
+    """Of a problem whose alternatives are chosen."""
+    rough_cut, name = with_machine_time(problem, column)
+    pools = [pool for pool in pools_in(rough_cut) if pool.resource == name and pool.members]
+    labels = column_of(column, every_product(problem)) if column else []
     machines = [
         Machine(pool.name[len(name) + 1 : -1] or _ONLY_MACHINE, np.array(pool.members), pool.name) for pool in pools
     ]
@@ -55,8 +62,7 @@ def assignment_of(problem: Problem, column: str | None) -> Assignment:
             machines.append(Machine(f"{product.name} (bought in)", np.array([k]), None))
     if faults:
         raise InputError(*faults)
-    rough_cut = Problem(problem.products, problem.limits, problem.integer, problem.resources | {name: resource})
-    return Assignment(machines=machines, problem=rough_cut, time_resource=name)
+    return Assignment(machines=machines, problem=rough_cut)
 
 
 def with_average_lots(problem: Problem, is_average: np.ndarray) -> Problem:
@@ -71,7 +77,7 @@ def with_average_lots(problem: Problem, is_average: np.ndarray) -> Problem:
         if lowest[k] <= highest[k] and (problem.integer or product.lot_multiple):
             product = product.replace(**changes, lot_multiple=None if is_average[k] else product.lot_multiple)
         products.append(product)
-    return Problem(products, problem.limits, False, problem.resources)
+    return rebuilt(problem, products=products, integer=False)
 
 
 def overload(problem: Problem, machines: list[Machine]) -> str | None:

@@ -9,7 +9,7 @@ import numpy as np
 from epq_minlp.model import limits
 from epq_minlp.model.coefficients import Number
 from epq_minlp.model.parameters import Parameters, parameters_of
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.problem import Problem, rebuilt
 from epq_minlp.model.solution import Status
 from epq_minlp.reasons import Cause, Reason
 from epq_minlp.scheduling.machines import Assignment, with_average_lots
@@ -23,7 +23,7 @@ from epq_minlp.verification.verdict import weigh
 from epq_minlp.watch.deadline import Deadline
 from epq_minlp.watch.stopping import is_stopped, why_stopped
 
-_FORMULAS = (
+FORMULAS = (
     "a schedule takes only rules that are linear in the products' quantities and your variables, and the extension has "
     "others; restate it, or use `epq solve`"
 )
@@ -89,7 +89,7 @@ def _solved(
 ) -> RoughCut:
     subject = subject_of(with_average_lots(assignment.problem, is_average), request)
     if subject.rules.formulas:
-        return RoughCut(without_policy("schedule", Status.NOT_APPLICABLE, _FORMULAS))
+        return RoughCut(without_policy("schedule", Status.NOT_APPLICABLE, FORMULAS))
     brief = with_share_of_time(request, deadline, 0.5)
     evidence = quickest_run(subject, brief).evidence
     if Reason.of(evidence.remark).cause is Cause.TIME_LIMIT:
@@ -126,4 +126,4 @@ def _within_reach(problem: Problem) -> Problem:
         if limits.demand_range(p)[1] > _REMOTE * p.demand_size:
             changes["min_price"] = float(max(min(p.price_size / _REACH, p.max_price), p.min_price))
         products.append(product.replace(**changes))
-    return Problem(products, problem.limits, problem.integer, problem.resources)
+    return rebuilt(problem, products=products)

@@ -7,7 +7,7 @@ import numpy as np
 
 from epq_minlp.model import limits
 from epq_minlp.model.parameters import Parameters, parameters_of
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.problem import Problem, pools_in
 from epq_minlp.model.schedule import MachineSchedule, Run
 from epq_minlp.model.solution import ProductResult
 from epq_minlp.scheduling.layout import Layout
@@ -49,8 +49,8 @@ def verified(problem: Problem, shop: Shop, plan: CyclicPlan) -> Verified:
         runs = _runs(shop.p.take(members), own, layout, period)
         machine = MachineSchedule(name, period * layout.length if runs else 1.0, 0.0, runs)
         schedule.append(replayed(machine, [problem.products[k] for k in members], own))
-    ours = {machine.limit for machine in shop.machines}
-    own_limits = [each for each in policy.limits if each.name not in ours]
+    names = {*problem.limits.to_dict(), *(pool.name for pool in pools_in(problem))}
+    own_limits = [each for each in policy.limits if each.name in names]
     notes = _notes(problem, shop, results, is_average)
     return Verified(replace(policy, products=results, limits=own_limits, warnings=notes), schedule)
 
@@ -67,8 +67,8 @@ def _notes(problem: Problem, shop: Shop, results: list[ProductResult], is_averag
     if averages := [name for name, average in zip(problem.names, is_average, strict=True) if average]:
         notes.append(
             f"{listed(averages)}: the lot size is an average, since at a fixed price no whole lot repeats exactly. "
-            "Round each run up or down to an allowed lot, so that the total keeps pace. The times are those of the "
-            "average, so a longer run delays the next."
+            "Round each run up or down to an allowed lot, so that the total keeps pace; what is printed is rounded so. "
+            "The times are those of the average, so a longer run delays the next."
         )
     return notes
 

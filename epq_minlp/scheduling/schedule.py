@@ -12,19 +12,21 @@ from epq_minlp.highs import noting_failures
 from epq_minlp.model import limits
 from epq_minlp.model.gap import is_proven
 from epq_minlp.model.parameters import Parameters, yardstick_of
-from epq_minlp.model.problem import Problem, is_own, variant_in
+from epq_minlp.model.problem import Problem, is_own, made_as, made_in, variant_in
 from epq_minlp.model.solution import Check, Solution, Status
 from epq_minlp.numerals import money, read_whole
 from epq_minlp.reasons import Reason
+from epq_minlp.scheduling.choices import kept_choices
 from epq_minlp.scheduling.lost_time import unscheduled_plan, with_lost_time
-from epq_minlp.scheduling.machines import Assignment, assignment_of, clash, overload
-from epq_minlp.scheduling.rough_cut import RoughCut, is_endless, rough_cut, with_share_of_time
+from epq_minlp.scheduling.machines import TIME, Assignment, assignment_of, clash, overload
+from epq_minlp.scheduling.rough_cut import FORMULAS, RoughCut, is_endless, rough_cut, with_share_of_time
 from epq_minlp.scheduling.runs import Verified, verified
 from epq_minlp.scheduling.search import schedules
 from epq_minlp.scheduling.shop import Shop, held_columns
 from epq_minlp.scheduling.tuning import Tuned
 from epq_minlp.solving.provenance import with_provenance
 from epq_minlp.solving.request import Request, make_request
+from epq_minlp.solving.subject import subject_of
 from epq_minlp.verification.conclusion import conclude, without_policy
 from epq_minlp.verification.evidence import Bound, Evidence
 from epq_minlp.verification.point import Rejected
@@ -68,12 +70,12 @@ def schedule_request(problem: Problem, column: str | None, max_runs: object, req
     if is_own(problem):
         refusal = Solution(SOLVER, Status.NOT_APPLICABLE, reason=variant_in(problem).lacks_the_cycle)
         return with_provenance(refusal, problem, request, machine=column, max_runs=max_runs)
-    assignment = assignment_of(problem, column)
+    assignment_of(made_as(problem, [None] * len(problem.products)), column)
     most_runs = read_whole(max_runs, "max_runs", 1, 100_000)
 
     def work() -> Solution:
         started = working_time()
-        found = _scheduled(problem, assignment, most_runs, request)
+        found = _scheduled(problem, column, most_runs, request)
         warnings = found.warnings if column else [*_hints_at_machine_column(problem), *found.warnings]
         found = replace(found, seconds=working_time() - started, warnings=warnings)
         return with_provenance(found, problem, request, machine=column, max_runs=most_runs)
@@ -82,40 +84,80 @@ def schedule_request(problem: Problem, column: str | None, max_runs: object, req
 
 
 def _hints_at_machine_column(problem: Problem) -> list[str]:
-    unused = next((key for product in problem.products for key in product.data if key.lower() == "machine"), None)
+    of_resources = {each.for_each for each in problem.resources.values() if "utilisation" in each.use}
+    columns = (key for product in problem.products for key in product.data)
+    unused = next((key for key in columns if key.lower() == "machine" or key in of_resources), None)
     if unused is None:
         return []
     return [f"All products share one machine. To use the column {quote(unused)}, give --machine {unused}."]
 
 
-def _scheduled(problem: Problem, assignment: Assignment, most_runs: int, request: Request) -> Solution:
+def _scheduled(problem: Problem, column: str | None, most_runs: int, request: Request) -> Solution:
     deadline = Deadline.within_enforced(request.time_limit)
-    if why := overload(problem, assignment.machines):
-        rough = RoughCut(Evidence(SOLVER, 0.0).plus(Bound(-math.inf, SOLVER, reason=why)))
+    if problem.alternatives or problem.prices:
+        solution, unscheduled = _with_choices(problem, column, most_runs, request, deadline)
     else:
-        with deadline.enforced(GRACE):
-            rough = rough_cut(problem, assignment, request, deadline)
+        assignment = assignment_of(problem, column)
+        rough, unscheduled = _rough_cut(problem, assignment, request, deadline), None
+        if rough.evidence.ending is not Status.NOT_APPLICABLE:
+            unscheduled = _unscheduled(problem, request, deadline)
+        solution = _from(rough, problem, assignment, most_runs, request)
+    if unscheduled is None:
+        return solution
+    made = made_in(problem, unscheduled)
+    return with_lost_time(solution, unscheduled, made, assignment_of(made, column).machines)
 
-    unscheduled = None
-    if rough.evidence.ending is not Status.NOT_APPLICABLE:
-        with deadline.enforced(GRACE):
-            unscheduled = unscheduled_plan(problem, with_share_of_time(request, deadline, 0.25))
 
+def _with_choices(
+    problem: Problem, column: str | None, most_runs: int, request: Request, deadline: Deadline
+) -> tuple[Solution, Solution | None]:
+    """The schedule, and the plan of `solve`. The search keeps the choices, and the bound leaves them open."""
+    gap = request.gap_for(len(problem.products))
+    if subject_of(problem, request).rules.formulas:
+        return _without_search(without_policy(SOLVER, Status.NOT_APPLICABLE, FORMULAS), False, gap), None
+    unscheduled = _unscheduled(problem, request, deadline)
+    with deadline.enforced(GRACE):
+        kept = kept_choices(problem, column, unscheduled, request, deadline)
+    if kept.problem is None:
+        return _without_search(kept.rough.evidence, len(problem.products) > 1, gap), unscheduled
+
+    assignment = assignment_of(kept.problem, column)
+    rough = _rough_cut(kept.problem, assignment, request, deadline)
     if rough.shop is None:
-        solution = _without_search(rough.evidence, assignment, request.gap_for(len(problem.products)))
-    else:
-        solution = _searched(problem, assignment, rough.evidence, rough.shop, most_runs, request)
-        if rough.is_narrowed and solution.status is Status.FEASIBLE:
-            solution = replace(solution, warnings=[*solution.warnings, _NARROWED])
-    return with_lost_time(solution, unscheduled, problem, assignment.machines) if unscheduled else solution
+        why = f"no schedule was found with the chosen lines and prices: {weigh(rough.evidence, gap).reason}"
+        return _without_search(without_policy(SOLVER, Status.NO_SOLUTION, why), False, gap), unscheduled
+    solution = _from(rough._replace(evidence=kept.rough.evidence), kept.problem, assignment, most_runs, request)
+    return replace(solution, warnings=[*solution.warnings, *kept.notes]), unscheduled
 
 
-def _without_search(rough: Evidence, assignment: Assignment, gap: float) -> Solution:
+def _unscheduled(problem: Problem, request: Request, deadline: Deadline) -> Solution | None:
+    with deadline.enforced(GRACE):
+        return unscheduled_plan(problem, with_share_of_time(request, deadline, 0.25))
+
+
+def _rough_cut(problem: Problem, assignment: Assignment, request: Request, deadline: Deadline) -> RoughCut:
+    if why := overload(problem, assignment.machines):
+        return RoughCut(Evidence(SOLVER, 0.0).plus(Bound(-math.inf, SOLVER, reason=why)))
+    with deadline.enforced(GRACE):
+        return rough_cut(problem, assignment, request, deadline)
+
+
+def _from(rough: RoughCut, problem: Problem, assignment: Assignment, most_runs: int, request: Request) -> Solution:
+    if rough.shop is None:
+        may_collide = any(len(machine.members) > 1 for machine in assignment.machines)
+        return _without_search(rough.evidence, may_collide, request.gap_for(len(problem.products)))
+    solution = _searched(problem, assignment, rough.evidence, rough.shop, most_runs, request)
+    if rough.is_narrowed and solution.status is Status.FEASIBLE:
+        return replace(solution, warnings=[*solution.warnings, _NARROWED])
+    return solution
+
+
+def _without_search(rough: Evidence, may_collide: bool, gap: float) -> Solution:
     verdict = weigh(rough, gap)
     ended = conclude(rough, gap, verdict)
     reason = ended.reason
-    lacks_time = any(name.startswith(assignment.time_resource) for name in Reason.of(verdict.reason).limits)
-    if ended.status is Status.UNBOUNDED and any(len(machine.members) > 1 for machine in assignment.machines):
+    lacks_time = any(name.startswith(TIME) for name in Reason.of(verdict.reason).limits)
+    if ended.status is Status.UNBOUNDED and may_collide:
         ended = conclude(without_policy(SOLVER, Status.NO_SOLUTION, None), gap)
         reason = f"no schedule was found, and {_NO_BEST}: {reason}"
     elif ended.status is Status.INFEASIBLE and reason and lacks_time:
@@ -155,7 +197,7 @@ def _searched(
     if best is None:
         return replace(solution, schedule=[])
     checks = [] if is_endless(rough) or rough.policy is None else [_against(rough, best, gap)]
-    notes = [_HELD] if len(held_columns(shop.rules)) else []
+    notes = [_HELD] if shop.rules.is_extended and len(held_columns(shop.rules)) else []
     return replace(solution, schedule=best.schedule, checks=checks, warnings=[*solution.warnings, *notes])
 
 

@@ -122,7 +122,7 @@ def _trial_plans(subject: Subject) -> list[Witness]:
     """For a search that ended before its first plan: the best point of a coarse grid, if the rules allow it."""
     policy = np.zeros(0)
     if not is_own(subject.problem):
-        start = find_start(subject.problem)
+        start = find_start(subject.searched)
         policy = np.concatenate([start.Q, start.B, start.D])
         if subject.is_plain:
             return [Witness(start.profit, "a trial point", values=policy)] if start.feasible else []

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from epq_minlp.model.problem import is_own, variant_in
+from epq_minlp.model.problem import choices_named, every_product, has_choices, is_own, variant_in
 from epq_minlp.model.product import has_scrap
 from epq_minlp.reasons import Reason
 from epq_minlp.solvers.registry import Entry, Registry
@@ -17,15 +17,21 @@ def obstacle(entry: Entry, subject: Subject, registry: Registry) -> Reason | Non
     rules, can = subject.own_rules, entry.can
     if is_own(subject.problem) and not can.takes_variants:
         return Reason(variant_in(subject.problem).lacks_the_cycle)
-    if not can.takes_scrap and any(map(has_scrap, subject.problem.products)):
+    if not can.takes_scrap and any(map(has_scrap, every_product(subject.problem))):
         return Reason("it is for the paper's cycle, without scrap, inspection, or rework at its own speed and cost")
     if rules is None:
         return None
     if lacking := sorted(rules.functions.intersection(entry.config.lacks)):
         return Reason(f"{entry.name} has no function {' or '.join(lacking)}", advice=_advice(rules, registry))
+    if has_choices(subject.problem) and not can.takes_rules:
+        return Reason(f"it cannot take {choices_named(subject.problem)}")
+    if subject.problem.alternatives and entry.method:
+        return Reason(
+            "a method of your own cannot take alternatives", advice="remove them with --set alternatives=none"
+        )
     if rules.is_extended and not can.takes_rules:
         return Reason("it cannot see extensions to the Pyomo model")
-    if rules.problem.resources and not can.takes_resources:
+    if subject.problem.resources and not can.takes_resources:
         return Reason("it cannot take resources")
     if rules.formulas and not can.takes_formulas:
         fact = f"{_first_formula(rules)} is not linear in the quantities and your own variables"
@@ -41,7 +47,7 @@ def has_formulas(subject: Subject) -> bool:
 def default_solver(subject: Subject, registry: Registry) -> tuple[Entry, list[str]]:
     """The solver, and a warning about the first that would have run if it could."""
     wanted = [entry for entry in registry.entries.values() if not entry.method]
-    if subject.count > 1:
+    if subject.count > 1 or has_choices(subject.problem):
         wanted.insert(0, registry[registry.config.several_products])
     if has_formulas(subject) and registry.config.nonlinear:
         wanted.insert(0, registry[registry.config.nonlinear])

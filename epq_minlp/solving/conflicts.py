@@ -13,7 +13,7 @@ from epq_minlp.model.parameters import yardstick_of
 from epq_minlp.model.problem import Problem
 from epq_minlp.numerals import show
 from epq_minlp.reasons import Reason
-from epq_minlp.rules.builder import Builder
+from epq_minlp.rules.choice_builder import builder_for
 from epq_minlp.rules.plans import best_plan
 from epq_minlp.rules.system import Rules
 from epq_minlp.solvers.decomposition.plant import Plant
@@ -43,7 +43,7 @@ class _Side(NamedTuple):
 
 def diagnose(problem: Problem, seconds: float) -> Bound | Witness | None:
     """By the exact kernel: a proof that the limits and resources conflict, a plan that meets them, or neither."""
-    rules = Builder(problem).finish()
+    rules = builder_for(problem).finish()
 
     def clock() -> Clock:
         return side_clock(problem, seconds, min(seconds, _MOST_SECONDS))
@@ -58,7 +58,7 @@ def diagnose(problem: Problem, seconds: float) -> Bound | Witness | None:
 
 
 def _thrifty(rules: Rules) -> np.ndarray:
-    values = np.zeros(len(rules.names))
+    values = np.nan_to_num(rules.start)
     rules.policy_of(values)[:] = limits.thrifty_cycle(rules.p, rules.problem.integer)[:3]
     return rules.evaluate(values).values[:, 0]
 
@@ -67,8 +67,8 @@ def _suspects(rules: Rules, tree: Tree) -> list[_Side]:
     """In the file's order. If there are many, those that the conflict's proof leans on, or that are broken most."""
     rows = rules.rows
     sides = [
-        _Side(name, row, sign, float(ends[row]))
-        for name, row in rules.limit_rows.items()
+        _Side(rows.names[row], row, sign, float(ends[row]))
+        for row in rules.limit_rows.values()
         for sign, ends in ((1, rows.upper), (-1, rows.lower))
         if math.isfinite(ends[row])
     ]

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from epq_minlp.model.gap import allowance
-from epq_minlp.model.problem import Problem, is_own
+from epq_minlp.model.problem import Problem, has_choices, is_own
 from epq_minlp.model.solution import Check, ProductResult, Solution, Status, policy_in
 from epq_minlp.numerals import money, show
 from epq_minlp.reasons import Reason
@@ -51,10 +51,10 @@ def cross_check(subject: Subject, run: Run, seconds: float, request: Request, ha
     if run.verdict.status in (Status.UNAVAILABLE, Status.NOT_APPLICABLE):
         return CrossCheck()
     found = CrossCheck()
-    if run.evidence.prices and run.policy and subject.count > 1:
+    if run.evidence.prices and run.policy and (subject.count > 1 or has_choices(subject.problem)):
         from epq_minlp.solving.priced_check import priced_check
 
-        of_prices, doubt = priced_check(subject.problem, run.evidence.prices, run.solver, seconds, request)
+        of_prices, doubt = priced_check(subject.searched, run.evidence.prices, run.solver, seconds, request)
         found = CrossCheck(of_prices=of_prices, doubt=doubt)
 
     least = _LEAST_SECONDS if subject.is_plain else _LEAST_SECONDS_WITH_RULES

@@ -11,7 +11,7 @@ import numpy as np
 from epq_minlp.model import curves, economics, limits
 from epq_minlp.model.fields import FARTHEST, LARGEST, SMALLEST
 from epq_minlp.model.parameters import Parameters, parameters_of, yardstick_of
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.problem import rebuilt
 from epq_minlp.rules.boxes import Boxes
 from epq_minlp.rules.columns import DEMAND, PRICE, REVENUE
 from epq_minlp.rules.paving import floor_below, paved_around_best
@@ -43,7 +43,7 @@ def with_curves_closed(subject: Subject) -> Subject | Endless:
 
 
 def _may_be_open(subject: Subject) -> bool:
-    p = parameters_of(subject.problem)
+    p = parameters_of(subject.searched)
     if subject.is_plain:
         return bool(limits.has_no_best_price(p).any())
     return not np.all(curves.is_line(p) | curves.is_fixed(p))
@@ -132,14 +132,14 @@ def _with_price_limits(subject: Subject, rules: Rules, box: Boxes) -> Subject:
     if not (gets_floor.any() or gets_cap.any()):
         return subject
 
-    products = list(subject.problem.products)
+    products = list(rules.problem.products)
     for k in np.flatnonzero(gets_floor).tolist():
         products[k] = products[k].replace(min_price=cheapest[k])
     for k in np.flatnonzero(gets_cap).tolist():
         products[k] = products[k].replace(max_price=dearest[k])
-    problem = Problem(products, subject.problem.limits, subject.problem.integer, subject.problem.resources)
+    problem = rebuilt(rules.problem, products=products)
     p = Parameters.of_all(products)
     lower, upper = rules.lower.copy(), rules.upper.copy()
     lower[demands], upper[demands] = np.clip(limits.demand_range(p), lower[demands], upper[demands])
     rules = replace(rules, problem=problem, p=p, lower=lower, upper=upper)
-    return Subject(problem, rules, subject.model, subject.seconds)
+    return Subject(subject.problem if rules.plant else problem, rules, subject.model, subject.seconds)

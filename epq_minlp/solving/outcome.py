@@ -13,7 +13,7 @@ from epq_minlp.solving.request import Request
 from epq_minlp.solving.run import Run, gather
 from epq_minlp.solving.subject import Subject
 from epq_minlp.verification.conclusion import conclude
-from epq_minlp.verification.evidence import Witness
+from epq_minlp.verification.evidence import Policy, Witness
 from epq_minlp.watch.clock import working_time
 from epq_minlp.watch.stopping import is_stopped
 
@@ -49,9 +49,18 @@ def held_to(run: Run, given: Solution | None) -> Run:
     """With a policy that the user typed as a rival, if it does better than rounding can explain."""
     if given is None or not given.has_policy or given.profit is None:
         return run
+    if run.policy and not _is_comparable(given, run.policy):
+        return run
     if run.policy and given.profit - run.policy.profit <= TYPED * abs(run.policy.profit):
         return run
     return run.plus(Witness(given.profit, given.solver, is_solver=True))
+
+
+def _is_comparable(given: Solution, policy: Policy) -> bool:
+    """Not if it lacks a product, or has the average of a schedule's lots where they must be whole."""
+    pairs = zip(given.products, policy.products, strict=False)
+    has_average = any(isinstance(own.lot_size, int) and (theirs.lot_size or 0) % 1 for theirs, own in pairs)
+    return len(given.products) == len(policy.products) and not has_average
 
 
 def quickest_run(subject: Subject, request: Request) -> Run:

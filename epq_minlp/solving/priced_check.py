@@ -14,7 +14,7 @@ from epq_minlp.errors import quote
 from epq_minlp.model import economics
 from epq_minlp.model.fields import LARGEST_LOT
 from epq_minlp.model.gap import is_proven
-from epq_minlp.model.parameters import Parameters
+from epq_minlp.model.parameters import Parameters, parameters_of
 from epq_minlp.model.problem import Problem
 from epq_minlp.model.solution import Check, Status
 from epq_minlp.numerals import money
@@ -53,21 +53,22 @@ def priced_check(
         formulation=None,
         verbose=False,
     )
-    count, confirmed, tried, started = len(problem.products), 0, 0, time.monotonic()
+    count, confirmed, tried, started = int(prices.product[-1]) + 1, 0, 0, time.monotonic()
     for k in np.random.default_rng(0).permutation(count).tolist():
         if tried >= _SAMPLE and time.monotonic() - started > seconds:
             break
         tried += 1
         mode, ours = _best_mode(problem, prices, k)
         status, theirs = _solved_again(entry, problem, prices, mode, request)
-        yardstick = Parameters.of(problem.products[k]).yardstick
+        yardstick = Parameters.of(problem.products[prices.way[mode]]).yardstick
         if theirs is not None and not is_proven(ours, theirs, _GAP, yardstick):
-            name, more = quote(problem.names[k]), money(theirs - ours)
+            name, more = quote(problem.names[prices.way[mode]]), money(theirs - ours)
             why = f"at its prices, {entry.name} finds a policy for {name} that earns {more} more than it allows"
             return Check(entry.name, Status.FEASIBLE, None, None, f"The bound is wrong: {why}."), Doubt(source, why)
         confirmed += status is Status.OPTIMAL and theirs is not None and is_proven(theirs, ours, 2 * _GAP, yardstick)
 
     sample = f"all {count} products" if tried == count else f"{tried} of the {count:,} products"
+    sample = "the product" if count == 1 else sample
     result = (
         "proves the same best profit for each"
         if confirmed == tried
@@ -83,7 +84,7 @@ def priced_check(
 def _best_mode(problem: Problem, prices: PricedProblems, k: int) -> tuple[int, float]:
     """One of the product's priced problems, and the kernel's bound on it."""
     modes = np.flatnonzero(prices.product == k)
-    table = kernel.table_of(Parameters.of(problem.products[k]), {}, problem.integer, len(modes))
+    table = kernel.table_of(parameters_of(problem).take(prices.way[modes]), {}, problem.integer, len(modes))
     ranges = [*ENDS.ravel(), ROW["top_price"], ROW["last_price"]]
     table[ranges] = prices.table[ranges][:, modes]
     bounds = kernel.search_table(
@@ -95,7 +96,7 @@ def _best_mode(problem: Problem, prices: PricedProblems, k: int) -> tuple[int, f
 def _solved_again(
     entry: Entry, problem: Problem, prices: PricedProblems, mode: int, request: Request
 ) -> tuple[Status, float | None]:
-    alone = Problem([problem.products[prices.product[mode]]], integer=problem.integer)
+    alone = Problem([problem.products[prices.way[mode]]], integer=problem.integer)
     builder = Builder(alone)
     spec = prices.table[:, mode]
     for column, (low, high) in enumerate(spec[ENDS]):

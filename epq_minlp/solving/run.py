@@ -13,7 +13,7 @@ from epq_minlp.formulation.lock import using_pyomo
 from epq_minlp.model import curves
 from epq_minlp.model.contradictions import find_contradiction
 from epq_minlp.model.parameters import parameters_of
-from epq_minlp.model.problem import is_own
+from epq_minlp.model.problem import has_choices, is_own
 from epq_minlp.model.solution import Status
 from epq_minlp.reasons import Cause, Reason
 from epq_minlp.solvers.abilities import Abilities
@@ -136,7 +136,7 @@ def _refusal(entry: Entry, subject: Subject, request: Request) -> Evidence | Non
         return without_policy(entry.name, Status.UNAVAILABLE, entry.engine.missing)
     if why := obstacle(entry, subject, request.registry):
         return without_policy(entry.name, Status.NOT_APPLICABLE, why)
-    if not entry.is_plugin and (too_large := why_too_large(subject.count)):
+    if not entry.is_plugin and (too_large := why_too_large(len(subject.searched.products))):
         why = Reason(too_large, advice=f"try {request.registry.exact_for(subject.count).name}")
         return without_policy(entry.name, Status.NOT_APPLICABLE, why)
     if contradiction := find_contradiction(subject.problem):
@@ -146,7 +146,7 @@ def _refusal(entry: Entry, subject: Subject, request: Request) -> Evidence | Non
 
 
 def _with_curves_closed(subject: Subject) -> Subject | Endless:
-    if not curves.is_curved(parameters_of(subject.problem)):
+    if not curves.is_curved(parameters_of(subject.searched)):
         return subject
     from epq_minlp.solving.open_curves import with_curves_closed
 
@@ -159,7 +159,9 @@ def _is_doubted(run: Run, entry: Entry, subject: Subject) -> bool:
     if entry.is_plugin or run.verdict.bound is None:
         return False
     policy = run.policy
-    is_everyday = policy is not None and not is_own(subject.problem) and policy.profit > 0
+    is_everyday = (
+        policy is not None and not (is_own(subject.problem) or has_choices(subject.problem)) and policy.profit > 0
+    )
     is_everyday = is_everyday and policy is not None and policy.products[0].lot_size < _EVERYDAY_LOT
     return not (entry.interface.is_trusted_alone and subject.count == 1 and is_everyday)
 
@@ -251,7 +253,7 @@ def _run_minlp(entry: Entry, subject: Subject, request: Request, warm_start: "Wa
                 if warm_start.plan:
                     note_figures(warm_start.plan.profit, warm_start.bound)
                 order = Order(
-                    problem=subject.problem,
+                    problem=subject.searched,
                     rules=subject.own_rules,
                     formulation=chosen_form or entry.formulation,
                     may_change_form=entry.config.other_form and not chosen_form,

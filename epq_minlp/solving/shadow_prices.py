@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epq_minlp.model.solution import Solution, Status
+from epq_minlp.rules.choice_builder import FLOOR
 from epq_minlp.rules.columns import DEMAND, LOT
 from epq_minlp.rules.relaxing import with_any_lots, with_tangents
 from epq_minlp.rules.system import Rules
@@ -91,6 +92,7 @@ def _dual_values(
     limits, constraints = (
         {name: float(prices[row]) for name, row in rows.items()} for rows in (rules.limit_rows, rules.shown_rows)
     )
+    limits = {name: price + limits.get(name + FLOOR, 0.0) for name, price in limits.items()}
     if values is not None:
         constraints = {name: price * rules.divisor_at(name, values) for name, price in constraints.items()}
     return ShadowPrices(limits, constraints, profit)
@@ -109,17 +111,17 @@ def _with_room_at_zero(rules: Rules) -> Rules:
 
 def _prices(rules: Rules, demands: np.ndarray, clock: Clock) -> tuple[np.ndarray, float] | None:
     plant = Plant(rules, clock, 0.0, keep_rows=True)
-    share = 1e-12 if rules.count <= _FEW else 1e-10
+    share = 1e-12 if plant.count <= _FEW else 1e-10
 
     def tolerance(value: float) -> float:
         return share * max(abs(value), 1e-3 * plant.yardstick)
 
     dual = find_prices(plant, plant.root, tolerance)
-    if dual.mixture and rules.count <= _FEW:
+    if dual.mixture and plant.count <= _FEW:
         spread = Spread(plant, plant.root, dual)
         # Dual values that belong to a mixture of two peaks, or to the other peak, are not those of this plan.
         if spread.is_between_peaks.any() or np.any(np.abs(spread.mean[DEMAND] - demands) > 0.5 * demands):
-            node = on_their_peaks(plant, plant.root, demands, np.ones(rules.count, bool))
+            node = on_their_peaks(plant, plant.root, demands, np.ones(plant.count, bool))
             dual = find_prices(plant, node, tolerance, start=dual)
     if dual.mixture is None or plant.clock.is_late():
         return None

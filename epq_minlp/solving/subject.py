@@ -7,7 +7,8 @@ from epq_minlp.errors import OutOfTime
 from epq_minlp.formulation.lock import using_pyomo
 from epq_minlp.model.contradictions import find_contradiction
 from epq_minlp.model.parameters import parameters_of, yardstick_of
-from epq_minlp.model.problem import Problem, is_own
+from epq_minlp.model.problem import Problem, has_choices, is_own
+from epq_minlp.model.searched import as_searched
 from epq_minlp.solving.request import Request
 from epq_minlp.verification.evidence import Endless
 from epq_minlp.watch.deadline import GRACE, Deadline
@@ -29,7 +30,7 @@ class Subject:
         #: How long the reading took.
         self.seconds = seconds
         #: Whether there are only the built-in limits, for which some steps have a quicker closed form.
-        self.is_plain = rules is None and not problem.resources
+        self.is_plain = rules is None and not problem.resources and not has_choices(problem)
         #: What `with_curves_closed` has made of it. Each solver of a solve needs that.
         self.closed: Subject | Endless | None = None
         self._rules = rules
@@ -39,17 +40,22 @@ class Subject:
         return len(self.problem.products)
 
     @property
+    def searched(self) -> Problem:
+        """The problem whose products solvers get. With a plant's choices, those are the ways to make the user's."""
+        return self._rules.problem if self._rules else as_searched(self.problem)
+
+    @property
     def rules(self) -> "Rules":
         """A plain problem has them too. They are built on first use, which a plain solve often spares."""
         if self._rules is None:
-            from epq_minlp.rules.builder import Builder
+            from epq_minlp.rules.choice_builder import builder_for
 
-            self._rules = Builder(self.problem).finish()
+            self._rules = builder_for(self.problem).finish()
         return self._rules
 
     @property
     def yardstick(self) -> float:
-        return self.rules.yardstick if is_own(self.problem) else yardstick_of(parameters_of(self.problem))
+        return self.rules.yardstick if is_own(self.problem) else yardstick_of(parameters_of(self.searched))
 
     @property
     def own_rules(self) -> "Rules | None":

@@ -10,11 +10,14 @@ import numpy as np
 from epq_minlp.errors import quote
 from epq_minlp.model import cycles, limits
 from epq_minlp.model.parameters import Parameters
+from epq_minlp.model.price_rules import SAME, is_same_price
 from epq_minlp.model.problem import Problem
 from epq_minlp.model.product import Product
+from epq_minlp.model.searched import prices_today
 from epq_minlp.model.solution import THE_POLICY
 from epq_minlp.model.variant import OWN_LIMITS
 from epq_minlp.numerals import show
+from epq_minlp.verification.choices import price_changes
 
 if TYPE_CHECKING:
     from epq_minlp.rules.system import Rules, Values
@@ -64,6 +67,23 @@ def of_built_in_limits(problem: Problem, p: Parameters, point: np.ndarray, price
             yield Breach(rule.name, f"{rule.name} ({_beside(rule.used, rule.limit)})")
 
 
+def of_price_rules(problem: Problem, prices: np.ndarray) -> Iterator[Breach]:
+    if not (rules := problem.prices):
+        return
+    today, is_changed = prices_today(problem), price_changes(problem, prices)
+    is_ruled = np.array([product.demand_curve != "fixed" for product in problem.products])
+    if rules.max_change is not None:
+        for k in np.flatnonzero(is_changed & (np.abs(prices - today) > (rules.max_change + 2 * SAME) * today)).tolist():
+            change = f"from {show(today[k])} to {show(prices[k])} is more than {100 * rules.max_change:g}%"
+            yield Breach("max_change", f"max_change for {quote(problem.names[k])} ({change})")
+    is_new = is_ruled & (is_changed | np.isnan(today))
+    grid = "endings" if rules.endings else "step"
+    for k in np.flatnonzero(is_new & ~is_same_price(prices, rules.nearest(prices))).tolist():
+        yield Breach(grid, f"{grid} for {quote(problem.names[k])} (a price of {show(prices[k])})")
+    if rules.max_changes is not None and is_changed.sum() > rules.max_changes:
+        yield Breach("max_changes", f"max_changes ({_beside(is_changed.sum(), rules.max_changes)})")
+
+
 def is_off_grid(p: Parameters, Q: np.ndarray) -> np.ndarray:
     """Where a lot is no multiple of lot_multiple."""
     step = np.where(p.lot_multiple > 0, p.lot_multiple, Q)
@@ -86,7 +106,9 @@ def of_rules(rules: "Rules", at: "Values", tolerance: float, unknown: np.ndarray
         family = name.partition("[")[0]
         limit = rows.upper[row] if used[row] > rows.upper[row] else rows.lower[row]
         if row in resources:
-            yield Breach(family, f"{name} ({_beside(used[row], limit)})")
+            bought = [each.pool for each in rules.plant.extras if each.pool.name == name] if rules.plant else []
+            more = sum(extra.size for pool in bought for extra in pool.extras) * (used[row] > limit)
+            yield Breach(family, f"{name} ({_beside(used[row] + more, limit + more)})")
         elif not math.isfinite(used[row]):
             yield Breach(family, f"{name} (it has no value here)", is_extensions=row not in of_the_variant)
         else:

@@ -6,6 +6,7 @@ from typing import Any
 
 from epq_minlp.files.arguments import as_problem
 from epq_minlp.files.disk import PathLike
+from epq_minlp.model.alternatives import LABEL
 from epq_minlp.model.problem import Problem, is_own
 from epq_minlp.model.solution import POLICY_KEYS, Check, Solution, Status, label_of, policy_in
 from epq_minlp.numerals import decision, money
@@ -15,7 +16,7 @@ from epq_minlp.solving.provenance import with_provenance
 from epq_minlp.solving.request import KEYWORDS, Request, make_request
 from epq_minlp.solving.run import gather
 from epq_minlp.solving.subject import subject_of
-from epq_minlp.studies.given_policy import Values, price_policy
+from epq_minlp.studies.given_policy import Values, price_policy, price_today
 from epq_minlp.studies.printable import as_printed
 from epq_minlp.watch.stopping import interruptible, raise_if_stopped
 
@@ -31,6 +32,7 @@ def evaluate(
     """The policy exactly as given. `checks[0]` is the optimum, and its `difference` what that would add.
 
     A policy that breaks a limit keeps its figures, with the status `error` and every such limit in the reason.
+    Without one, the policy is the model's `current`. The keyword `alternative` gives products' alternatives by name.
     A variant's further decisions are keywords too. Any of its decisions that is left out takes its best value.
     Other keywords are those of `solve`, from `time_limit` to `verbose`.
     """
@@ -38,6 +40,7 @@ def evaluate(
     usual = zip(POLICY_KEYS, (lot_size, backorder_level, price), strict=True)
     policy = {name: values for name, values in usual if values is not None}
     policy |= {name: settings.pop(name) for name in list(settings) if is_own(problem) and name not in KEYWORDS}
+    policy |= {LABEL: settings.pop(LABEL)} if LABEL in settings else {}
     request = make_request(**settings)
     return interruptible(lambda: evaluate_request(problem, policy, solver, request)[0], request.verbose)
 
@@ -47,7 +50,8 @@ def evaluate_request(
 ) -> tuple[Solution, Solution]:
     """The given policy, and the best one."""
     subject = subject_of(problem, request)
-    current = price_policy(subject, policy, request)
+    current = price_policy(subject, policy, request) if policy else price_today(subject, policy, request)
+    assert current
     raise_if_stopped()
     run = quickest_run(subject, request) if solver is None else gather(request.registry[solver], subject, request)
     best = solution_of(held_to(run, current), subject.seconds)
@@ -60,7 +64,7 @@ def is_as_good(given: Solution, best: Solution) -> bool:
     """Whether the given policy is allowed, and no better one was found."""
     if not given.has_policy or given.profit is None or best.status is Status.UNBOUNDED:
         return False
-    return best.profit is None or given.profit >= best.profit
+    return best.profit is None or (given.profit >= best.profit and len(given.products) == len(best.products))
 
 
 def _against(current: Solution, best: Solution) -> Solution:

@@ -9,18 +9,23 @@ import numpy as np
 
 from epq_minlp.errors import InputError, quote
 from epq_minlp.model import curves, cycles, economics, limits
+from epq_minlp.model.alternatives import LABEL
+from epq_minlp.model.current import by_decision
 from epq_minlp.model.fields import FARTHEST
 from epq_minlp.model.limits import TYPED
 from epq_minlp.model.parameters import Parameters, parameters_of
 from epq_minlp.model.percentages import is_change
-from epq_minlp.model.problem import Problem, is_own
+from epq_minlp.model.problem import Problem, has_choices, is_own, made_as, pools_in, rebuilt, with_only
+from epq_minlp.model.resources import label_of
 from epq_minlp.model.solution import GIVEN, POLICY_KEYS, THE_POLICY, Solution, Status
 from epq_minlp.model.variant import LOT_MULTIPLES
 from epq_minlp.numerals import show, to_number
+from epq_minlp.rules.plant_choices import COST
 from epq_minlp.solving.request import Request
-from epq_minlp.solving.subject import Subject
+from epq_minlp.solving.subject import Subject, subject_of
 from epq_minlp.studies import breaches
 from epq_minlp.studies.breaches import Breach
+from epq_minlp.verification.choices import with_choices
 from epq_minlp.verification.conclusion import conclude, showing, without_policy
 from epq_minlp.verification.evidence import Evidence, Policy
 from epq_minlp.verification.figures import describe, listed
@@ -48,7 +53,7 @@ class _Priced(NamedTuple):
 def require_decisions(subject: Subject, policy: Mapping[str, Values]) -> None:
     """Under a variant with a formula of its own, some may be left out."""
     if not is_own(subject.problem):
-        if set(policy) != set(POLICY_KEYS):
+        if set(policy) - {LABEL} != set(POLICY_KEYS):
             raise InputError(f"the current policy needs exactly {', '.join(POLICY_KEYS)}.")
         return
     items = subject.rules.items
@@ -61,31 +66,111 @@ def require_decisions(subject: Subject, policy: Mapping[str, Values]) -> None:
         raise InputError(f"there is no policy. {decisions}")
 
 
+def policy_or_current(subject: Subject, policy: Mapping[str, Values] | None) -> Mapping[str, Values] | None:
+    """The one that is given, or else the model's own."""
+    problem = subject.problem
+    if policy or not problem.current:
+        return policy
+    decisions = {name for item in subject.rules.items for name in item.decisions} if is_own(problem) else None
+    return {name: x for name, x in by_decision(problem.current).items() if decisions is None or name in decisions}
+
+
+def price_today(subject: Subject, policy: Mapping[str, Values] | None, request: Request) -> Solution | None:
+    """As `price_policy`, by default of `current`. A product that it lacks is new, and earns nothing today."""
+    if (policy := policy_or_current(subject, policy)) is None:
+        return None
+    problem, named = subject.problem, [x for key, x in policy.items() if isinstance(x, Mapping) and key != LABEL]
+    new = [name for name in problem.names if named and not any(name in values for values in named)]
+    if not new or len(new) == len(problem.products):
+        return price_policy(subject, policy, request)
+
+    known = set(problem.names) - set(new)
+    notes = [f"{listed(new)}: not in the current policy, and so taken to be new."]
+    if is_own(problem):
+        older = rebuilt(problem, products=[product for product in problem.products if product.name in known])
+    else:
+        older = with_only(made_as(problem, _labels(problem, policy)), known)
+    if request.extensions:
+        notes.append("The current policy's profit leaves the extensions out, since they may need those products.")
+    brief = replace(request, extensions=[])
+    today = price_policy(subject_of(older, brief), {key: x for key, x in policy.items() if key != LABEL}, brief)
+    return replace(today, warnings=[*today.warnings, *notes])
+
+
 def price_policy(subject: Subject, policy: Mapping[str, Values], request: Request) -> Solution:
     """The policy's own figures, whether it is allowed or not."""
     require_decisions(subject, policy)
-    decisions = {name: _for_each_product(subject.problem, name, values) for name, values in policy.items()}
-    given, broken, doubt = (_of_items if is_own(subject.problem) else _of_cycles)(subject, decisions, request)
+    problem = subject.problem
+    decisions = {name: _for_each_product(problem, name, x) for name, x in policy.items() if name != LABEL}
+    if is_own(problem):
+        given, broken, doubt = _of_items(subject, decisions, request)
+    else:
+        made = made_as(problem, _labels(problem, policy))
+        given, broken, doubt = _of_cycles(subject, made, decisions, request)
+        given = with_choices(made, given) if has_choices(made) else given
     if not broken and not doubt:
         return conclude(Evidence(GIVEN, 0.0, given, remark="the policy was given, not solved for"), 0.0)
     reasons = [breaches.in_words(broken) if broken else None, doubt]
     return showing(conclude(without_policy(GIVEN, Status.ERROR, "; ".join(filter(None, reasons))), 0.0), given)
 
 
-def _of_cycles(subject: Subject, decisions: Decisions, request: Request) -> _Priced:
-    problem, p = subject.problem, parameters_of(subject.problem)
+def _labels(problem: Problem, policy: Mapping[str, Any]) -> list[str | None]:
+    """Each product's alternative. One that is not named is made as it is listed."""
+    given = policy.get(LABEL)
+    if hasattr(given, "keys") and (not len(given) or set(problem.names) & set(given.keys())):
+        given = [given.get(name) for name in problem.names]
+    labels = [given] * len(problem.products) if isinstance(given, str | None) else list(given)
+    if len(labels) != len(problem.products):
+        raise InputError(f"alternative needs a label or None for each of the {len(problem.products):,} products.")
+    labels = [label_of(label) or None if label == label and label is not None else None for label in labels]
+    if any(labels) and not problem.alternatives:
+        name, label = next(pair for pair in zip(problem.names, labels, strict=True) if pair[1])
+        raise InputError(f"the policy makes {quote(name)} {quote(label)}, but the model has no alternatives.")
+    return labels
+
+
+def _of_cycles(subject: Subject, made: Problem, decisions: Decisions, request: Request) -> _Priced:
+    """`made` has each product in the policy's alternative."""
+    p = parameters_of(made)
     Q, B, S = (decisions[name] for name in POLICY_KEYS)
-    point = _point_of(problem, p, Q, B, S)
-    given = describe(problem, p, point)
-    given = replace(given, products=[replace(x, price=s) for x, s in zip(given.products, S.tolist(), strict=True)])
-    broken = list(breaches.of_built_in_limits(problem, p, point, S))
+    is_average = _are_averages(subject, p, Q, S)
+    point = _point_of(made, p, Q, B, S, is_average)
+    given = describe(made, p, point)
+    products = [replace(x, price=s) for x, s in zip(given.products, S.tolist(), strict=True)]
+    given = replace(given, products=products)
+    for k in np.flatnonzero(is_average).tolist():
+        products[k] = replace(products[k], lot_size=float(Q[k]), good_units=float(p.g[k] * Q[k]))
+    if averages := [product.name for product, is_so in zip(products, is_average, strict=True) if is_so]:
+        given.warnings.append(f"{listed(averages)}: the lot is taken as an average of allowed ones, as in a schedule.")
+
+    any_lots = p._replace(lot_multiple=np.where(is_average, 0.0, p.lot_multiple))
+    broken = [*breaches.of_built_in_limits(made, any_lots, point, S), *breaches.of_price_rules(made, S)]
     if subject.is_plain:
         return _Priced(given, broken)
-
     from epq_minlp.studies.held_policy import HeldPolicy, columns_at
 
-    held = HeldPolicy(subject.rules, columns_at(subject.rules, point, S), request)
+    if (at := columns_at(subject.rules, made, point, S)) is None:  # Some product's way has no allowed policy.
+        return _Priced(_without_costs(given, _unpaid(subject.rules, given)), broken)
+    held = HeldPolicy(subject.rules, at, request)
     return _under_rules(held, held.best_or_nearest(), given, broken)
+
+
+def _are_averages(subject: Subject, p: Parameters, Q: np.ndarray, S: np.ndarray) -> np.ndarray:
+    """The lots that are not whole, of products that share a machine at a price which cannot make them so."""
+    problem = subject.problem
+    step = limits.lot_step(p, problem.integer)
+    with np.errstate(all="ignore"):
+        low, high = limits.demand_range(p)
+        has_no_room = (high - low) * Q < 4 * economics.demand_at(p, S)
+        is_fraction = (step > 0) & (Q % 1 > 0) & (np.abs(Q / step - np.round(Q / step)) > 1e-11) & (step < Q)
+    is_tied = any(pool.limit == pool.at_least is not None for pool in pools_in(problem))
+    is_tied = is_tied or bool(problem.prices) or (not subject.is_plain and subject.rules.is_extended)
+    return is_fraction & (has_no_room | is_tied) & (len(Q) > 1)
+
+
+def _unpaid(rules: "Rules", given: Policy) -> list[str]:
+    added = rules.cost_names[len(rules.items) :]
+    return [name for name in added if name not in given.extension.costs and not (rules.plant and name == COST)]
 
 
 def _of_items(subject: Subject, decisions: Decisions, request: Request) -> _Priced:
@@ -134,27 +219,29 @@ def remarks_on(today: Solution | None) -> list[str]:
     return [f"At the model's own values, {str(today.reason).replace(THE_POLICY, 'the current policy', 1)}."]
 
 
-def profit_if_allowed(subject: Subject, decisions: Decisions, request: Request) -> float:
+def profit_if_allowed(subject: Subject, made: Problem, decisions: Decisions, request: Request) -> float:
     """It is -inf unless they hold every limit as tightly as a solver's policy must."""
     if is_own(subject.problem):
         held = _held_items(subject.rules, decisions, request)
         if any(breaches.of_decisions(subject.rules, held.at.values[:, 0])):
             return -np.inf
     else:
-        p = parameters_of(subject.problem)
+        p = parameters_of(made)
         Q, B, S = (decisions[name] for name in POLICY_KEYS)
         try:
-            point = _point_of(subject.problem, p, Q, B, S)
+            point = _point_of(made, p, Q, B, S)
         except InputError:
             return -np.inf
-        if any(breaches.of_built_in_limits(subject.problem, p, point, S)):
+        if any(breaches.of_built_in_limits(made, p, point, S)) or any(breaches.of_price_rules(made, S)):
             return -np.inf
         if subject.is_plain:
             return float(economics.profit(p, cycles.cycle_of(p, *point)).sum())
 
         from epq_minlp.studies.held_policy import HeldPolicy, columns_at
 
-        held = HeldPolicy(subject.rules, columns_at(subject.rules, point, S), request)
+        if (at := columns_at(subject.rules, made, point, S)) is None:
+            return -np.inf
+        held = HeldPolicy(subject.rules, at, request)
 
     if any(breaches.of_rules(held.rules, held.at, limits.TOLERANCE, held.open_rows)):
         return -np.inf
@@ -162,12 +249,14 @@ def profit_if_allowed(subject: Subject, decisions: Decisions, request: Request) 
     return -np.inf if isinstance(found, Solution) else float(held.rules.profit(found.values)[0])
 
 
-def _point_of(problem: Problem, p: Parameters, Q: np.ndarray, B: np.ndarray, S: np.ndarray) -> np.ndarray:
+def _point_of(
+    problem: Problem, p: Parameters, Q: np.ndarray, B: np.ndarray, S: np.ndarray, is_average: Any = False
+) -> np.ndarray:
     """The rows Q, B and D."""
     D = economics.demand_at(p, S)
     D = np.where(np.isclose(D, p.full_demand, rtol=1e-12, atol=0), p.full_demand, D)
     point = np.array([Q, B, np.where(np.abs(D) <= limits.ROUNDING * p.a * curves.is_line(p), 0.0, D)])
-    _refuse_what_has_no_profit(problem, p, point, S)
+    _refuse_what_has_no_profit(problem, p, point, S, is_average)
     return point
 
 
@@ -187,11 +276,13 @@ def _for_each_product(problem: Problem, name: str, values: Any) -> np.ndarray:
     return np.array([math.nan if value is _LEFT_OUT else to_number(value, name) for value in each])
 
 
-def _refuse_what_has_no_profit(problem: Problem, p: Parameters, point: np.ndarray, prices: np.ndarray) -> None:
+def _refuse_what_has_no_profit(
+    problem: Problem, p: Parameters, point: np.ndarray, prices: np.ndarray, is_average: Any
+) -> None:
     Q, B, D = point
     full = p.full_demand
     with np.errstate(invalid="ignore"):
-        is_lot = (Q > 0) & (Q < FARTHEST**2) & ((Q % 1 == 0) | (not problem.integer))
+        is_lot = (Q > 0) & (Q < FARTHEST**2) & ((Q % 1 == 0) | is_average | (not problem.integer))
         is_level = (B >= 0) & (B < FARTHEST**2) & ((B % 1 == 0) | (not problem.integer))
         is_on_curve = (prices >= 0) & np.isfinite(prices) & (D >= 0) & (full >= D) & np.isfinite(D)
         is_price = np.where(curves.is_fixed(p), np.abs(prices - p.b) <= 1e-12 * p.b, is_on_curve)
@@ -220,7 +311,7 @@ def _possible_prices(p: Parameters) -> str:
         return f"price must be above {show(lowest)}, where demand is no more than the plant can meet"
     return (
         f"price must be from {show(lowest)} to {show(p.a / p.b)}, where demand is neither negative nor "
-        "more than the plant can meet"
+        f"more than the plant can meet ({p.full_demand:.6g}, with its rework)"
     )
 
 
@@ -229,9 +320,8 @@ def _under_rules(held: "HeldPolicy", at: "Columns | Solution", given: Policy, br
     rules = held.rules
     if isinstance(at, Solution):
         doubt = f"no values were found for the extension's variables under this policy: {at.reason}"
-        unpaid = [name for name in rules.cost_names[len(rules.items) :] if name not in given.extension.costs]
         more = breaches.of_rules(rules, held.at, TYPED, held.open_rows)
-        return _Priced(_without_costs(given, unpaid), [*broken, *more], doubt)
+        return _Priced(_without_costs(given, _unpaid(rules, given)), [*broken, *more], doubt)
 
     is_broken = rules.breaches(at, TYPED)[: len(rules.rows.names), 0]
     result = rules.result(at.values[:, 0], [rules.rows.names[row] for row in np.flatnonzero(is_broken)])

@@ -12,10 +12,11 @@ from scipy import sparse
 
 from epq_minlp.model.fields import LARGEST, SMALLEST
 from epq_minlp.model.limits import TYPED
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.problem import Problem, ways_in
 from epq_minlp.model.solution import Solution, Status
 from epq_minlp.rules.builder import Builder
 from epq_minlp.rules.columns import PRICE, Definition
+from epq_minlp.rules.plant_choices import NONE
 from epq_minlp.rules.system import ALWAYS, Role, Rows, Rules, Values
 from epq_minlp.solving.outcome import quickest_solution
 from epq_minlp.solving.request import Request
@@ -26,12 +27,23 @@ from epq_minlp.watch.deadline import Deadline
 _EQUATION_WEIGHT = 1e3
 
 
-def columns_at(rules: Rules, point: np.ndarray, prices: np.ndarray) -> Values:
-    """The columns at a point (rows Q, B, D), with the user's variables where they start."""
+def columns_at(rules: Rules, made: Problem, point: np.ndarray, prices: np.ndarray) -> Values | None:
+    """The columns at a point (rows Q, B, D) of these products, with the user's variables where they start.
+
+    None if the rules leave out one of their ways.
+    """
     start = np.clip(np.nan_to_num(rules.start), rules.lower, rules.upper)
-    start[: point.size] = point.ravel()
+    ways = np.arange(rules.count)
+    if rules.plant:
+        is_used = np.array([way.label == ways_in(made)[way.owner].label for way in rules.plant.searched.ways])
+        if is_used.sum() < len(prices):
+            return None
+        has_column = rules.plant.off != NONE
+        start[rules.plant.off[has_column]] = ~is_used[has_column]
+        ways = ways[is_used]
+    rules.policy_of(start)[:, ways] = point
     at = rules.evaluate(start)
-    at.values[rules.of(PRICE), 0] = prices
+    at.values[rules.of(PRICE), 0][ways] = prices
     return with_definitions(rules, at)
 
 
@@ -69,6 +81,7 @@ class HeldPolicy:
 
         #: The columns that the user's variables can move, and the rows that hold any of them.
         self.variables = np.setdiff1d(rules.variables, rules.decisions if held is None else held)
+        self.variables = np.setdiff1d(self.variables, rules.plant.columns) if rules.plant else self.variables
         self.is_open = moved_by(rules, self.variables)
         self.open_rows = rows_with(rules, self.is_open)
 

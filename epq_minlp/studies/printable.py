@@ -9,14 +9,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epq_minlp.errors import EpqWarning
-from epq_minlp.model.problem import Problem, is_own
+from epq_minlp.model import limits
+from epq_minlp.model.parameters import parameters_of
+from epq_minlp.model.problem import Problem, is_own, made_as, made_in
+from epq_minlp.model.schedule import Run
 from epq_minlp.model.solution import GIVEN, POLICY_KEYS, ProductResult, Solution, policy_in
 from epq_minlp.numerals import decision
 from epq_minlp.scheduling.machines import with_average_lots
 from epq_minlp.solving.request import Request
 from epq_minlp.solving.subject import Subject, subject_of
 from epq_minlp.studies.given_policy import profit_if_allowed
-from epq_minlp.studies.results import Columns, column_for
+from epq_minlp.studies.results import CHOICES, Columns, column_for
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,7 +44,8 @@ def as_printed(subject: Subject, solution: Solution, request: Request) -> Soluti
     exact = np.array([[policy.get(name, np.nan) for policy in policies] for name in names], float)
     is_made = np.array([product.demand != 0 for product in solution.products])
     loss = _MOST_LOSS * sum(abs(product.profit) for product in solution.products)
-    rounded = _shortest(subject, names, exact, is_made, solution.profit - loss, request).T.tolist()
+    made = made_in(subject.problem, solution)
+    rounded = _shortest(subject, made, names, exact, is_made, solution.profit - loss, request).T.tolist()
     pairs = zip(solution.products, rounded, strict=True)
     return replace(
         solution, products=[_with_decisions(each, dict(zip(names, own, strict=True))) for each, own in pairs]
@@ -49,11 +53,42 @@ def as_printed(subject: Subject, solution: Solution, request: Request) -> Soluti
 
 
 def schedule_as_printed(problem: Problem, solution: Solution, request: Request) -> Solution:
-    """The same for a schedule, in which some lots may be averages."""
+    """The same for a schedule. A lot that is an average becomes an allowed one, and so does each of its runs."""
     if not solution.has_policy:
         return solution
-    is_average = np.array([isinstance(product.lot_size, float) for product in solution.products])
-    return as_printed(subject_of(with_average_lots(problem, is_average), request), solution, request)
+    made = made_in(problem, solution)
+    steps = limits.lot_step(parameters_of(made), problem.integer)
+    is_average = np.array([isinstance(product.lot_size, float) for product in solution.products]) & (steps > 0)
+    solution = as_printed(subject_of(with_average_lots(made, is_average), request), solution, request)
+    if not is_average.any():
+        return solution
+
+    Q, B, S = (np.array([getattr(each, key) for each in solution.products], float) for key in POLICY_KEYS)
+    unit = np.where(is_average, steps, 1.0)
+    options = [np.where(is_average, np.maximum(way(Q / unit), 1) * unit, Q) for way in (np.round, np.floor, np.ceil)]
+    subject = subject_of(made, request)
+    policies = (dict(zip(POLICY_KEYS, (lots, B, S), strict=True)) for lots in options)
+    allowed = (each["lot_size"] for each in policies if profit_if_allowed(subject, made, each, request) > -np.inf)
+    lots = next(allowed, options[0]).tolist()
+    products = [
+        replace(each, lot_size=round(lot) if problem.integer else lot) if is_so else each
+        for each, lot, is_so in zip(solution.products, lots, is_average, strict=True)
+    ]
+    schedule = [replace(each, runs=whole_runs(each.runs, made)) for each in solution.schedule or ()]
+    return replace(solution, products=products, schedule=schedule)
+
+
+def whole_runs(runs: Sequence[Run], problem: Problem) -> list[Run]:
+    """With allowed lots, each rounded so that the product's total keeps pace with the average."""
+    steps = dict(zip(problem.names, limits.lot_step(parameters_of(problem), problem.integer).tolist(), strict=True))
+    behind = dict.fromkeys(steps, 0.0)
+    rounded = []
+    for run in runs:
+        due = run.quantity + behind[run.product]
+        lot = max(round(due / step), 1) * step if (step := steps[run.product]) else due
+        behind[run.product] = due - lot
+        rounded.append(replace(run, quantity=round(lot) if problem.integer else lot))
+    return rounded
 
 
 def rows_as_printed(
@@ -68,7 +103,9 @@ def rows_as_printed(
             problem = problem_at(k)
         is_made = np.array([rows["demand"].iat[k] != 0])
         least = rows["profit"].iat[k] - _MOST_LOSS * abs(rows["profit"].iat[k])
-        rounded = _shortest(subject_of(problem, request), columns.decisions, exact[k, :, None], is_made, least, request)
+        made = made_as(problem, [_label_in(rows, k, problem)])
+        subject = subject_of(problem, request)
+        rounded = _shortest(subject, made, columns.decisions, exact[k, :, None], is_made, least, request)
         whole = columns.whole if is_own(problem) else POLICY_KEYS[: 2 * problem.integer]
         for j, (name, value) in enumerate(zip(columns.decisions, rounded[:, 0].tolist(), strict=True)):
             texts[k, j] = None if np.isnan(value) else decision(int(value) if name in whole else value)
@@ -76,20 +113,32 @@ def rows_as_printed(
     return rows.assign(**dict(zip(headers, texts.T, strict=True))).drop(columns=lacking)
 
 
+def _label_in(rows: "pd.DataFrame", k: int, problem: Problem) -> str | None:
+    """The alternative of a lone product, whose row has its choices."""
+    said = str(rows[CHOICES].iat[k]).split("; ") if problem.alternatives else []
+    return next((each.alternative for each in problem.alternatives if f"{each.name}: {each.alternative}" in said), None)
+
+
 def _shortest(
-    subject: Subject, names: Sequence[str], exact: np.ndarray, is_made: np.ndarray, least: float, request: Request
+    subject: Subject,
+    made: Problem,
+    names: Sequence[str],
+    exact: np.ndarray,
+    is_made: np.ndarray,
+    least: float,
+    request: Request,
 ) -> np.ndarray:
     """A row for each decision, rounded as far as is allowed and earns the `least` profit."""
     started = time.monotonic()
     brief = replace(request, time_limit=_PATIENCE, verbose=False)
     for more in _MORE_DECIMALS:
         patience = 2 * _PATIENCE if more == _MORE_DECIMALS[-1] else _PATIENCE
-        for made in _roundings(exact[:, is_made], more):
+        for trial in _roundings(exact[:, is_made], more):
             if time.monotonic() > started + patience:
                 break
             rounded = exact.copy()
-            rounded[:, is_made] = made
-            if profit_if_allowed(subject, dict(zip(names, rounded, strict=True)), brief) >= least:
+            rounded[:, is_made] = trial
+            if profit_if_allowed(subject, made, dict(zip(names, rounded, strict=True)), brief) >= least:
                 return rounded
     return exact
 

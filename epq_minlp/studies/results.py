@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epq_minlp.errors import InputError
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.problem import Problem, has_choices
 from epq_minlp.model.solution import POLICY_KEYS, Solution, policy_in
 from epq_minlp.model.variant import SCRAP, Variant
 
@@ -27,6 +27,8 @@ class Row(NamedTuple):
 
 
 TEXT_COLUMNS = 3
+#: The column of a plant's choices, in words.
+CHOICES = "choices"
 _OF_A_PRODUCT = (*POLICY_KEYS, "demand")
 _OURS = (
     *("solver", "status", "reason", "bound", "gap", "shortfall", "relative_shortfall", "seconds", "formulation"),
@@ -51,13 +53,17 @@ class Columns(NamedTuple):
     further: tuple[str, ...] = ()
     #: The columns of a Row that the variant has nothing for.
     lacking: tuple[str, ...] = ()
+    has_choices: bool = False
 
     @classmethod
     def of(cls, variant: Variant, integer: bool, problems: Iterable[Problem | str] = ()) -> "Columns":
         """A variant with a formula of its own shows its names only in the models of some `problems`."""
         if not variant.is_own:
+            first = next((each for each in problems if not isinstance(each, str)), None)
             return cls(
-                whole=frozenset(POLICY_KEYS[:2] if integer else ()), further=("good_units",) * (variant is SCRAP)
+                whole=frozenset(POLICY_KEYS[:2] if integer else ()),
+                further=("good_units",) * (variant is SCRAP),
+                has_choices=first is not None and has_choices(first),
             )
         from epq_minlp.formulation.defined import definitions_of
 
@@ -101,11 +107,12 @@ class Solved(NamedTuple):
     row: Row
     #: Every figure of a lone product, by name.
     figures: Mapping[str, Any] = {}
+    choices: str | None = None
 
     @classmethod
     def of(cls, solution: Solution) -> "Solved":
         alone = solution.products[0] if len(solution.products) == 1 else None
-        return cls(row_of(solution), alone.values or vars(alone) if alone else {})
+        return cls(row_of(solution), alone.values or vars(alone) if alone else {}, "; ".join(solution.choices) or None)
 
 
 def frame_of(solved: Sequence[Solved], columns: Columns) -> pd.DataFrame:
@@ -117,6 +124,8 @@ def frame_of(solved: Sequence[Solved], columns: Columns) -> pd.DataFrame:
     for name in columns.further:
         values = np.array([each.figures.get(name) for each in solved], float)
         frame[column_for(name)] = _whole_numbers(values) if name in columns.whole else values
+    if columns.has_choices:
+        frame[CHOICES] = pd.Series([each.choices for each in solved], dtype=object)
     return frame
 
 

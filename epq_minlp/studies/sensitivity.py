@@ -12,9 +12,20 @@ from epq_minlp.errors import InputError
 from epq_minlp.files.arguments import as_problem
 from epq_minlp.files.disk import PathLike
 from epq_minlp.model import fields
+from epq_minlp.model.alternatives import FIXED_COST
 from epq_minlp.model.changes import value_at
-from epq_minlp.model.percentages import times
-from epq_minlp.model.problem import DATA, Problem, has_effect, locate_resource, variant_in
+from epq_minlp.model.choice_keys import ChoiceEntries
+from epq_minlp.model.percentages import can_change, times
+from epq_minlp.model.problem import (
+    DATA,
+    Problem,
+    has_effect,
+    locate_choice,
+    locate_resource,
+    rebuilt,
+    values_of,
+    variant_in,
+)
 from epq_minlp.model.product import Product
 from epq_minlp.model.resources import AMOUNTS
 from epq_minlp.model.solution import POLICY_KEYS
@@ -27,6 +38,7 @@ from epq_minlp.studies.runner import Runner
 
 STEPS = (-40, -20, 20, 40)
 BASE = "base"
+_PRICE_LIMITS = ("max_change", "max_changes")
 _SYMBOLS = "KCfiHWFabPR"
 
 
@@ -98,6 +110,13 @@ def _chosen(problem: Problem, parameters: Iterable[str] | None) -> list[str]:
         if isinstance(value, float) and 0 < abs(value) < math.inf
     }
     amounts = [f"resources.{name}.{key}" for name, resource in problem.resources.items() for key in AMOUNTS]
+    amounts += [
+        f"resources.{name}.extra.{extra}.{key}"
+        for name, resource in problem.resources.items()
+        for extra, own in (resource.extra or {}).items()
+        for key in own
+    ]
+    amounts += [f"alternatives.{FIXED_COST}"] * bool(problem.alternatives) + [f"prices.{key}" for key in _PRICE_LIMITS]
     amounts = [key for key in amounts if _resource_value(problem, key) not in (None, 0, math.inf)]
     if parameters is None:
         return [name for name in (*_usual(problem), *fields.LIMIT_KEYS) if name in given] + amounts
@@ -124,7 +143,7 @@ def _usual(problem: Problem) -> list[str]:
 
 
 def _name_of(problem: Problem, key: str) -> str:
-    if locate_resource(problem, key):
+    if locate_resource(problem, key) or locate_choice(problem, key):
         return key
     column = key.removeprefix(DATA)
     if any(column in product.data for product in problem.products) and (
@@ -139,7 +158,10 @@ def _is_number(value: object) -> TypeGuard[float]:
 
 
 def _resource_value(problem: Problem, key: str) -> Any:
-    """What a key that leads into a resource holds; None for any other key."""
+    """What a key that leads into a resource or the choices holds; None for any other key."""
+    if locate_choice(problem, key):
+        numbers = {str(k): float(x) for k, x in enumerate(values_of(problem, key)) if can_change(x)}
+        return numbers if len(set(numbers.values())) > 1 else next(iter(numbers.values()), None)
     place = locate_resource(problem, key)
     return value_at(problem.resources, place) if place else None
 
@@ -160,6 +182,9 @@ def _value(problem: Problem, name: str) -> float:
 def scaled(problem: Problem, name: str, factor: float, fixed_holding_cost: bool) -> Problem:
     if name == BASE:
         return problem
+    change = f"{100 * (factor - 1):+.13g}%"
+    if locate_choice(problem, name):
+        return problem.replace({name: change})
     if name in fields.LIMIT_KEYS:
         return problem.replace({name: times(getattr(problem.limits, name), factor)})
 
@@ -176,4 +201,6 @@ def scaled(problem: Problem, name: str, factor: float, fixed_holding_cost: bool)
         held = {"holding_cost": product.holding_cost} if fixed_holding_cost and name == "unit_cost" else {}
         return product.replace(**{name: times(value, factor)}, **held)
 
-    return Problem(map(changed, problem.products), problem.limits, problem.integer, problem.resources)
+    choices = ChoiceEntries(problem.alternatives, problem.prices, variant_in(problem))
+    choices.follow(None, name, change)
+    return rebuilt(problem, products=map(changed, problem.products), alternatives=choices.alternatives())

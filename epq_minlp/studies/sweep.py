@@ -14,10 +14,21 @@ from epq_minlp.errors import InputError, quote
 from epq_minlp.files.arguments import as_problem
 from epq_minlp.files.disk import PathLike
 from epq_minlp.model import fields
+from epq_minlp.model.choice_keys import CHOICE_KEYS
 from epq_minlp.model.percentages import is_change, is_percentage, require_changeable
-from epq_minlp.model.problem import DATA, Problem, locate, locate_resource, values_of, variant_in
+from epq_minlp.model.problem import (
+    DATA,
+    Problem,
+    has_choices,
+    locate,
+    locate_choice,
+    locate_resource,
+    values_of,
+    variant_in,
+)
 from epq_minlp.model.product import retired_by
-from epq_minlp.model.resources import AMOUNTS
+from epq_minlp.model.resources import AMOUNTS, EXTRA_KEYS
+from epq_minlp.model.units import measure_in
 from epq_minlp.numerals import to_number
 from epq_minlp.solvers.protocol import SolverGiven
 from epq_minlp.studies.changes import FIGURES, WITHIN_GAP, figures_of, is_within_gap
@@ -70,14 +81,17 @@ class Grid:
         self.places = {key: _place(problem, key) for key in vary}
         alone = len(problem.products) == 1
         are_fields = all(field in variant_in(problem).fields for _, field in self.places.values())
-        self.on_arrays = runner.uses_arrays and alone and are_fields and not problem.resources
+        self.on_arrays = runner.uses_arrays and alone and are_fields and not (problem.resources or has_choices(problem))
         targets = [(None if alone else owner, field) for owner, field in self.places.values()]
         for key, target in zip(vary, targets, strict=True):
-            if target[1] not in variant_in(problem).fields and not target[1].startswith(("resources.", DATA)):
+            if target[1] not in variant_in(problem).fields and not target[1].startswith(
+                ("resources.", *CHOICE_KEYS, DATA)
+            ):
                 raise InputError(f"{key} is not a number, so it cannot be varied. Use --set.")
             if targets.count(target) > 1:
                 raise InputError(f"{target[1]} is varied twice. Give all its values at once.")
         self.axes = {key: _axis(problem, key, values) for key, values in vary.items()}
+        self.on_arrays &= all(axis.dtype != object for axis in self.axes.values())
         self.shape = [len(axis) for axis in self.axes.values()]
         _refuse_above(math.prod(map(float, self.shape)), MOST_SCENARIOS if self.on_arrays else MOST_SLOW_SCENARIOS)
         self.size = math.prod(self.shape)
@@ -132,9 +146,11 @@ class Grid:
 
 def _place(problem: Problem, key: str) -> tuple[str | None, str]:
     """The product and the field that a key names. A resource's number goes by its whole key."""
+    if choice := locate_choice(problem, key):
+        return None, choice.text.lower() if choice.key not in (None, "endings") else str(choice.key)
     if (place := locate_resource(problem, key)) is None:
         return locate(problem, key)
-    is_number = place.key in (*AMOUNTS, "use")
+    is_number = place.key in (*AMOUNTS, *EXTRA_KEYS, "use")
     return None, str(place) if is_number else key.rpartition(".")[2]
 
 
@@ -142,6 +158,8 @@ def _axis(problem: Problem, key: str, given: Any) -> np.ndarray:
     """The values of one key. A change becomes a number if the model has one value for it, and else stays as "+4%"."""
     if isinstance(given, str) and re.search(r"\d,0\d\d", given):
         raise InputError(f"{key} is {quote(given)}, but commas separate the values. Write 1000, not 1,000.")
+    if problem.time and (with_units := _with_units(key, given)) is not None:
+        return with_units
     if isinstance(given, str) and ":" in given:
         numbers, changes = _range(key, given)
     else:
@@ -151,11 +169,33 @@ def _axis(problem: Problem, key: str, given: Any) -> np.ndarray:
 
     current = set(values_of(problem, key))
     require_changeable(key, current)
-    if len(current) == 1:
+    if len(current) == 1 and key.strip() != "prices.max_changes" and not _reaches_alternatives(problem, key):
         return np.where(changes, _tidy(current.pop() * (1 + numbers)), numbers)
     _refuse_above(len(numbers), MOST_SLOW_SCENARIOS)
     pairs = zip(numbers.tolist(), changes, strict=True)
     return np.array([f"{100 * number:+z.13g}%" if is_relative else number for number, is_relative in pairs], object)
+
+
+def _reaches_alternatives(problem: Problem, key: str) -> bool:
+    """Whether a percentage changes more than a number would, since alternatives have values of their own."""
+    return bool(problem.alternatives) and not (locate_resource(problem, key) or locate_choice(problem, key))
+
+
+def _with_units(key: str, given: Any) -> np.ndarray | None:
+    """Values such as "45 min" stay text, for each product to convert. None if no value has a unit."""
+    values = re.split("[,:]", given) if isinstance(given, str) else given if isinstance(given, list | tuple) else []
+    measures = [measure_in(value) for value in values]
+    if not any(measures):
+        return None
+    if not (isinstance(given, str) and ":" in given):
+        return np.array([value.strip() if isinstance(value, str) else value for value in values], object)
+    units = {measure[1] for measure in measures[:2] if measure}
+    if len(units) != 1:
+        raise InputError(f"{key} is {quote(given)}, but START and STOP must have one unit, as in 30 min:60 min:4.")
+    bare = [repr(measure[0]) if measure else value for value, measure in zip(values, measures, strict=True)]
+    numbers, unit = _range(key, ":".join(bare))[0], units.pop()
+    _refuse_above(len(numbers), MOST_SLOW_SCENARIOS)
+    return np.array([f"{number:.15g} {unit}" for number in numbers], object)
 
 
 def _list(key: str, given: Any) -> tuple[np.ndarray, np.ndarray]:

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from epq_minlp.errors import InputError
 from epq_minlp.model.gap import relative_gap
-from epq_minlp.model.problem import DATA, is_own
+from epq_minlp.model.problem import DATA, choices_named, has_choices, is_own
 from epq_minlp.model.solution import Solution, Status
 from epq_minlp.solving.outcome import quickest_solution
 from epq_minlp.solving.request import GAP_SEVERAL_PRODUCTS, Request
@@ -42,6 +43,8 @@ _MANY = 100
 
 def outlook_of(subject: Subject, uncertainty: Uncertainty, request: Request) -> Outlook:
     """The scenarios. What could not fit in memory is refused here, before any solve."""
+    if subject.problem.alternatives and request.extensions:
+        raise InputError("risk cannot take alternatives together with an extension. Leave one of the two out.")
     outlook = uncertainty.outlook_for(subject, request.time_limit)
     if not _what_couples(subject, outlook.draws):
         refuse_if_too_large(outlook.draws, outlook.objective)
@@ -193,6 +196,8 @@ def _what_couples(subject: Subject, draws: Draws, is_extended_in_draws: bool = F
     has_rules = not subject.is_plain or is_extended_in_draws
     if len(problem.products) > 1 and (draws.shared(slice(1)) or has_rules):
         return "the products are coupled by shared limits or rules"
+    if has_choices(problem):
+        return f"the model has {choices_named(problem)}"
     return "the product has resources or an extension" if has_rules else None
 
 

@@ -14,10 +14,10 @@ from epq_minlp.model import fields
 from epq_minlp.model.coefficients import Number
 from epq_minlp.model.parameters import Parameters
 from epq_minlp.model.pools import Pool, column_of
-from epq_minlp.model.problem import DATA, Problem, variant_in
+from epq_minlp.model.problem import DATA, Problem, every_product, rebuilt, variant_in
 from epq_minlp.model.product import retired_by
 from epq_minlp.model.resources import AMOUNTS
-from epq_minlp.uncertainty.inputs import Input, input_behind, model_values, pools_of
+from epq_minlp.uncertainty.inputs import Input, factors_of, input_behind, model_values, pools_of
 
 #: A sample is so many independent ones, whose differences show its error.
 PARTS = 8
@@ -77,11 +77,7 @@ class Draws:
     @cached_property
     def _factors(self) -> list[np.ndarray]:
         """For each input of products, what its values are multiplied by in each product that it reaches."""
-        is_scaled = [each.is_relative and not each.name.startswith("resources.") for each in self.inputs]
-        return [
-            np.array(model_values(self.problem, each) if scaled else [1.0], float)
-            for each, scaled in zip(self.inputs, is_scaled, strict=True)
-        ]
+        return [factors_of(self.problem, each) for each in self.inputs]
 
     def columns(self, rows: slice, products: slice = slice(None)) -> dict[str, np.ndarray]:
         """The products' fields and their uncertain data: a row for each of these scenarios, or one for all."""
@@ -102,7 +98,7 @@ class Draws:
                 continue
             if each.product is None:
                 where = slice(None)
-                factor = self._factors[k][products] if each.is_relative else 1.0
+                factor = self._factors[k][products] if each.is_relative or each.unit else 1.0
             elif each.product in positions:
                 first = positions.index(each.product)
                 where = slice(first, first + 1)
@@ -151,8 +147,12 @@ class Draws:
     def _named_weights(self) -> dict[str, tuple[str, np.ndarray]]:
         """For each field or column that weighs a quantity: the name of its input, and the model's values."""
         weights = (weight for resource in self.problem.resources.values() for weight in resource.use.values())
+        count = len(self.problem.products)
         return {
-            weight: (input_behind(self.problem, weight), np.array(column_of(weight, self.problem.products), float))
+            weight: (
+                input_behind(self.problem, weight),
+                np.array(column_of(weight, every_product(self.problem))[:count], float),
+            )
             for weight in weights
             if isinstance(weight, str)
         }
@@ -199,7 +199,9 @@ class Draws:
             products.append(numbers | words | {name: getattr(product, name) for name in variant_in(self.problem).words})
         shared = {name: float(np.ravel(amount)[0]) for name, amount in self.shared(rows).items()}
         resources = {name: self._resource_at(name, rows) for name in self.problem.resources}
-        return Problem(products, shared, self.problem.integer, resources, variant_in(self.problem))
+        return rebuilt(
+            self.problem, products=products, limits=shared, resources=resources, variant=variant_in(self.problem)
+        )
 
     def _resource_at(self, name: str, rows: slice) -> dict[str, Any]:
         """As a model file would give it, in one scenario."""

@@ -18,6 +18,7 @@ from epq_minlp.model.problem import DATA, is_own
 from epq_minlp.model.solution import POLICY_KEYS, Solution
 from epq_minlp.model.variant import LOT_MULTIPLES, OWN_LIMITS
 from epq_minlp.rules.columns import PRODUCT_COLUMNS
+from epq_minlp.rules.plant_choices import COST
 from epq_minlp.rules.system import Role, Rules, Values
 from epq_minlp.solving.request import Request
 from epq_minlp.studies.breaches import of_decisions
@@ -44,9 +45,13 @@ class Additions:
     def __init__(self, rules: Rules) -> None:
         self.rules = rules
         self.is_own_cost = np.array(
-            [bool(rules.items) or name not in rules.limit_rows for name in rules.cost_names], bool
+            [
+                bool(rules.items) or (name not in rules.limit_rows and not (rules.plant and name == COST))
+                for name in rules.cost_names
+            ],
+            bool,
         )
-        self.is_own_row = rules.rows.role != Role.BUILT_IN
+        self.is_own_row = ~np.isin(rules.rows.role, (Role.BUILT_IN, Role.CHOICE))
         self.is_own_row[list(rules.limit_rows.values())] = bool(rules.items)
         self.counted = self._counted_by_equations()
 

@@ -41,6 +41,7 @@ def figures_of(
         largest_regret=float(regret.max()) if len(regret) else None,
         drivers=_drivers(draws, profits),
         products=products,
+        misses=dict(judged.misses),
     )
 
 

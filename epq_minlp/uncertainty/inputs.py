@@ -1,13 +1,24 @@
 """What can be uncertain: every number that `--set` can change."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
+
+import numpy as np
 
 from epq_minlp.errors import InputError, quote, suggest
 from epq_minlp.model import fields
 from epq_minlp.model.changes import Place
 from epq_minlp.model.pools import Pool
-from epq_minlp.model.problem import DATA, Problem, locate, locate_resource, pools_in, variant_in
+from epq_minlp.model.problem import (
+    DATA,
+    Problem,
+    every_product,
+    locate,
+    locate_choice,
+    locate_resource,
+    pools_in,
+    variant_in,
+)
 from epq_minlp.model.resources import QUANTITY_NAMES
 
 _SHARES = (*(name for name, field in fields.FIELDS.items() if field.is_share), "carrying_rate", "capacity")
@@ -25,11 +36,15 @@ class Input(NamedTuple):
     is_relative: bool = False
     #: Of a resource: a quantity under `use`, or one value of the column `for_each`.
     part: str | None = None
+    #: Of its values, if they are not in the model's.
+    unit: str | None = None
 
 
 def input_of(problem: Problem, key: str, texts: Sequence[str] = ()) -> Input:
     """`texts` are its values as they were typed, which show whether they are changes from the model's."""
     place = locate_resource(problem, key)
+    if locate_choice(problem, key) or (place and (place.extra or place.key == "extra")):
+        raise InputError(f"{quote(key)} is one of the plant's choices, which cannot be uncertain. Use `epq sweep`.")
     each = _of_resource(problem, key, place) if place else _of_product_or_limit(problem, key)
     if not _are_changes(each, texts):
         return each
@@ -39,6 +54,32 @@ def input_of(problem: Problem, key: str, texts: Sequence[str] = ()) -> Input:
     if not any(values):
         raise InputError(f"{key} is 0 or not set in the model, so no percentage changes it. Give it in numbers.")
     return each._replace(is_relative=True)
+
+
+def with_unit(problem: Problem, each: Input, units: Collection[str]) -> Input:
+    """`units` are those that stand with its values, or in its column's header."""
+    if not units or each.is_relative:
+        return each
+    if len(units) > 1:
+        raise InputError(f"{each.key} has values in {' and in '.join(sorted(units))}. Give all in one unit.")
+    if each.name not in variant_in(problem).keys:
+        raise InputError(f"{each.key} has a unit, but only a product's fields can have one here. Convert its values.")
+    each = each._replace(unit=next(iter(units)))
+    factors_of(problem, each)
+    return each
+
+
+def factors_of(problem: Problem, each: Input) -> np.ndarray:
+    """What its values are multiplied by, in each product that it reaches."""
+    if each.unit and problem.time:
+        owners = problem.products if each.product is None else [problem.products[each.product]]
+        hours = [problem.time.hours_of(product.data) for product in owners]
+        one, two = (np.array([problem.time.value_of(each.name, f"{x} {each.unit}", h) for h in hours]) for x in (1, 2))
+        if np.any(two < one):
+            raise InputError(f"{each.key} is in {each.unit}. Give it as a rate here, such as pcs/h.")
+        return one
+    is_scaled = each.is_relative and not each.name.startswith("resources.")
+    return np.array(model_values(problem, each) if is_scaled else [1.0], float)
 
 
 def model_values(problem: Problem, each: Input) -> list[float | str | None]:
@@ -58,17 +99,12 @@ def model_values(problem: Problem, each: Input) -> list[float | str | None]:
 
 def pools_of(problem: Problem, resource: str) -> Iterator[tuple[str | None, Pool]]:
     """A resource's pools, each with its value of the column `for_each`."""
-    has_labels = problem.resources[resource].for_each is not None
-    for pool in pools_in(problem):
-        if not has_labels and pool.name == resource:
-            yield None, pool
-        elif has_labels and pool.name.startswith(f"{resource}[") and pool.name not in problem.resources:
-            yield pool.name[len(resource) + 1 : -1], pool
+    return ((pool.label, pool) for pool in pools_in(problem) if pool.resource == resource)
 
 
 def input_behind(problem: Problem, column: str) -> str:
     """The name of the input that a resource means by this field or column."""
-    known = dict.fromkeys(key for product in problem.products for key in product.data)
+    known = dict.fromkeys(key for product in every_product(problem) for key in product.data)
     if column in known:
         return DATA + column
     spelt = fields.spell(column, variant_in(problem).keys)

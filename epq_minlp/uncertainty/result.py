@@ -39,6 +39,8 @@ class PolicyRisk(Result):
     #: The inputs that matter most, each with its squared correlation with the profit.
     drivers: dict[str, float]
     products: list[ProductResult] = field(repr=False)
+    #: By which share a limit is missed, in the mean of the scenarios that break it, where that is known.
+    misses: dict[str, float] = field(default_factory=dict)
 
     def to_frame(self) -> pd.DataFrame:
         """Its row of `Risk.to_frame`."""
@@ -46,7 +48,9 @@ class PolicyRisk(Result):
 
     def _row(self) -> dict[str, Any]:
         price = {"price": self.products[0].price} if len(self.products) == 1 else {}
-        figures = {key: value for key, value in vars(self).items() if key not in ("breaks", "drivers", "products")}
+        figures = {
+            key: value for key, value in vars(self).items() if key not in ("breaks", "misses", "drivers", "products")
+        }
         breaks = {f"breaks_{limit}": chance for limit, chance in self.breaks.items()}
         return price | figures | breaks | {"driver": next(iter(self.drivers), None)}
 
@@ -99,9 +103,9 @@ class Risk(Result):
 
     def prices(self) -> pd.DataFrame:
         """One row a product, with its price under each policy."""
-        own = {name: policy.products for name, policy in self.policies.items()}
-        names = {"name": [product.name for product in own.get("nominal", [])]}
-        return pd.DataFrame(names | {name: [product.price for product in products] for name, products in own.items()})
+        own = {name: {each.name: each.price for each in policy.products} for name, policy in self.policies.items()}
+        names = {"name": list(own.get("nominal", []))}
+        return pd.DataFrame(names | {name: list(map(prices.get, names["name"])) for name, prices in own.items()})
 
     def by_scenario(self) -> pd.DataFrame:
         """`profits`, after each scenario's label and its first inputs."""

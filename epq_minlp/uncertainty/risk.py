@@ -11,7 +11,7 @@ from epq_minlp.model.solution import Status
 from epq_minlp.solving.outcome import quickest_solution
 from epq_minlp.solving.request import Request, make_request
 from epq_minlp.solving.subject import subject_of
-from epq_minlp.studies.given_policy import price_policy, remarks_on
+from epq_minlp.studies.given_policy import price_today, remarks_on
 from epq_minlp.studies.printable import as_printed
 from epq_minlp.uncertainty.assessment import assess, outlook_of
 from epq_minlp.uncertainty.result import Risk
@@ -45,7 +45,7 @@ def risk(
     uncertain: key -> (low, high), drawn uniformly; "-10%:+10%" is relative to the model's value
     sales:     a sales history, whose fit gives the joint distribution of a and b; `fit` has keywords of `fit_demand`
     objective: "expected", "worst", "cvar" of the worst share `level` (by default 0.1), or "regret"
-    current:   today's policy, with each decision as for `evaluate`
+    current:   today's policy, with each decision as for `evaluate`; by default the model's
     draws:     how many quasi-random draws are taken from `uncertain` and `sales`, with `seed`
     check:     on up to five scenarios, solve the same problem with SCIP too
     """
@@ -70,7 +70,7 @@ def risk_of(
         deadline = Deadline(request.time_limit)
         subject = subject_of(problem, request)
         outlook = outlook_of(subject, uncertainty, request)
-        today = None if current is None else price_policy(subject, current, request)
+        today = price_today(subject, current, request)
         raise_if_stopped()
         nominal = quickest_solution(subject, replace(request, time_limit=deadline.for_a_solve()))
         if not nominal.has_policy:

@@ -10,10 +10,11 @@ from scipy.special import chdtri, ndtr, ndtri
 from epq_minlp.errors import InputError, quote
 from epq_minlp.model import curves
 from epq_minlp.model.problem import Problem
+from epq_minlp.model.units import measure_in
 from epq_minlp.numerals import show, to_number
 from epq_minlp.uncertainty.draws import PARTS, Draws
 from epq_minlp.uncertainty.fitted import Fitted
-from epq_minlp.uncertainty.inputs import Input, input_of
+from epq_minlp.uncertainty.inputs import Input, input_of, with_unit
 
 _MOST_NUMBERS, _MOST_SOBOL_DIMENSIONS = 60_000_000, 21_201
 Range = str | Sequence[float | str]
@@ -65,7 +66,9 @@ def _span(problem: Problem, key: str, given: Range) -> tuple[Input, float, float
             f"{key} is {quote(given)}, but a range is LOW:HIGH, such as 600:800, or -10%:+10% of the model's value."
         )
     each = input_of(problem, key, [str(end).strip() for end in ends])
-    low, high = (to_number(end, key) for end in ends)
+    measures = [measure_in(end) if problem.time else None for end in ends]
+    each = with_unit(problem, each, {measure[1] for measure in measures if measure})
+    low, high = (measure[0] if measure else to_number(end, key) for end, measure in zip(ends, measures, strict=True))
     if not -math.inf < low <= high < math.inf:
         raise InputError(
             f"the range of {key} runs from {show(low)} to {show(high)}, but needs finite ends, the lower one first."

@@ -1,7 +1,9 @@
 """Scenarios from a table: inputs as columns, and perhaps a probability."""
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +13,16 @@ import pandas as pd
 from epq_minlp.errors import InputError, quote
 from epq_minlp.files.disk import PathLike
 from epq_minlp.files.tables.cells import read_cell
+from epq_minlp.files.tables.header_units import unit_in
 from epq_minlp.files.tables.headers import refuse_repeats, without_remark
 from epq_minlp.files.tables.options import TableOptions
 from epq_minlp.files.tables.reader import Table
 from epq_minlp.model import fields
 from epq_minlp.model.problem import Problem, variant_in
+from epq_minlp.model.units import measure_in
 from epq_minlp.numerals import show, to_number
 from epq_minlp.uncertainty.draws import Draws
-from epq_minlp.uncertainty.inputs import Input, input_of, model_values
+from epq_minlp.uncertainty.inputs import Input, input_of, model_values, with_unit
 from epq_minlp.uncertainty.legality import Checked
 
 MOST_SCENARIOS = 1_000_000
@@ -39,13 +43,18 @@ class _ScenarioColumns:
         self.words = {*variant_in(problem).fields, *_PROBABILITY, *map(fields.spell, data)}
 
     def knows(self, header: str) -> bool:
-        return fields.spell(without_remark(header).rpartition(".")[2], self.words) in self.words or header.startswith(
-            "resources."
-        )
+        key = self._key_of(header)
+        return fields.spell(key.rpartition(".")[2], self.words) in self.words or header.startswith("resources.")
+
+    def _key_of(self, header: str) -> str:
+        """With `time`, a unit may follow it."""
+        is_data = any(header in product.data for product in self.problem.products)
+        has_unit = self.problem.time and not is_data and not header.startswith("resources.")
+        return re.split(r"\s*[(\[%]| per ", header)[0] if has_unit else without_remark(header)
 
     def match(self, headers: Sequence[str], chosen: Mapping[str, str]) -> dict[str, str]:
         refuse_repeats(headers, {})
-        keys = {header: without_remark(header) for header in headers if fields.spell(header) not in _LABELS}
+        keys = {header: self._key_of(header) for header in headers if fields.spell(header) not in _LABELS}
         for header, key in keys.items():
             try:
                 if fields.spell(key) not in _PROBABILITY:
@@ -72,7 +81,7 @@ def from_table(
         place = "row {}".format
         typed = {header: frame[header].iloc[:_ROWS_SEEN].dropna().tolist() for header in keys}
     else:
-        table = Table(Path(source), options, layout, MOST_SCENARIOS)
+        table = Table(Path(source), replace(options, has_time=problem.time is not None), layout, MOST_SCENARIOS)
         frame = table.read()
         keys = table.fields
         where = str(source)
@@ -89,12 +98,23 @@ def from_table(
         inputs = []
         columns = []
         for header, key in keys.items():
-            numbers = _numbers(frame[header], place)
+            measures = {cell: found for cell in frame[header].unique() if problem.time and (found := measure_in(cell))}
+            cells = (
+                frame[header].map(lambda cell, own=measures: own[cell][0] if cell in own else cell)
+                if measures
+                else frame[header]
+            )
+            numbers = _numbers(cells, place)
             if fields.spell(key) in _PROBABILITY:
-                weights = _probabilities(numbers, frame.index, place)
+                is_bare_percent = "%" in header and np.nansum(numbers) > 50
+                weights = _probabilities(numbers / 100 if is_bare_percent else numbers, frame.index, place)
                 continue
             texts = [text for cell in typed[header] if (text := str(cell).strip()) not in ("", "0", "0.0")]
-            inputs.append(input_of(problem, key, texts))
+            each = input_of(problem, key, texts)
+            units = {unit for _, unit in measures.values()}
+            if problem.time and (unit := unit_in(header[len(key) :], each.name)) and len(measures) < cells.nunique():
+                units.add(re.sub("%", "", unit).strip() if any("%" in text for text in texts) else unit)
+            inputs.append(with_unit(problem, each, units - {""}))
             columns.append(
                 1 + np.nan_to_num(numbers) if inputs[-1].is_relative else _filled(problem, inputs[-1], numbers)
             )
@@ -147,6 +167,8 @@ def _probabilities(given: np.ndarray, rows: pd.Index, place: Callable[[Any], str
 
 def _filled(problem: Problem, each: Input, values: np.ndarray) -> np.ndarray:
     """Empty cells get the model's value, where it has just one."""
+    if each.unit:
+        return values
     own = set(model_values(problem, each))
     if each.name in fields.LIMIT_KEYS and own == {None}:
         own = {math.inf}

@@ -32,6 +32,8 @@ class PricedProblems(NamedTuple):
     """The problems into which a decomposition's prices split a plant: a column for each mode of each product."""
 
     product: np.ndarray
+    #: Its position among the products of the rules, which are the ways to make the user's.
+    way: np.ndarray
     #: What a unit of each of the product's columns is worth.
     worths: np.ndarray
     #: Their columns of the kernel's table, which hold the ranges of the decisions.

@@ -40,6 +40,7 @@ class Policy:
     warnings: list[str] = field(default_factory=list)
     #: Under the user's rules, the value of each of their columns.
     values: np.ndarray | None = None
+    choices: list[str] = field(default_factory=list)
 
 
 class Witness(NamedTuple):

@@ -37,6 +37,7 @@ def examine(
     values: np.ndarray | None = None,
 ) -> Evidence:
     """What a proposal shows about the region that was searched. `values` are the solver's for the rules' columns."""
+    problem = rules.problem if rules else problem
     p = parameters_of(problem)
     counts = {str(name): int(number) for name, number in candidate.counts.items()}
     yardstick = rules.yardstick if rules else yardstick_of(p)
@@ -76,6 +77,7 @@ def examine(
 def examine_witness(problem: Problem, rules: "Rules | None", witness: Witness, reason: str | None) -> Evidence:
     """A plan that was known on the side, as the proposal of the method that found it."""
     assert witness.values is not None
+    problem = rules.problem if rules else problem
     Q, B, D = witness.values[: 3 * len(parameters_of(problem).a)].reshape(3, len(parameters_of(problem).a))
     prices = economics.price_at(parameters_of(problem), D)
     candidate = Candidate(Q, B, prices, reason=reason or "no bound proves it")

@@ -12,11 +12,14 @@ from epq_minlp.model.coefficients import Number
 from epq_minlp.model.cycles import Cycle
 from epq_minlp.model.parameters import Parameters
 from epq_minlp.model.pools import column_of
+from epq_minlp.model.price_rules import is_same_price
 from epq_minlp.model.prices_seen import at_the_edge
-from epq_minlp.model.problem import Problem, pools_in
+from epq_minlp.model.problem import Problem, every_product, made_as, pools_in
 from epq_minlp.model.product import has_scrap
+from epq_minlp.model.searched import prices_today
 from epq_minlp.model.solution import ExtensionResult, LimitResult, ProductResult
 from epq_minlp.rules.columns import DEMAND, PRICE
+from epq_minlp.verification.choices import with_choices
 from epq_minlp.verification.evidence import Policy
 from epq_minlp.verification.items import describe_items
 
@@ -59,17 +62,33 @@ def describe_under(rules: "Rules", values: np.ndarray) -> Policy:
     """The figures of a point under the user's rules, from the values of their columns."""
     if rules.items:
         return describe_items(rules, values)
-    policy, extension = describe(rules.problem, rules.p, rules.policy_of(values)), rules.result(values)
-    prices = price_of(rules.p, values[rules.of(DEMAND)], values[rules.of(PRICE)])
+    problem, ways = rules.problem, np.arange(rules.count)
+    if rules.plant:
+        problem, ways = made_as(rules.plant.problem, rules.plant.labels(values)), rules.plant.chosen(values)
+    p = rules.p.take(ways)
+    policy, extension = describe(problem, p, rules.policy_of(values)[:, ways]), rules.result(values)
+
+    prices = price_of(p, values[rules.of(DEMAND)][ways], values[rules.of(PRICE)][ways])
     # A price that a rule sets goes through the demand and back, which can cost it its last digit.
     rounded = np.array([float(f"{price:.12g}") for price in prices])
-    prices = np.where(np.abs(rounded - prices) <= 2e-14 * np.maximum(rules.p.price_size, prices), rounded, prices)
+    prices = np.where(np.abs(rounded - prices) <= 2e-14 * np.maximum(p.price_size, prices), rounded, prices)
+    prices = _as_allowed(problem, prices, p.price_size) if problem.prices else prices
     products = [
         product if price == product.price else replace(product, price=price)
         for product, price in zip(policy.products, prices.tolist(), strict=True)
     ]
     profit = sum(product.profit for product in products) - sum(extension.costs.values())
-    return replace(policy, profit=profit, products=products, extension=extension, values=values)
+    policy = replace(policy, profit=profit, products=products, extension=extension, values=values)
+    return with_choices(problem, policy) if rules.plant else policy
+
+
+def _as_allowed(problem: Problem, prices: np.ndarray, price_size: np.ndarray) -> np.ndarray:
+    """Today's prices and those of the grid to their last digit. The rules were held to a tolerance."""
+    assert problem.prices
+    on_grid = np.array([float(f"{price:.14g}") for price in problem.prices.nearest(prices)])
+    for allowed in (on_grid, prices_today(problem)) if problem.prices.has_grid else (prices_today(problem),):
+        prices = np.where(is_same_price(prices, allowed, price_size + 2e4 * prices), allowed, prices)
+    return prices
 
 
 def price_of(p: Parameters, D: Number, asked: Number = None) -> Number:
@@ -110,7 +129,7 @@ def warnings_of(problem: Problem, products: list[ProductResult], excused: Collec
     if losing := [
         product.name for product, sells in zip(products, has_price, strict=True) if sells and product.profit <= 0
     ]:
-        under = " under these limits" if problem.limits.to_dict() or problem.resources else ""
+        under = " under these limits" if problem.limits.to_dict() or problem.resources or problem.prices else ""
         what = "each" if len(losing) > 1 else "this policy"
         warnings.append(f"{listed(losing)}: not worth making{under}, as {what} earns nothing or loses money.")
     overworked = [product.name for product in products if product.utilisation > 1 + limits.TOLERANCE]
@@ -139,7 +158,7 @@ def warnings_of(problem: Problem, products: list[ProductResult], excused: Collec
     ]
     for name, resource in problem.resources.items():
         for column in resource.columns:
-            values = column_of(column, problem.products)
+            values = column_of(column, every_product(problem))[: len(products)]
             if blank := [product.name for product, value in zip(products, values, strict=True) if value is None]:
                 doubts.append(f"{listed(blank)}: {column} is not given, so it counts as none for {quote(name)}.")
     if (capacity := problem.limits.capacity or 0) > 10 * len(products):

@@ -18,7 +18,7 @@ from epq_minlp.solving.request import Request, make_request
 from epq_minlp.solving.solve import solve_subject
 from epq_minlp.solving.subject import Subject, subject_of
 from epq_minlp.studies.evaluate import is_as_good
-from epq_minlp.studies.given_policy import price_policy, remarks_on
+from epq_minlp.studies.given_policy import price_today, remarks_on
 from epq_minlp.studies.printable import as_printed, schedule_as_printed
 from epq_minlp.uncertainty.assessment import assess, outlook_of
 from epq_minlp.uncertainty.result import Risk
@@ -60,7 +60,7 @@ def report(
 
     Other keywords are those of `solve`, from `time_limit` to `verbose`.
     `time_limit` is for all the work. What it or Ctrl-C keeps off the page is named there, and in the warnings.
-    `current` is today's policy, with each decision as for `evaluate`.
+    `current` is today's policy, with each decision as for `evaluate`; by default the model's.
     `time_unit` and `currency` name the model's units. They change no number.
     With `scenarios`, `uncertain` or `sales`, and the further keywords of `risk`, it says how sure the gain is.
     With `schedule`, `machine` or `max_runs`, the plan is that of `schedule`, and the page shows its runs.
@@ -105,7 +105,7 @@ def write_report(
         deadline = findings.deadline = Deadline(request.time_limit)
         subject = findings.subject = subject_of(problem, request)
         outlook = outlook_of(subject, doubts, request) if doubts.is_meant else None
-        today = findings.today = None if current is None else price_policy(subject, current, request)
+        today = findings.today = price_today(subject, current, request)
         raise_if_stopped()
 
         in_time = replace(request, time_limit=deadline.for_a_solve())

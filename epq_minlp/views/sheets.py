@@ -27,6 +27,7 @@ def solution_sheets(problem: Problem, solution: Solution, to_read: bool = False)
     ]
     facts += [("variant", problem.variant)] if variant_in(problem) is not REWORK else []
     facts += [("integer", problem.integer), *(("warning", text) for text in solution.warnings)]
+    facts += [("choice", text) for text in solution.choices]
     facts += [("check", check.summary) for check in solution.checks]
     sheets = {
         **_product_sheets(problem, figures, solution.status.value),

@@ -9,6 +9,7 @@ from epq_minlp.model.problem import Problem, has_effect, is_own
 from epq_minlp.model.solution import POLICY_KEYS
 from epq_minlp.numerals import money
 from epq_minlp.studies.changes import WITHIN_GAP
+from epq_minlp.studies.results import CHOICES
 from epq_minlp.views.terminal import table
 
 ADVICE = "Try a global solver, a longer --time-limit or a smaller --gap."
@@ -42,7 +43,9 @@ def sensitivity_text(frame: pd.DataFrame, problem: Problem, fixed_holding_cost: 
         changed = [name.removesuffix("_percent") for name in frame if name.endswith("_percent")]
         names = {name: name for name in sorted(changed, key=lambda name: name == "profit") if name in frame}
     names |= {f"{name}_percent": f"{short} %" for name, short in names.items() if name != "holding_cost"}
-    shown = without_unmade(frame)[["parameter", "value", *names, "status", "reason"]].rename(columns=names)
+    shown = without_unmade(frame)[
+        ["parameter", "value", *names, "status", *frame.columns.intersection([CHOICES]), "reason"]
+    ].rename(columns=names)
     shown["value"] = [None if pd.isna(value) else f"{value:.6g}" for value in frame["value"]]
     shown.insert(1, "change", [f"{change:+g}%" if change else None for change in frame["change"]])
     has_note = (frame["parameter"] == "unit_cost").any() and has_effect(problem, "carrying_rate")

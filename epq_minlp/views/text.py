@@ -36,6 +36,7 @@ def solution_text(solution: Solution, more: Sequence[list[str]] = ()) -> str:
     if solution.products:
         alone = len(solution.products) == 1
         blocks.append(_policy(solution.products[0]) if alone else _policies(solution.products))
+        blocks.append(_choices(solution.choices))
         lines = [(label, money(amount + 0.0)) for label, amount in statement(solution)]
         blocks.append(["Per unit of time", *table(lines, "<>")])
         blocks += [_figures(solution.products[0]) if alone else [], _limits(solution), *_extension(solution), *more]
@@ -44,6 +45,13 @@ def solution_text(solution: Solution, more: Sequence[list[str]] = ()) -> str:
     solver = [] if solution.solver == GIVEN else [f"Status: {solution.status}. Solver: {engine_line(solution)}."]
     blocks.append([*solver, *(check.summary for check in solution.checks)])
     return "\n\n".join("\n".join(block) for block in blocks if block)
+
+
+def _choices(choices: list[str]) -> list[str]:
+    """Of many, the last ones are shown, which are the extras and the prices."""
+    left_out = len(choices) - _ROWS_SHOWN
+    more = [f"  {left_out:,} more are in -o FILE or --json"] if left_out > 0 else []
+    return ["Choices", *more, *(f"  {line}" for line in choices[-_ROWS_SHOWN:])] if choices else []
 
 
 def _policy(product: ProductResult) -> list[str]:
@@ -127,7 +135,8 @@ def _limits(solution: Solution) -> list[str]:
 
 def _allowed(limit: LimitResult) -> str:
     if limit.at_least is None:
-        return "-" if limit.limit is None else show(limit.limit)
+        extra = sum((limit.extra or {}).values())
+        return "-" if limit.limit is None else show(limit.limit) + (f" + {extra:.4g}" if extra else "")
     return (
         f"at least {show(limit.at_least)}" if limit.limit is None else f"{show(limit.at_least)} to {show(limit.limit)}"
     )

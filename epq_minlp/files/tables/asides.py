@@ -8,6 +8,7 @@ import pandas as pd
 
 from epq_minlp.errors import quote
 from epq_minlp.files.tables.totals import Totals, labels_among, says_total, unlabelled_total
+from epq_minlp.model.units import measure_in
 from epq_minlp.numerals import Misplaced, NoValue
 
 _NOTE = re.compile(r"\s*(?:[*†‡]|#\s|\(?\d\)|(?:sources?|notes?|quelle|hinweis|legend|remarks?|nb)\b)", re.IGNORECASE)
@@ -29,9 +30,9 @@ class Asides:
 
     def without(self, frame: pd.DataFrame, words: Mapping[str, list[str]]) -> pd.DataFrame:
         """`words` are the different texts in each column that has any."""
-        if frame.empty:
+        if frame.empty or not self.numeric:
             return frame
-        numbers = np.array([pd.to_numeric(frame[h], errors="coerce").to_numpy(float) for h in self.numeric]).T
+        numbers = np.array([_numbers_in(frame[header]) for header in self.numeric]).T
         kinds = self._remarks(frame, np.isfinite(numbers).sum(axis=1))
         is_data = ~np.isin(np.arange(len(frame)), list(kinds))
         labels = {k: label for k, label in self._labels(frame, words).items() if is_data[k]}
@@ -98,6 +99,14 @@ class Asides:
                 rows = np.flatnonzero(frame[header].isin(found))
                 labels |= dict(zip(rows.tolist(), frame[header].iloc[rows].tolist(), strict=True))
         return labels
+
+
+def _numbers_in(cells: pd.Series) -> np.ndarray:
+    """Those with a unit count too."""
+    numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float, copy=True)
+    for k in np.flatnonzero(np.isnan(numbers)) if cells.dtype == object else ():
+        numbers[k] = measure[0] if (measure := measure_in(cells.iat[k])) else np.nan
+    return numbers
 
 
 def _is_prose(texts: list[str]) -> bool:

@@ -10,11 +10,8 @@ import pandas as pd
 
 from epq_minlp.errors import InputError
 from epq_minlp.model.product_data import is_label
-from epq_minlp.numerals import NoValue, Unreadable, to_number
+from epq_minlp.numerals import CURRENCY, NoValue, Unreadable, to_number
 
-CURRENCY = (
-    r"(?:(?:US|R|C|A)?\$|[€£¥₹₽₩₺₪]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|IRR|kr\.?|zł|Kč)"
-)
 _DRESSED = re.compile(
     rf"([+-]?) ?(?:{CURRENCY} ?)?([+-]?)([0-9.,](?:[0-9.,' ]*[0-9.,])?)(e[+-]?[0-9]+)?(?: ?(%)| ?{CURRENCY})?",
     re.IGNORECASE,

@@ -7,13 +7,15 @@ from difflib import get_close_matches
 from typing import Protocol
 
 from epq_minlp.errors import InputError, quote
-from epq_minlp.files.tables.cells import CURRENCY
+from epq_minlp.files.tables.options import TableOptions
 from epq_minlp.model import consistency, fields
+from epq_minlp.model.units import SPANS, words_of
 from epq_minlp.model.variant import REWORK, Variant
+from epq_minlp.numerals import CURRENCY
 
 IGNORE = "ignore"
 #: Fields whose cells are not numbers.
-TEXT_FIELDS = ("name", "integer", fields.CURVE, "date", "label")
+TEXT_FIELDS = ("name", "integer", fields.CURVE, "date", "label", "alternative")
 NAME_HEADERS = ("name", "product", "product_name", "item", "sku")
 _REMARK = re.compile(r"(.+?)\s*[(\[]\s*(.*?)\s*[)\]]")
 
@@ -61,23 +63,63 @@ class ProductColumns:
     `given` are fields that come from elsewhere, and `data` are columns that are known to hold no field.
     """
 
-    def __init__(self, given: Sequence[str] = (), data: Sequence[str] = (), variant: Variant = REWORK) -> None:
+    def __init__(
+        self,
+        given: Sequence[str] = (),
+        data: Sequence[str] = (),
+        variant: Variant = REWORK,
+        options: TableOptions | None = None,
+        further: Sequence[str] = (*fields.LIMIT_KEYS, "integer"),
+    ) -> None:
         self.given = given
         self.variant = variant
-        self.known = (*(key for key in variant.keys if key not in variant.words), *fields.LIMIT_KEYS, "integer")
+        self.options = options or TableOptions()
+        self.known = (*(key for key in variant.keys if key not in variant.words), *further)
+        #: After a match: the headers that the model file gives a name as data, and those that it gives a unit.
+        self.renamed: dict[str, str] = {}
+        self.stated_units: dict[str, str] = {}
         self.data = {self._spell(name) for name in data} - {*variant.keys, *NAME_HEADERS} | set(variant.words)
 
     def _spell(self, header: str) -> str:
         return fields.spell(header, self.variant.keys)
 
     def knows(self, header: str) -> bool:
-        return self._spell(without_remark(header)) in self.known or header.swapcase() in fields.SYMBOLS
+        is_named = bool(roles_of(header, self.options.roles))
+        return is_named or self._field_of(header) in self.known or header.swapcase() in fields.SYMBOLS
+
+    def _field_of(self, header: str) -> str:
+        """By its name. A unit beside that is passed over where it can be applied, or where `fit` has kept it."""
+        plain = self._spell(without_remark(header))
+        stem = re.split(r"\s*[(\[%/]| per | in ", header)[0]
+        may_have_unit = (
+            self.options.has_time or ("_" in stem and stem in self.known) or words_of(header[len(stem) :]) == ["%"]
+        )
+        return self._spell(stem) if plain not in self.known and may_have_unit and len(stem) > 1 else plain
+
+    def _by_roles(self, headers: Sequence[str]) -> dict[str, str]:
+        settled = {}
+        for header in headers:
+            roles = [split_role(role) for role in roles_of(header, self.options.roles)]
+            own = [
+                (self._spell(name), unit) for name, unit in roles if self._spell(name) in (*self.known, fields.CURVE)
+            ]
+            if len(own) > 1:
+                raise InputError(f"columns gives {quote(header)} two fields of a product. Keep one.")
+            if own:
+                settled[header], unit = own[0]
+                self.stated_units |= {} if unit is None else {header: unit}
+            elif roles:
+                settled[header] = IGNORE
+                self.renamed[header] = header if roles[0][0] == IGNORE else roles[0][0]
+        return settled
 
     def match(self, headers: Sequence[str], chosen: Mapping[str, str]) -> dict[str, str]:
         settled = {header: IGNORE for header in headers if self._spell(header) in self.data}
-        settled |= _chosen(headers, chosen, self.known)
+        settled |= self._by_roles(headers) | _chosen(headers, chosen, self.known)
         free = [header for header in headers if header not in settled]
-        matched = {h: name for h in free if (name := self._spell(without_remark(clean(h)))) in self.known}
+        matched = {h: name for h in free if (name := self._field_of(clean(h))) in self.known}
+        if self.options.roles:  # What the model file says comes before what a name suggests.
+            matched = {header: name for header, name in matched.items() if name not in settled.values()}
         matched |= settled
         # A symbol in the wrong case counts, unless its field is there already: B beside b is a backorder level.
         taken = set(matched.values())
@@ -90,8 +132,7 @@ class ProductColumns:
         absent = [name for name in self.known if name not in matched.values() and name != "name"]
         near = {h: meant for h in headers if h not in matched and (meant := _near(h, absent))}
         faults = [
-            f"the column {quote(header)} is not known, but is close to {name}. Rename it, or give "
-            f'--column "{header}={name}" or --column "{header}={IGNORE}".'
+            f"the column {quote(header)} is not known, but is close to {name}. {self._advice(header, name)}"
             for header, name in near.items()
         ]
         if consistency.has_holding_parts(self.variant):
@@ -110,6 +151,33 @@ class ProductColumns:
         if faults:
             raise InputError(*faults)
         return {header: matched[header] for header in headers if matched.get(header, IGNORE) != IGNORE}
+
+    def _advice(self, header: str, name: str) -> str:
+        ignoring = f'--column "{header}={IGNORE}"'
+        if not self.options.has_time and SPANS.keys() & set(words_of(header)[1:]):
+            return (
+                "If its unit is not the model's own, name it in a model file that has time, which converts it: "
+                f'time: {{unit: year, working_hours: 3680}} and columns: {{"{header}": {name}}}. '
+                f'Otherwise give --column "{header}={name}" or {ignoring}.'
+            )
+        return f'Rename it, or give --column "{header}={name}" or {ignoring}.'
+
+
+def roles_of(header: str, roles: Mapping[str, Sequence[str]]) -> Sequence[str]:
+    """What a model file's `columns` says that it holds."""
+    if header in roles or not roles:
+        return roles.get(header, ())
+    return next((own for typed, own in roles.items() if is_same_header(typed, header)), ())
+
+
+def is_same_header(typed: str, header: str) -> bool:
+    return clean(typed).casefold() == clean(header).casefold()
+
+
+def split_role(role: str) -> tuple[str, str | None]:
+    """The name, and the unit that may follow it in brackets."""
+    found = _REMARK.fullmatch(role.strip())
+    return (found[1], found[2]) if found else (role.strip(), None)
 
 
 def _chosen(headers: Sequence[str], chosen: Mapping[str, str], known: tuple[str, ...]) -> dict[str, str]:

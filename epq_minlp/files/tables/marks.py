@@ -1,4 +1,4 @@
-"""What a sheet holds besides values: errors, merged cells, hidden rows and currency formats."""
+"""What a sheet holds besides values: errors, merged cells, hidden rows, and currency and percent formats."""
 
 import re
 from dataclasses import dataclass, field
@@ -16,6 +16,7 @@ _ADDRESS = re.compile(r"\$?([A-Z]{1,3})\$?(\d+)")
 _TRUE = ("1", "true")
 #: Formats that an xlsx file names by number alone. Only their kind matters here.
 _BUILT_IN_DATES = {str(number): "d" for number in (*range(14, 23), 45, 47)} | {"46": "[h]"}
+_BUILT_IN_PERCENT = {"9": "0%", "10": "0.00%"}
 _DURATION = re.compile(r"\[(h+|m+|s+)\]", re.IGNORECASE)
 #: In a format: quoted or escaped text, padding, and colours or conditions.
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
@@ -29,6 +30,7 @@ class Marks:
     merged: list[tuple[Place, Place]] = field(default_factory=list)
     hidden_rows: list[int] = field(default_factory=list)
     currencies: dict[Place, str] = field(default_factory=dict)
+    percents: set[Place] = field(default_factory=set)
     impossible_dates: list[Place] = field(default_factory=list)
     #: How far the cells with a value reach.
     rows: int = 0
@@ -57,9 +59,13 @@ def _local(name: str) -> str:
 def xlsx_formats(styles: ElementTree.Element) -> dict[str, str]:
     """The number format of each cell style, by its number."""
     own = {each.get("numFmtId", ""): each.get("formatCode", "") for each in styles.iterfind(".//{*}numFmt")}
-    codes = _BUILT_IN_DATES | own
+    codes = _BUILT_IN_DATES | _BUILT_IN_PERCENT | own
     cell_styles = styles.iterfind(".//{*}cellXfs/{*}xf")
     return {str(k): codes.get(each.get("numFmtId", ""), "") for k, each in enumerate(cell_styles)}
+
+
+def _is_percent(code: str) -> bool:
+    return "%" in code and "%" in _LITERAL.sub("", code)
 
 
 def _is_impossible_date(code: str, number: float) -> bool:
@@ -98,6 +104,8 @@ def xlsx_marks(xml: IO[bytes], formats: dict[str, str], is_stale: bool) -> Marks
             elif sign := currencies.get(cell.get("s", "")):
                 marks.currencies[row, column] = sign
             code = formats.get(cell.get("s", ""))
+            if code and _is_percent(code):
+                marks.percents.add((row, column))
             if code and kind in (None, "n") and _is_impossible_date(code, float(parts.get("v") or 0)):
                 marks.impossible_dates.append((row, column))
         element.clear()
@@ -137,6 +145,10 @@ def _mark_ods_row(marks: Marks, cells: ElementTree.Element, row: int, repeats: i
             marks.errors |= dict.fromkeys(places, text or UNCALCULATED)
         elif sign := currency_in(own.get("currency", "")):
             marks.currencies[row, column] = sign
+        if "percentage" in (value for key, value in cell.items() if _local(key) == "value-type"):
+            marks.percents.update(
+                (row + i, column + j) for i in range(min(repeats, 1000)) for j in range(min(width, 1000))
+            )
         spans = [int(own.get(f"number-{side}-spanned", 1)) for side in ("rows", "columns")]
         if max(spans) > 1:
             marks.merged.append(((row, column), (row + spans[0] - 1, column + spans[1] - 1)))
@@ -166,6 +178,8 @@ def xls_marks(path: Path) -> dict[str, Marks]:
                         marks.errors[row, column] = xlrd.error_text_from_code.get(cell.value, "an error")
                     elif cell.ctype == xlrd.XL_CELL_NUMBER and (sign := signs[cell.xf_index]):
                         marks.currencies[row, column] = sign
+                    elif cell.ctype == xlrd.XL_CELL_NUMBER and _is_percent(codes[cell.xf_index]):
+                        marks.percents.add((row, column))
                     elif cell.ctype == xlrd.XL_CELL_DATE and _is_impossible_date(codes[cell.xf_index], cell.value):
                         marks.impossible_dates.append((row, column))
     for marks, places in zip(sheets.values(), uncalculated_cells(path), strict=False):

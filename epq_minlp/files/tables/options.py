@@ -1,6 +1,6 @@
 """What a user can say about a table where the file itself leaves it open."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from epq_minlp.errors import InputError, quote
@@ -21,6 +21,10 @@ class TableOptions:
     #: Whether each row is a problem of its own, and so may have a currency of its own.
     rows_apart: bool = False
     rows_per_chunk: int | None = None
+    #: A model file's `columns`: header -> what it holds in the model's tables. A table need not have them all.
+    roles: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    #: Whether the model has `time`, so that units can be converted.
+    has_time: bool = False
 
     def __post_init__(self) -> None:
         mark = {"point": ".", "dot": ".", "comma": ","}.get(str(self.decimal).lower(), self.decimal)

@@ -1,9 +1,11 @@
-"""A table of products, as the entries of a model file."""
+"""A table of products or of their alternatives, as the entries of a model file."""
 
+import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -11,6 +13,7 @@ from epq_minlp.errors import EpqWarning, InputError, quote
 from epq_minlp.files.tables.headers import ProductColumns
 from epq_minlp.files.tables.options import TableOptions
 from epq_minlp.files.tables.reader import Table
+from epq_minlp.model.alternatives import FIXED_COST, LABEL
 from epq_minlp.model.curve_column import with_curve_column
 from epq_minlp.model.fields import CURVE, spell
 from epq_minlp.model.frames import unused_columns
@@ -21,32 +24,64 @@ MOST_PRODUCTS = 200_000
 MOST_BYTES = 256 * 2**20
 
 
+class Rows(NamedTuple):
+    #: Each row's place, for messages, and its keys.
+    entries: list[tuple[str, dict[str, Any]]]
+    headers: list[str]
+    #: The fields whose columns were in percent.
+    in_percent: list[str]
+
+
 def product_rows(
     path: Path, options: TableOptions, variant: Variant, named: Sequence[str] = (), given: Sequence[str] = ()
-) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each row's place, for messages, and its fields. `named` are the columns that resources use, and
-    `given` the fields that come from elsewhere.
-    """
-    table = Table(path, options, ProductColumns(given, named, variant), MOST_PRODUCTS, MOST_BYTES)
+) -> Rows:
+    """`named` are the columns that the model uses, and `given` the fields that come from elsewhere."""
+    layout = ProductColumns(given, named, variant, options)
+    table = Table(path, options, layout, MOST_PRODUCTS, MOST_BYTES)
     if shared := [header for header, field in table.fields.items() if field not in (*variant.keys, CURVE)]:
         raise InputError(
             f"{path}: the column {quote(shared[0])} is not a product's own. Set it in a model file or with --set, "
             "or use `epq batch` to solve each row as a problem of its own."
         )
-    frame = table.read()
+    return _rows_of(table, layout, options, named)
+
+
+def alternative_rows(path: Path, options: TableOptions, variant: Variant, named: Sequence[str]) -> Rows:
+    """An empty cell leaves the product's own value. `named` are the columns of data that are known."""
+    options = replace(options, columns={}, sheet=None)
+    layout = ProductColumns(variant.required, named, variant, options, further=(LABEL, FIXED_COST))
+    table = Table(path, options, layout, MOST_PRODUCTS, MOST_BYTES)
+    if missing := [key for key in ("name", LABEL) if key not in table.fields.values()]:
+        raise InputError(*(f"{path}: there is no column {key}. Add it." for key in missing))
+    rows = _rows_of(table, layout, options, named)
+    for _, entry in rows.entries:
+        entry["data"] = {key: value for key, value in entry["data"].items() if value is not None}
+    return rows
+
+
+def _rows_of(table: Table, layout: ProductColumns, options: TableOptions, named: Sequence[str]) -> Rows:
+    variant, frame = layout.variant, table.read()
     used = {spell(name) for name in named}
     if CURVE not in used | {spell(header) for header in options.columns}:
         table.fields = with_curve_column(frame, table.fields)
-    others, used = (
-        [header for header in frame if header not in table.fields],
-        used | {CURVE, *FIT_COLUMNS, *variant.words},
-    )
-    if unused := [
-        header for header in others if header not in options.columns and spell(header, variant.keys) not in used
-    ]:
-        warnings.warn(f"{path}: {unused_columns(unused)}", EpqWarning, stacklevel=2)
+    others = [header for header in frame if header not in table.fields]
+    used |= {CURVE, *FIT_COLUMNS, *variant.words}
+    is_named = {*options.columns, *layout.renamed}
+    if unused := [header for header in others if header not in is_named and spell(header, variant.keys) not in used]:
+        warnings.warn(f"{table.path}: {unused_columns(unused)}", EpqWarning, stacklevel=3)
+
     known = frame[list(table.fields)].rename(columns=table.fields)
-    data = {header: table.as_data(frame[header]) for header in others}
+    data = {layout.renamed.get(header, header): table.as_data(frame[header]) for header in others}
+    units = {table.fields[header]: unit for header, unit in table.units.of_time.items() if options.has_time}
+    entries = []
     for k, (row, cells) in enumerate(zip(known.index, known.to_dict("records"), strict=True)):
         own = {field: cell for field, cell in cells.items() if not pd.isna(cell)}
-        yield f", {table.source.place(row)}", own | {"data": {header: column[k] for header, column in data.items()}}
+        own |= {field: f"{x!r} {unit}" for field, unit in units.items() if _is_finite(x := own.get(field))}
+        entries.append(
+            (f", {table.source.place(row)}", own | {"data": {key: column[k] for key, column in data.items()}})
+        )
+    return Rows(entries, table.headers, list(table.units.percent.values()))
+
+
+def _is_finite(cell: object) -> bool:
+    return isinstance(cell, float) and math.isfinite(cell)

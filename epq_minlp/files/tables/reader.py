@@ -20,6 +20,7 @@ from epq_minlp.files.tables.asides import Asides
 from epq_minlp.files.tables.cells import Ambiguous, DecimalMark, Reading, as_data, read_cell, with_leading_sign
 from epq_minlp.files.tables.currencies import Money
 from epq_minlp.files.tables.damage import EMPTY, mark_overlong_rows, refuse_swallowed_rows
+from epq_minlp.files.tables.header_units import ColumnUnits, unit_in
 from epq_minlp.files.tables.headers import TEXT_FIELDS, Layout, ProductColumns, clean
 from epq_minlp.files.tables.marks import column_letters
 from epq_minlp.files.tables.options import SHEET_SUFFIXES, TABLE_SUFFIXES, TEXT_SUFFIXES, TableOptions
@@ -33,6 +34,7 @@ MOST_ROWS = 100_000_000
 _GUARD = re.compile(r"^'(?=[=+\-@\t\r])")
 #: In cells that are joined by NULs, what `_texts` may have to change.
 _UNTIDY = re.compile(rf"\0[\s']|{EMPTY}")
+_MEASURE = re.compile(r"\s*(?P<number>[^\w\s]?\d(?:[\d.,' ]*\d)?)\s*(?P<unit>[^\d\s.,:].*?)\s*")
 
 
 def read_table(
@@ -92,6 +94,8 @@ class Table:
             if len(self._named) > MOST_COLUMNS:
                 raise InputError(f"the table has more than {MOST_COLUMNS:,} columns. Remove those that are not needed.")
             self.fields = layout.match(list(self._named.values()), options.columns)
+            self.units = ColumnUnits(self._unit_texts(layout), options, source, self._warn)
+        self._has_time = options.has_time
         self._is_text, self._reads_ahead = source.is_text, options.rows_per_chunk is not None
         self._numeric = [k for k, name in self._named.items() if self.fields.get(name, "name") not in TEXT_FIELDS]
         self.money = Money(source, {k: self._named[k] for k in self._numeric}, options.rows_apart)
@@ -107,6 +111,14 @@ class Table:
             for k in range(len(source.headers) - self._is_text)
             if k in self._named or ((k < last or not self._is_text) and any(_has(row, k) for row in source.sample))
         }
+
+    def _unit_texts(self, layout: Layout) -> dict[str, tuple[str, str]]:
+        """Only a product's fields have units."""
+        if not isinstance(layout, ProductColumns):
+            return {}
+        numeric = {header: field for header, field in self.fields.items() if field not in TEXT_FIELDS}
+        texts = {header: layout.stated_units.get(header, unit_in(header, field)) for header, field in numeric.items()}
+        return {header: (numeric[header], text) for header, text in texts.items() if text}
 
     def keep_only(self, headers: Container[str]) -> None:
         """Spare the time that other columns take."""
@@ -172,6 +184,8 @@ class Table:
         others = {k: cells.dropna().tolist() for k, cells in different.items()}
         words = {k: _words(cells) for k, cells in others.items()}
         readings = {text: read_cell(with_leading_sign(text)) for k in unparsed for text in words[k]}
+        measures = {text: found for text, reading in readings.items() if (found := self._measure(text, reading))}
+        readings |= {text: read_cell(found["number"]) for text, found in measures.items()}
         self._mark.learn(readings.values())
         if self._is_text and parsed_with and not self._mark.declared and self._mark.proven - {parsed_with}:
             raise InputError(
@@ -186,13 +200,27 @@ class Table:
                 columns[header] = pd.Series(raw[k].to_numpy(float, na_value=math.nan), raw.index)
             else:
                 columns[header] = raw[k] if self._is_typed else _texts(raw[k], others[k], different[k].hasnans)
+            if measures and k in unparsed:
+                pairs = zip(columns[header].tolist(), raw[k].tolist(), strict=True)
+                with_units = [
+                    f"{x!r} {measures[cell]['unit']}" if cell in measures and isinstance(x, float) else x
+                    for x, cell in pairs
+                ]
+                columns[header] = pd.Series(with_units, raw.index, object)
+            if header in self.units.percent:
+                columns[header] = self.units.applied(columns[header], k, raw[k].tolist())
         frame = pd.DataFrame(columns, copy=False)
         if self._is_text:
             refuse_swallowed_rows(raw, words, self._kept, len(self._numeric))
-            mark_overlong_rows(raw.loc[:, max(self._named) + 1 :], frame, self._named[self._numeric[0]])
+            for k in self._numeric[:1]:
+                mark_overlong_rows(raw.loc[:, max(self._named) + 1 :], frame, self._named[k])
         if all(frame[self._kept[k]].hasnans for k in self._numeric) and frame.iloc[:, 0].hasnans:
             frame = frame[frame.notna().any(axis=1)]
         return frame, {self._kept[k]: own for k, own in words.items()}
+
+    def _measure(self, text: str, reading: Reading) -> re.Match[str] | None:
+        """A cell that is a number and a unit, where units can be converted."""
+        return _MEASURE.fullmatch(text) if self._has_time and reading == (None, None) else None
 
     def _refuse_errors_as_words(self, frame: pd.DataFrame, words: Mapping[str, list[str]]) -> None:
         for header in (header for header, field in self.fields.items() if field in TEXT_FIELDS):

@@ -45,6 +45,8 @@ class Source:
     is_text: bool = False
     #: The currencies that cells are formatted with, by row number and column.
     currencies: dict[tuple[int, int], str] = field(default_factory=dict)
+    #: The cells that are formatted as percent, and so hold a share.
+    percents: set[tuple[int, int]] = field(default_factory=set)
     warnings: list[str] = field(default_factory=list)
 
     def place(self, row: int) -> str:
@@ -193,6 +195,8 @@ def _in_memory(sheet: Sheet, header: Header, layout: Layout, usual_mark: str | N
     headers = [as_text(cell) for cell in rows[position]] if rows else []
     source = Source(headers, list(body[:1000]), chunks, usual_mark, lambda: len(body), position + 1, header.is_sideways)
     source.currencies = {(row + 1, k): sign for (row, k), sign in currencies.items() if row > position}
+    percents = (place[::-1] if header.is_sideways else place for place in marks.percents)
+    source.percents = {(row + 1, k) for row, k in percents}
     if banners:
         more = f" So are {len(banners) - 1:,} more." if len(banners) > 1 else ""
         first = min(banners)

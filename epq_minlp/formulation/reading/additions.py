@@ -20,7 +20,8 @@ from epq_minlp.formulation.reading.domains import keep_to_domain, span_of
 from epq_minlp.formulation.reading.expressions import ExpressionReader, Node
 from epq_minlp.formulation.reading.integrity import BLOCKS, located
 from epq_minlp.formulation.reading.ratios import cleared
-from epq_minlp.rules.builder import INF, Builder
+from epq_minlp.rules.builder import INF
+from epq_minlp.rules.choice_builder import builder_for
 from epq_minlp.rules.columns import PRODUCT_COLUMNS
 from epq_minlp.rules.ordered_sets import Relation, keep_to_a_window
 from epq_minlp.rules.polynomial import Polynomial
@@ -29,7 +30,7 @@ from epq_minlp.rules.system import ALWAYS, Rules
 
 class Reader:
     def __init__(self, model: PlantModel) -> None:
-        self.model, self.builder = model, Builder(model.blueprint.problem)
+        self.model, self.builder = model, builder_for(model.blueprint.problem)
         self.expressions = ExpressionReader(self.builder, self._leaf)
         self.positions = {id(item): k for k, item in enumerate(model.product.values())}
         self.ours = {id(part) for part, _ in model.blueprint.expressions}
@@ -101,7 +102,7 @@ class Reader:
             item.name_of(node) or id(node) in self.ours or node.local_name.startswith(YIELDING)
         )
         if is_quantity and id(item) in self.positions:
-            return self.builder.quantities.named(node.local_name.removeprefix(YIELDING), self.positions[id(item)])
+            return self.builder.quantity(node.local_name.removeprefix(YIELDING), self.positions[id(item)])
         if not node.is_variable_type():
             return None
         if node not in self.variables and node.model() is not self.model:
@@ -144,10 +145,10 @@ class Reader:
             return
         span = span_of(variable, *(not is_derived for is_derived in item.has_derived(name)))
         if span.lower > (-INF if name == "profit" else 0.0) or span.upper < INF:
-            builder.require(builder.quantities.named(name, k), *span, f"the bounds of {variable.name}")
+            builder.require(builder.quantity(name, k), *span, f"the bounds of {variable.name}")
             self.is_extended = True
         if not (variable.is_integer() if is_whole else variable.is_continuous()):
-            keep_to_domain(builder, builder.quantities.named(name, k), variable, f"the domain of {variable.name}")
+            keep_to_domain(builder, builder.quantity(name, k), variable, f"the domain of {variable.name}")
             self.is_extended = True
 
     def _block(self, block: BlockData, guard: int) -> None:

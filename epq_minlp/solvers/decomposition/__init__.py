@@ -20,9 +20,9 @@ class Decomposition:
     stops_itself = True
 
     def solve(self, problem: Problem, settings: Settings) -> Candidate:
-        from epq_minlp.rules.builder import Builder
+        from epq_minlp.rules.choice_builder import builder_for
 
-        return self.solve_rules(Builder(problem).finish(), settings)
+        return self.solve_rules(builder_for(problem).finish(), settings)
 
     def solve_rules(self, rules: "Rules", settings: Settings) -> Candidate:
         from epq_minlp.solvers.decomposition.proposal import propose
@@ -42,4 +42,4 @@ class ExactUnderRules(Exact):
         from epq_minlp.solvers.decomposition.proposal import propose
 
         refuse_unknown_options(settings, ())
-        return propose(rules, settings, may_compile=False) if rules.count == 1 else not_applicable(FOR_ONE_PRODUCT)
+        return propose(rules, settings, may_compile=False) if rules.owner[-1] == 0 else not_applicable(FOR_ONE_PRODUCT)

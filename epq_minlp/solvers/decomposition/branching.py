@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epq_minlp.model import economics
+from epq_minlp.model.price_rules import is_same_price
 from epq_minlp.rules.columns import PRICE
 from epq_minlp.rules.system import ALWAYS
 from epq_minlp.solvers.decomposition.modes import ENDS, tidy
@@ -62,8 +64,15 @@ class Spread:
         self.mean = np.clip((self.weights[:, None, :] * self.points).sum(axis=0), self.low, self.high)
         width = self.high - self.low
         self.shares = width[:3] / np.maximum(self.high[[0, 0, 2]], 1e-300)
-        #: The products whose offers mix two modes, or two peaks.
+        #: The products whose offers mix two modes, two peaks, or two prices of a grid.
         self.is_between_peaks = (width[MODE] > 0) | ((self.shares[2] > _JUMP) & (self.shares[:2] > 0).any(axis=0))
+        if plant.grid:
+            mode = self.low[MODE].astype(int)
+            p = plant.p_of(mode)
+            cheapest, dearest = economics.price_at(p, self.high[2]), economics.price_at(p, self.low[2])
+            self.is_between_peaks |= plant.modes.is_on_grid[mode] & ~is_same_price(
+                cheapest, dearest, 4e2 * p.price_size
+            )
 
     def mean_point(self) -> np.ndarray:
         """The rows Q, B, D and S."""
@@ -136,6 +145,9 @@ class Spread:
         plant = self.plant
         step = (self.node.table[ROW["step"], plant.firsts[k]], float(plant.rules.problem.integer), 0.0, 1.0)[axis]
         low, high = self.low[axis, k], self.high[axis, k]
+        if axis == MODE and plant.modes.way[int(low)] != (way := plant.modes.way[int(high)]):
+            first = int(np.searchsorted(plant.modes.way, way))
+            return [Cut(axis, k, high=first - 1), Cut(axis, k, low=first)]
         # Staying clear of the ends keeps a lopsided mixture from shaving off slivers for ever.
         split = float(np.clip(self.mean[axis, k], low + 0.2 * (high - low), high - 0.2 * (high - low)))
         split = math.floor(split / step) * step if step else split

@@ -15,6 +15,7 @@ from epq_minlp.solvers.decomposition.combinations import compiled_search
 from epq_minlp.solvers.decomposition.modes import ENDS
 from epq_minlp.solvers.decomposition.offers import beside_products, search, worths_at
 from epq_minlp.solvers.decomposition.plant import Node
+from epq_minlp.solvers.decomposition.price_grid import Grid
 from epq_minlp.solvers.decomposition.pricing import Dual, allowed
 from epq_minlp.solvers.decomposition.recovery import Incumbent, pinned
 from epq_minlp.solvers.exact.clock import wait_for_compiler
@@ -39,7 +40,7 @@ class _Policies(NamedTuple):
     """In order of their product."""
 
     mode: np.ndarray
-    #: Their columns of the kernel's table, with Q and B fixed.
+    #: Their columns of the kernel's table, with Q and B fixed, and a price that lies on a grid.
     table: np.ndarray
     #: Whether these are all that lose less than the depth.
     are_all: bool
@@ -124,11 +125,13 @@ class Lattice:
         kept = []
         count = 0
         while len(mode) and count + len(mode) <= _MOST_POLICIES:
-            found = search(plant, table, worths[:, mode])
+            found = search(plant, table, worths[:, mode], mode)
             if least is None:
                 least = np.maximum.reduceat(found.bound, plant.firsts) - depth
             is_alive = found.bound >= least[product[mode]]
             is_wide = table[ENDS[:2, 0]] < table[ENDS[:2, 1]]
+            has_prices = is_alive & plant.modes.is_on_grid[mode] & (table[ENDS[2, 0]] < table[ENDS[2, 1]])
+            is_alive &= ~has_prices
             is_done = is_alive & ~is_wide.any(axis=0)
             kept.append((mode[is_done], table[:, is_done]))
             count += int(is_done.sum())
@@ -136,6 +139,8 @@ class Lattice:
                 _cut_up(mode[chosen], table[:, chosen], axis, found[axis][chosen])
                 for axis, chosen in enumerate((is_alive & is_wide[0], is_alive & ~is_wide[0] & is_wide[1]))
             ]
+            if plant.grid and has_prices.any():
+                parts.append(_by_price(plant.grid, mode[has_prices], table[:, has_prices], found.D[has_prices]))
             mode = np.concatenate([part[0] for part in parts])
             table = np.hstack([part[1] for part in parts])
         modes = np.concatenate([part[0] for part in kept])
@@ -156,7 +161,7 @@ class Lattice:
         tops: list[float] = []
 
         def add(prices: np.ndarray) -> None:
-            values = search(plant, policies.table, worths_at(plant, prices)[:, policies.mode]).bound
+            values = search(plant, policies.table, worths_at(plant, prices)[:, policies.mode], policies.mode).bound
             best = np.maximum.reduceat(values, firsts)
             top = float(best.sum()) + beside_products(plant, self.node, self.limits, prices)
             if math.isfinite(top):
@@ -206,8 +211,8 @@ class Lattice:
 
     def _solve(self, policies: _Policies, chosen: np.ndarray, floor: float) -> np.ndarray | None:
         """A combination's own best prices; None if it has been solved before."""
-        Q, B = policies.table[ENDS[:2, 0]][:, chosen]
-        choice = np.array([Q, B, 0 * Q, policies.mode[chosen]])
+        Q, B, D = policies.table[ENDS[:, 0]][:, chosen]
+        choice = np.array([Q, B, D, policies.mode[chosen]])
         if choice.tobytes() in self._solved:
             return None
         node = pinned(self.plant, self.node, choice, self.variables)
@@ -225,6 +230,13 @@ def _undominated(losses: np.ndarray, product: np.ndarray, lot: np.ndarray) -> np
     is_best = np.append(True, (np.diff(product[order]) != 0) | (np.diff(lot[order]) != 0))
     best = order[np.flatnonzero(is_best)[np.cumsum(is_best) - 1]]
     return order[is_best | (losses[order] < losses[best]).any(axis=1)]
+
+
+def _by_price(grid: Grid, mode: np.ndarray, table: np.ndarray, D: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each range of prices on a grid as its best one, and the two ranges beyond that."""
+    alone = table.copy()
+    alone[ENDS[2]] = D
+    return np.tile(mode, 3), np.hstack([alone, grid.beside(mode, table, D)])
 
 
 def _cut_up(mode: np.ndarray, table: np.ndarray, axis: int, best: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

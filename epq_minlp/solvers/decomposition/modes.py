@@ -10,8 +10,10 @@ from epq_minlp.model import curves, economics
 from epq_minlp.model.fields import FARTHEST
 from epq_minlp.model.parameters import Parameters
 from epq_minlp.rules.columns import DEMAND, LEVEL, LOT, PEAK, PRICE, SETUPS
+from epq_minlp.rules.plant_choices import NONE
 from epq_minlp.rules.system import ALWAYS, Role, Rules
 from epq_minlp.solvers.decomposition.private import WIDTH, Private
+from epq_minlp.solvers.decomposition.ways import choices_in_modes, is_ruled_out
 from epq_minlp.solvers.exact import kernel
 from epq_minlp.solvers.exact.kernel import ROW
 
@@ -21,9 +23,16 @@ _ROUNDING = 4e-15
 
 
 class Modes(NamedTuple):
-    """A product without private variables has one mode. Entry q * modes + m is entry q of a line of mode m."""
+    """A mode is a way to make a product, with its private whole numbers set, at today's price or at a new one.
+
+    Entry q * modes + m is entry q of a line of mode m.
+    """
 
     product: np.ndarray
+    #: Its position among the products of the rules.
+    way: np.ndarray
+    #: Whether its price must lie on the grid of the price rules.
+    is_on_grid: np.ndarray
     table: np.ndarray
     #: Each column of the rules, in terms of the entries. It is 0 for variables that are not private.
     columns: sparse.csr_array
@@ -40,21 +49,24 @@ def modes_of(rules: Rules, low: np.ndarray, high: np.ndarray, private: dict[int,
     counts = np.ones(rules.count, int)
     for k, block in private.items():
         counts[k] = max(len(block.modes), 1)
-    product = np.repeat(np.arange(rules.count), counts)
+    may_stay = rules.plant.prices.stays != NONE if rules.plant else np.zeros(rules.count, bool)
+    counts *= 1 + may_stay
+    way = np.repeat(np.arange(rules.count), counts)
     first = np.cumsum(counts) - counts
-    p = rules.p.take(product)
-    total = len(product)
-    table = _table(rules, p, low, high, product)
+    p = rules.p.take(way)
+    total = len(way)
+    stays = may_stay[way] & (np.arange(total) - first[way] >= counts[way] // 2)
+    table = _table(rules, p, low, high, way)
     entries = np.arange((WIDTH - 1) * total)
-    lifted = [(entries // total * rules.count + product[entries % total], entries, np.ones(len(entries)))]
+    lifted = [(entries // total * rules.count + way[entries % total], entries, np.ones(len(entries)))]
     kept: list[tuple[int, np.ndarray, float, float]] = []
     replaced = np.zeros(len(rules.rows.names), bool)
 
     for k, block in private.items():
         replaced[block.rows] = True
         if not block.modes:
-            kernel.rule_out(table, first[k])
-        for m, mode in enumerate(block.modes, first[k]):
+            kernel.rule_out(table, way == k)
+        for m, mode in enumerate(block.modes * (1 + may_stay[k]), first[k]):
             variables, places = np.nonzero(mode.variables)
             lifted.append((block.columns[variables], places * total + m, mode.variables[variables, places]))
             for line, lower, upper in zip(mode.lines, mode.lower, mode.upper, strict=True):
@@ -67,6 +79,12 @@ def modes_of(rules: Rules, low: np.ndarray, high: np.ndarray, private: dict[int,
                 _absorbed(table[:, m], p.take(m), line, rules.rows.lower[row], rules.rows.upper[row]) for m in modes
             ]
             replaced[row] = all(taken)
+    is_on_grid = np.zeros(total, bool)
+    if rules.plant:
+        _hold_todays_prices(table, p, np.where(stays, rules.plant.searched.today[way], np.nan))
+        lifted += choices_in_modes(rules, rules.plant, way, stays)
+        kernel.rule_out(table, is_ruled_out(rules.plant, way, stays, low, high))
+        is_on_grid = (rules.plant.prices.steps[way] != NONE) & ~stays
     tidy(table, rules.problem.integer)
 
     rows, places, weights = map(np.concatenate, zip(*lifted, strict=True))
@@ -80,8 +98,27 @@ def modes_of(rules: Rules, low: np.ndarray, high: np.ndarray, private: dict[int,
     matrix.eliminate_zeros()
     lower, upper = (np.where(np.isfinite(side), 0.0, side) for side in (lower, upper))
     return Modes(
-        product=product, table=table, columns=columns, lines=matrix, lower=lower, upper=upper, replaced=replaced
+        product=rules.owner[way],
+        way=way,
+        is_on_grid=is_on_grid,
+        table=table,
+        columns=columns,
+        lines=matrix,
+        lower=lower,
+        upper=upper,
+        replaced=replaced,
     )
+
+
+@np.errstate(all="ignore")
+def _hold_todays_prices(table: np.ndarray, p: Parameters, prices: np.ndarray) -> None:
+    """A price of NaN holds nothing."""
+    first, last = ENDS[DEMAND]
+    D = np.where(np.isnan(prices), np.nan, economics.demand_at(p, prices))
+    table[first], table[last] = np.fmax(table[first], D), np.fmin(table[last], D)
+    is_free = economics.has_free_price(p, D)
+    kernel.rule_out(table, is_free & ((prices < table[ROW["top_price"]]) | (prices > table[ROW["last_price"]])))
+    table[ROW["top_price"], is_free] = table[ROW["last_price"], is_free] = prices[is_free]
 
 
 def _table(rules: Rules, p: Parameters, low: np.ndarray, high: np.ndarray, product: np.ndarray) -> np.ndarray:
@@ -112,10 +149,11 @@ def _own_rows(rules: Rules) -> list[tuple[int, int, np.ndarray]]:
     rows = rules.rows
     found = []
     lengths = np.diff(rows.matrix.indptr)
+    is_only_way = np.bincount(rules.owner)[rules.owner] == 1
     for row in np.flatnonzero((lengths >= 1) & (lengths <= 2) & (rows.guard == ALWAYS) & (rows.role != Role.IMPLIED)):
         span = slice(*rows.matrix.indptr[row : row + 2])
         quantities, products = np.divmod(rows.matrix.indices[span], rules.count)
-        if quantities.max() < WIDTH - 1 and products[0] == products[-1]:
+        if quantities.max() < WIDTH - 1 and products[0] == products[-1] and is_only_way[products[0]]:
             line = np.zeros(WIDTH)
             line[quantities] = rows.matrix.data[span]
             found.append((int(row), int(products[0]), line))

@@ -47,7 +47,7 @@ class Priced(NamedTuple):
 
 def entries_of(plant: Plant, mode: np.ndarray, point: np.ndarray) -> np.ndarray:
     """A row for each entry of a line, and a column for each mode: 0 unless it is chosen."""
-    p = plant.rules.p
+    p = plant.p_of(mode)
     entries = np.zeros((WIDTH, len(plant.modes.product)))
     cycle = cycles.cycle_of(p, *point[:PRICE])
     with np.errstate(invalid="ignore"):
@@ -70,12 +70,22 @@ def worths_at(plant: Plant, prices: np.ndarray, weight: float = 1.0) -> np.ndarr
     return (weight * plant.objective - plant.by_entry @ prices).reshape(WIDTH, -1)
 
 
-def search(plant: Plant, table: np.ndarray, worths: np.ndarray) -> kernel.Answers:
-    """The best policy for each column of a table, with the constant of its worths added."""
+def search(plant: Plant, table: np.ndarray, worths: np.ndarray, mode: np.ndarray | None = None) -> kernel.Answers:
+    """The best policy for each column of a table, with the constant of its worths added.
+
+    `mode` is each column's, unless there is one for each mode.
+    """
     task = Task(plant.rules.problem.integer, plant.kernel_gap, _MOST_NODES)
     clock = plant.clock
     clock.before_search(plant.count)
-    found = kernel.search_table(table, task, clock.threads, clock.deadline, worths[:-1])
+
+    def at_any_price(part: np.ndarray, columns: np.ndarray | slice) -> kernel.Answers:
+        return kernel.search_table(part, task, clock.threads, clock.deadline, worths[:-1, columns])
+
+    if plant.grid:
+        found = plant.grid.best(np.arange(table.shape[1]) if mode is None else mode, table, at_any_price)
+    else:
+        found = at_any_price(table, slice(None))
     return found._replace(value=found.value + worths[-1], bound=found.bound + worths[-1])
 
 
@@ -166,5 +176,5 @@ def _best_modes(plant: Plant, table: np.ndarray, worths: np.ndarray, found: kern
     if not np.isfinite(found.value[mode]).all():
         return None
     idle_prices = np.where(worths[PRICE] > 0, table[ROW["last_price"]], table[ROW["top_price"]])
-    prices = economics.price_at(plant.rules.p, found.D[mode], idle_prices[mode])
+    prices = economics.price_at(plant.p_of(mode), found.D[mode], idle_prices[mode])
     return offer_of(plant, mode, np.array([found.Q[mode], found.B[mode], found.D[mode], prices]))

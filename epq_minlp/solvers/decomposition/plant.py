@@ -8,13 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from epq_minlp.model import economics
-from epq_minlp.model.parameters import yardstick_of
+from epq_minlp.model.parameters import Parameters, yardstick_of
 from epq_minlp.rules.boxes import Boxes
 from epq_minlp.rules.polynomial import spacing_of
 from epq_minlp.rules.price_caps import with_price_caps
 from epq_minlp.rules.system import ALWAYS, Role, Rules
 from epq_minlp.rules.tightening import BoundTightener
 from epq_minlp.solvers.decomposition.modes import ENDS, modes_of
+from epq_minlp.solvers.decomposition.price_grid import Grid
 from epq_minlp.solvers.decomposition.private import private_variables
 from epq_minlp.solvers.decomposition.ties import ties_of
 from epq_minlp.solvers.exact import kernel
@@ -62,7 +63,7 @@ class Plant:
         """
         self.rules = rules
         self.clock = clock
-        self.count = rules.count
+        self.count = int(rules.owner[-1]) + 1
         self.gap = gap
         self.yardstick = yardstick_of(rules.p) if yardstick is None else yardstick
         low, high = rules.lower, rules.upper
@@ -82,12 +83,19 @@ class Plant:
         formulas = np.array([definition.column for definition in rules.formulas], int)
         is_shared_row = np.diff(rules.rows.matrix[:, : rules.first_extra].indptr) > len(ENDS)
         shared = np.append(formulas, switches[np.flatnonzero(is_shared_row)].indices)
+        helpers = rules.plant.helpers if rules.plant else np.zeros(0, int)
+        shared = np.append(shared, rules.plant.columns) if rules.plant else shared
         private = {} if keep_rows or self.is_empty else private_variables(rules, low, high, shared)
         self.modes = modes = modes_of(rules, low, high, private, absorb=not keep_rows)
-        self.p = rules.p.take(modes.product)
+        self.p = rules.p.take(modes.way)
+        self.grid = None
+        if rules.plant and rules.plant.problem.prices and modes.is_on_grid.any():
+            self.grid = Grid(rules.plant.problem.prices, rules.problem.integer, self.p, modes.is_on_grid)
+            self.grid.narrow(modes.table)
         self.firsts = np.searchsorted(modes.product, np.arange(self.count))
 
         is_variable = np.arange(len(rules.names)) >= rules.first_extra
+        is_variable[helpers] = False
         for block in private.values():
             is_variable[block.columns] = False
         self.variables = np.flatnonzero(is_variable)
@@ -107,11 +115,16 @@ class Plant:
     def kernel_gap(self) -> float:
         return max(1e-4 * self.gap, kernel.SEARCH_GAP)
 
+    def p_of(self, mode: np.ndarray) -> Parameters:
+        """Of one mode for each product."""
+        return self.rules.p if self.count == self.rules.count else self.p.take(mode)
+
     def _take_rows(self, sizes: np.ndarray, switches: sparse.csr_array, keep_rows: bool) -> None:
         rules = self.rules
         rows = self.rules.rows
         modes = self.modes
-        is_kernels = rows.role == Role.BUILT_IN  # The kernel keeps each product's fill rate by itself.
+        # The kernel keeps each product's fill rate by itself, and the modes hold the choices together.
+        is_kernels = np.isin(rows.role, (Role.BUILT_IN, Role.CHOICE))
         is_kernels[list(rules.limit_rows.values())] = False
         is_limited = np.isfinite(rows.lower) | np.isfinite(rows.upper)
         #: The rows of the rules that come first among ours.
@@ -131,7 +144,7 @@ class Plant:
         if not keep_rows:
             lower, upper = _on_their_grids(rules, matrix, lower, upper)
         self.lower, self.upper = np.append(lower, modes.lower), np.append(upper, modes.upper)
-        typical = np.append(_typical_quantities(rules)[:, modes.product].ravel(), np.ones(len(modes.product)))
+        typical = np.append(_typical_quantities(rules)[:, modes.way].ravel(), np.ones(len(modes.product)))
         self.sizes = np.append(sizes[self.rows], 1e-2 * (abs(modes.lines) @ typical))
 
     def _pool(self) -> None:

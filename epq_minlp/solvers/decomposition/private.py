@@ -36,12 +36,12 @@ class Private(NamedTuple):
 
 def private_variables(rules: Rules, low: np.ndarray, high: np.ndarray, shared: np.ndarray) -> dict[int, Private]:
     """By product. `low` and `high` are the columns' ranges, and `shared` are columns that must not be private."""
-    if len(rules.names) == rules.first_extra:
+    if len(rules.names) - rules.first_extra == len(np.unique(shared)):
         return {}
     rows = rules.rows
     extras: dict[int, set[int]] = {}
     product_of: dict[int, int] = {}
-    for row in np.flatnonzero(rows.role != Role.IMPLIED).tolist():
+    for row in np.flatnonzero(~np.isin(rows.role, (Role.IMPLIED, Role.CHOICE))).tolist():
         columns = rows.matrix.indices[slice(*rows.matrix.indptr[row : row + 2])]
         if own := {*columns[columns >= rules.first_extra].tolist(), int(rows.guard[row])} - {ALWAYS}:
             products = set((columns[columns < rules.first_extra] % rules.count).tolist())

@@ -49,7 +49,9 @@ def _candidate_of(tree: Tree, rules: Rules, settings: Settings, failures: Sequen
     Q, B, _ = rules.policy_of(tree.best.values)
     prices = None
     if tree.root:
-        prices = PricedProblems(plant.modes.product, worths_at(plant, tree.root.prices)[:-1], plant.root.table)
+        prices = PricedProblems(
+            plant.modes.product, plant.modes.way, worths_at(plant, tree.root.prices)[:-1], plant.root.table
+        )
     S = tree.best.values[rules.of(PRICE)].tolist()
     return RuledCandidate(Q, B, S, tree.bound, reason=stopped, columns=tree.best.values, prices=prices)
 

@@ -57,7 +57,7 @@ class Incumbent:
         point = spread.mean_point()
         is_best = self._try(mode, point, variables, spread.dual.bound)
         if len(plant.rules.free_prices):  # Where next to nothing is sold, the price matters and the demand does not.
-            p = plant.rules.p
+            p = plant.p_of(mode)
             is_faint = (p.top_price < math.inf) & (point[DEMAND] < _FAINT * p.demand_size)
             if is_faint.any():
                 point[DEMAND] = np.where(is_faint, economics.demand_at(p, point[PRICE]), point[DEMAND])
@@ -81,7 +81,11 @@ class Incumbent:
         values = np.clip(np.nan_to_num(values), rules.lower, rules.upper)
         plan = best_plan(rules, values, _TOLERANCE)
         # On the edge of a step, a plan may hold every row and yet be on the wrong side.
-        if plan is None or (rules.rows.strict.any() and plan.profit < expected - self.allowance(expected)):
+        # So may one whose rounding has bought it an extra.
+        has_steps = rules.rows.strict.any() or (rules.plant and rules.plant.extras)
+        if plan is None or (has_steps and plan.profit < expected - self.allowance(expected)):
+            if rules.plant:
+                values[rules.plant.helpers] = rules.evaluate(values).values[rules.plant.helpers, 0]
             plan = best_plan(rules, np.column_stack([values, projected(rules, values)]), _TOLERANCE)
         if plan and (self.best is None or plan.profit > self.best.profit):
             self.best = plan
@@ -111,6 +115,8 @@ def pinned(
     for axis, is_whole in enumerate((node.table[ROW["step"]] > 0, plant.rules.problem.integer)):
         modes = np.flatnonzero(is_pinned & is_whole)
         node.table[ENDS[axis][:, None], modes] = choice[axis, product[modes]]
+    on_grid = np.flatnonzero(is_pinned & plant.modes.is_on_grid)
+    node.table[ENDS[2][:, None], on_grid] = choice[2, product[on_grid]]
     rounded = np.clip(np.round(variables), node.low, node.high)
     node.low[plant.is_whole] = node.high[plant.is_whole] = rounded[plant.is_whole]
     return node
@@ -125,13 +131,14 @@ def with_modes(plant: Plant, node: Node, choice: np.ndarray, products: np.ndarra
 
 
 def on_their_peaks(plant: Plant, node: Node, demands: np.ndarray, products: np.ndarray) -> Node:
-    """The node with these products' demands held near the given ones, and so on the same peak."""
+    """The node with these products' demands held near the given ones, and so on the same peak or at the same price of a grid."""
     node = node.copy()
     first, last = ENDS[2]
     held = np.flatnonzero(products[plant.modes.product])
     low = node.table[first, held]
     high = node.table[last, held]
     near = demands[plant.modes.product[held]]
-    node.table[first, held] = np.clip(0.5 * near, low, high)
-    node.table[last, held] = np.clip(2 * near, low, high)
+    reach = np.where(plant.modes.is_on_grid[held], 1.0, 2.0)
+    node.table[first, held] = np.clip(near / reach, low, high)
+    node.table[last, held] = np.clip(near * reach, low, high)
     return node

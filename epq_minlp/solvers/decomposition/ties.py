@@ -38,11 +38,20 @@ def ties_of(rules: Rules, variables: np.ndarray) -> list[Tie]:
         (column,) = line.indices[~is_shared]
         (weight,) = line.data[~is_shared]
         axis, product = divmod(int(column), rules.count)
-        if axis <= DEMAND:
+        if axis <= DEMAND and np.sum(rules.owner == rules.owner[product]) == 1:
             lower, upper = sorted((rows.lower[row] / weight, rows.upper[row] / weight))
             places = np.searchsorted(variables, line.indices[is_shared])
             weights = line.data[is_shared] / weight
-            ties.append(Tie(axis=axis, product=product, variables=places, weights=weights, lower=lower, upper=upper))
+            ties.append(
+                Tie(
+                    axis=axis,
+                    product=int(rules.owner[product]),
+                    variables=places,
+                    weights=weights,
+                    lower=lower,
+                    upper=upper,
+                )
+            )
     return ties
 
 

@@ -190,7 +190,7 @@ class Tree:
         dual = spread.dual
         choice = picked(spread)
         variables = spread.mixture.variables
-        if plant.rules.step[: plant.count].any() or plant.is_whole.any():
+        if plant.rules.step[: plant.rules.count].any() or plant.is_whole.any():
             far_below = dual.bound - 100 * incumbent.allowance(dual.bound) if plant.count > _CORE else -INF
             beat = incumbent.best.profit if incumbent.best else far_below
             incumbent.try_pinned(pinned(plant, node, choice, variables), dual, beat)

@@ -21,9 +21,9 @@ class Interval:
     stops_itself = True
 
     def solve(self, problem: Problem, settings: Settings) -> Candidate:
-        from epq_minlp.rules.builder import Builder
+        from epq_minlp.rules.choice_builder import builder_for
 
-        return self.solve_rules(Builder(problem).finish(), settings)
+        return self.solve_rules(builder_for(problem).finish(), settings)
 
     def solve_rules(self, rules: "Rules", settings: Settings, start: "WarmStart | None" = None) -> Candidate:
         from epq_minlp.solvers.interval.proposal import propose

@@ -74,7 +74,7 @@ def needs_warm_start(rules: Rules) -> bool:
 
 def warm_start_for(rules: Rules | None, settings: Settings, may_compile: bool = True) -> WarmStart:
     """Nothing for one product or without rules, where trial points make a good start."""
-    if rules is None or rules.count <= 1:
+    if rules is None or (rules.count <= 1 and not rules.plant):
         return WarmStart()
     with at_work("warm start", settings.verbose) as work:
         start = _warm_start(rules, settings, may_compile)

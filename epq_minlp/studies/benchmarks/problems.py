@@ -13,7 +13,7 @@ from epq_minlp.files.tables.headers import ProductColumns
 from epq_minlp.files.tables.options import TABLE_SUFFIXES
 from epq_minlp.files.tables.reader import read_problem_rows
 from epq_minlp.model.fields import spell
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.problem import Problem, rebuilt
 from epq_minlp.model.product import Product, product_under, variant_of
 from epq_minlp.model.variant import REWORK, variant_named
 from epq_minlp.numerals import to_number
@@ -109,4 +109,4 @@ def _drawn(model: Problem, spread: float, random: np.random.Generator) -> Proble
                 fault = error
         raise fault.at(f"product {quote(product.name)}, varied at random")
 
-    return Problem(map(varied, model.products), model.limits, model.integer, model.resources)
+    return rebuilt(model, products=map(varied, model.products))

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
 
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.problem import Problem, as_listed, has_choices
 from epq_minlp.model.solution import GIVEN, ProductResult, Solution, Status
 from epq_minlp.solving.outcome import quickest_solution
 from epq_minlp.solving.request import make_request
@@ -50,8 +50,8 @@ def marks_of(
 def _best_beside(problem: Problem, given: Solution, extensions: Extensions) -> Solution | None:
     """None for a plant, and where the given policy was priced under extensions that the plot does not have."""
     added = given.extension
-    was_extended = added.slacks or added.variables or (added.costs and not problem.resources)
+    was_extended = added.slacks or added.variables or (added.costs and not (problem.resources or has_choices(problem)))
     if len(problem.products) > 1 or (was_extended and not extensions):
         return None
     request = make_request(extensions=extensions, time_limit=_SECONDS)
-    return quickest_solution(subject_of(problem, request), request)
+    return quickest_solution(subject_of(as_listed(problem), request), request)

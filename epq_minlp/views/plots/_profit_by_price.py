@@ -10,7 +10,7 @@ from epq_minlp.files.disk import PathLike
 from epq_minlp.model import curves, cycles, economics, limits
 from epq_minlp.model.coefficients import Number
 from epq_minlp.model.parameters import Parameters
-from epq_minlp.model.problem import Problem, is_own
+from epq_minlp.model.problem import Problem, is_own, made_in
 from epq_minlp.model.solution import GIVEN, ProductResult, Solution
 from epq_minlp.numerals import money
 from epq_minlp.solvers.exact import kernel
@@ -45,7 +45,7 @@ def profit_by_price(
     rule out are hatched. Any other products are held at the solution.
     Under a variant with a formula of its own, this is `profit_along` the price.
     """
-    problem = as_problem(problem)
+    problem = made_in(as_problem(problem), solution)
     if is_own(problem):
         return profit_along(problem, solution, "price", product, ax, current=current, extensions=extensions)
     p, result = chosen(problem, solution, product)
@@ -61,6 +61,7 @@ def profit_by_price(
         lowest = 0.55 * min(*marked, ceiling / 2)
         dearest = 1.7 * max(ceiling / 2, *(m.result.price for m in marks if m.result.demand))
     part = slice_of(problem, solution, result)
+    marks = [mark for mark in marks if mark.result.alternative == result.alternative]
     if extended := extended_by(extensions, problem, solution, result):
         _draw_extended(ax, extended, np.linspace(lowest, dearest, _STRETCHES + 1), marks[0])
     else:

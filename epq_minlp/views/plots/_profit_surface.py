@@ -13,7 +13,7 @@ from epq_minlp.model.best_price import allowed_demands
 from epq_minlp.model.coefficients import Number
 from epq_minlp.model.cycles import Cycle
 from epq_minlp.model.limits import Rule
-from epq_minlp.model.problem import Problem, is_own
+from epq_minlp.model.problem import Problem, has_choices, is_own, made_in
 from epq_minlp.model.product import has_scrap
 from epq_minlp.model.solution import Solution
 from epq_minlp.numerals import money
@@ -61,7 +61,7 @@ def profit_surface(
     `extensions` forbid at the solution's price is hatched. Any other products are held at the solution.
     Under a variant with a formula of its own, this is `profit_across`.
     """
-    problem = as_problem(problem)
+    problem = made_in(as_problem(problem), solution)
     if is_own(problem):
         return profit_across(problem, solution, None, product, ax, current=current, extensions=extensions)
     _, result = chosen(problem, solution, product)
@@ -70,7 +70,9 @@ def profit_surface(
         return say(ax, "Not made, so there is no lot size.")
     extended = extended_by(extensions, problem, solution, result)
     marks = marks_of(problem, solution, current, extensions, result.name)
-    is_covered = len(problem.products) == 1 and not (problem.resources or extended or has_scrap(problem.products[0]))
+    is_covered = len(problem.products) == 1 and not (
+        problem.resources or has_choices(problem) or extended or has_scrap(problem.products[0])
+    )
     paper = Enumeration().solve(problem, Settings(2.0, 0.0, {"max_points": 5e6})) if is_covered else None
     points = [(mark.result.lot_size, mark.result.backorder_level) for mark in marks]
     if paper and paper.lot_size and paper.backorder_level:

@@ -10,7 +10,7 @@ from epq_minlp.errors import InputError, quote, suggest
 from epq_minlp.files.arguments import as_problem
 from epq_minlp.files.disk import PathLike
 from epq_minlp.model.parameters import Parameters
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.problem import Problem, made_in
 from epq_minlp.model.schedule import MachineSchedule
 from epq_minlp.model.solution import Solution
 from epq_minlp.verification.replay import path_of, runs_by_product
@@ -72,7 +72,7 @@ def stock_curves(
     problem: Problem | PathLike, solution: Solution, machine: str | None = None, ax: Axes | None = None
 ) -> Axes:
     """The stock of each of a machine's products over the time of `gantt`, and the total on hand."""
-    problem = as_problem(problem)
+    problem = made_in(as_problem(problem), solution)
     own = _machine(solution, machine)
     ax = framed(ax, f"Stock from {literal(own.machine)}", "Time", "Units in stock")
     if not own.runs:

@@ -8,10 +8,12 @@ import numpy as np
 from epq_minlp.model import cycles, economics, limits, quantities
 from epq_minlp.model.coefficients import Number
 from epq_minlp.model.cycles import Cycle
+from epq_minlp.model.extras import cheapest
 from epq_minlp.model.limits import Rule
 from epq_minlp.model.parameters import Parameters, parameters_of
 from epq_minlp.model.pools import Pool
 from epq_minlp.model.problem import Problem, pools_in
+from epq_minlp.model.searched import as_searched
 from epq_minlp.model.solution import ProductResult, Solution
 
 #: Scores what breaks a limit: below every profit, and the lower the worse the breach.
@@ -36,6 +38,10 @@ class Slice(NamedTuple):
         """After the cost of the resources that this product uses."""
         priced = (claim for claim in self.claims if claim.pool.cost)
         added = sum(claim.pool.cost * quantities.weighted_sum(self.p, cycle, claim.weights) for claim in priced)
+        for pool, weights, taken in (claim for claim in self.claims if claim.pool.extras):
+            used = taken + quantities.weighted_sum(self.p, cycle, weights)
+            amounts = cheapest(pool.extras, pool.limit or 0.0, np.ravel(used))
+            added = added + np.reshape([extra.unit_cost for extra in pool.extras] @ amounts, np.shape(used))
         return economics.profit(self.p, cycle) - added
 
     def shared_rules(self, cycle: Cycle) -> Iterator[Rule]:
@@ -44,7 +50,7 @@ class Slice(NamedTuple):
             used = taken + quantities.weighted_sum(self.p, cycle, weights)
             terms = abs(taken) + quantities.weighted_terms(self.p, cycle, weights)
             if pool.limit is not None:
-                yield Rule(f"{pool.name} limit", used, pool.limit, terms)
+                yield Rule(f"{pool.name} limit", used, pool.limit + sum(extra.size for extra in pool.extras), terms)
             if pool.at_least is not None:
                 yield Rule(f"{pool.name} floor", -used, -pool.at_least, terms)
 
@@ -62,7 +68,7 @@ def slice_of(problem: Problem, solution: Solution, result: ProductResult) -> Sli
     k = problem.names.index(result.name)
     p = parameters_of(problem)
     cycle = cycles.cycle_of(p, *np.array([policy_of(product) for product in solution.products]).T)
-    own = Parameters.of(problem.products[k])
+    own = Parameters.of(as_searched(problem).products[k])
     everyone = list(range(len(problem.products)))
     pools = []
     for name, limit in problem.limits.to_dict().items():

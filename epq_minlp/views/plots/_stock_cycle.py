@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from epq_minlp.files.arguments import as_problem
 from epq_minlp.files.disk import PathLike
 from epq_minlp.model.cycles import cycle_of
-from epq_minlp.model.problem import Problem, is_own, variant_in
+from epq_minlp.model.problem import Problem, is_own, made_in, variant_in
 from epq_minlp.model.solution import GIVEN, Solution
 from epq_minlp.model.stock_path import stock_path
 from epq_minlp.views.plots._style import BLUE, GREY, INK, ORANGE, RED, chosen, framed, legend, literal, say, short
@@ -18,7 +18,7 @@ def stock_cycle(
     problem: Problem | PathLike, solution: Solution, product: str | None = None, ax: Axes | None = None
 ) -> Axes:
     """Stock over two cycles, with the production, rework and shortage phases."""
-    problem = as_problem(problem)
+    problem = made_in(as_problem(problem), solution)
     if is_own(problem):
         why = literal(f"Not applicable: {variant_in(problem).lacks_the_cycle}.", 200)
         return say(framed(ax, "Stock over two cycles", ""), textwrap.fill(why, 50))

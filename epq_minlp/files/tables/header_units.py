@@ -1,0 +1,114 @@
+"""The unit that a header gives its column."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from epq_minlp.errors import InputError, quote
+from epq_minlp.files.tables.cells import read_cell
+from epq_minlp.files.tables.headers import clean
+from epq_minlp.files.tables.options import TableOptions
+from epq_minlp.files.tables.sources import Source
+from epq_minlp.model import fields
+from epq_minlp.model.time import RATES, WORKING_RATES, WORKING_TIMES
+from epq_minlp.model.units import SPANS, Unit, read_unit, words_of
+
+_BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
+_TIMED = (*WORKING_RATES, *WORKING_TIMES, *RATES)
+#: These count things, in whatever way the plant does.
+_COUNTS = ("min_lot", "max_lot", "lot_multiple", "max_backorders", "unit_space", *fields.LIMIT_KEYS)
+_SHARES = ("carrying_rate", "capacity", *(name for name, field in fields.FIELDS.items() if field.is_share))
+_SCALES = ("k", "thousand", "thousands", "keur", "teur", "kusd", "000", "000s", "cent", "cents", "ct", "mio")
+
+
+def unit_in(header: str, field: str) -> str:
+    """What stands in brackets, and else the words that speak of a unit: "Demand per month" has "/month"."""
+    own = {field, *(symbol for symbol, name in fields.SYMBOLS.items() if name == field)}
+    inside = [text.strip() for text in _BRACKETS.findall(header) if not {text.strip(), fields.spell(text)} & own]
+    stem = _BRACKETS.sub(" ", header)
+    words = [] if fields.spell(stem) == field else words_of(stem)
+    before, after = (words[: words.index("/")], words[words.index("/") :]) if "/" in words else (words, [])
+    spans = [word for word in before if field in _TIMED and word in SPANS and word not in ("a", "w", "q", "y")]
+    marks = [word for word in before if word in ("%", "pct", "percent") or (field not in _COUNTS and word in _SCALES)]
+    counts = [word for word in before if word.isdigit() and spans]
+    # In "Monthly demand", the words after the span are no part of the unit.
+    after = after[:2] if after and not before else after
+    said = " ".join([*marks, *counts, *spans, *after]).replace("/ ", "/")
+    text = " ".join([*inside, said]).strip()
+    if field in _COUNTS:
+        return " ".join(word for word in words_of(text) if word == "%" or (word in SPANS and len(word) > 3))
+    return text
+
+
+class ColumnUnits:
+    """Of a table's fields. Percent is applied as it is read; `of_time` are left for the model to convert."""
+
+    def __init__(
+        self, texts: Mapping[str, tuple[str, str]], options: TableOptions, source: Source, warn: Callable[[str], None]
+    ) -> None:
+        """`texts` has each header's field and unit."""
+        self.source = source
+        self.percent: dict[str, str] = {}
+        self.of_time: dict[str, str] = {}
+        faults = []
+        for header, (field, text) in texts.items():
+            try:
+                unit = read_unit(text)
+            except InputError as error:
+                if options.has_time:
+                    mend = f'If it is one of these, say which under columns, as in "{header}: {field} (pcs)".'
+                    faults.append(f"the column {quote(header)}: {error} {mend} Otherwise convert the column.")
+                else:
+                    warn(f"the unit of the column {quote(header)} is not known, so its numbers are taken as they are.")
+                unit = Unit(is_percent="%" in text)
+            if unit.is_percent and self._is_in_percent(header, field, options, warn):
+                self.percent[header] = field
+            if unit.span or unit.is_per_setup:
+                self.of_time[header] = re.sub(r"(?i)%|\b(pct|percent)\b", "", text).strip()
+            if unit.span and not options.has_time:
+                warn(
+                    f"the column {quote(header)} has a unit of time, which is not applied: its numbers are taken to be "
+                    "in the model's own unit. To have them converted, use a model file with time, as in "
+                    "time: {unit: year, working_hours: 3680}."
+                )
+        if faults:
+            raise InputError(*faults)
+
+    def _is_in_percent(self, header: str, field: str, options: TableOptions, warn: Callable[[str], None]) -> bool:
+        """Before a model could have units, shares stood under such headers too."""
+        if field in fields.FIELDS and field not in _SHARES:
+            if options.has_time:
+                raise InputError(f"the column {quote(header)} is in percent, but {field} is no share. Check the field.")
+            warn(f"the column {quote(header)} is in percent, but {field} is no share, so that is not applied.")
+            return False
+        k = [clean(each).removeprefix("'") for each in self.source.headers].index(header.removeprefix("'"))
+        first = self.source.header_row + 1
+        cells = (
+            row[k] for j, row in enumerate(self.source.sample, first) if k < len(row) and self._is_bare(j, k, row[k])
+        )
+        numbers = [x for cell in cells for x in read_cell(str(cell)) if x]
+        if not numbers or max(numbers) > 1:
+            return True
+        if options.has_time or options.roles:
+            warn(
+                f"no value of the column {quote(header)} is above 1. They are taken as percent, so {max(numbers):g} "
+                f'is {max(numbers):g}%. If they are shares, write "{header}: {field} (share)" under columns.'
+            )
+        else:
+            warn(f"no value of the column {quote(header)} is above 1, so they are taken as shares, and not as percent.")
+        return bool(options.has_time or options.roles)
+
+    def _is_bare(self, row: int, k: int, cell: Any) -> bool:
+        """Whether a cell has no percent sign of its own, typed or as its format."""
+        return (row, k) not in self.source.percents and not (isinstance(cell, str) and "%" in cell)
+
+    def applied(self, numbers: pd.Series, k: int, cells: Sequence[Any]) -> pd.Series:
+        """A column in percent as shares. `cells` are as they were typed."""
+        triples = zip(numbers.index, numbers.tolist(), cells, strict=True)
+        shares = [
+            float(f"{x / 100:.15g}") if isinstance(x, float) and self._is_bare(row, k, cell) else x
+            for row, x, cell in triples
+        ]
+        return pd.Series(shares, numbers.index, numbers.dtype)
