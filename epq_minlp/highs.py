@@ -27,8 +27,9 @@ _ANY_NUMBER_OF_THREADS = 0
 _LARGEST_WEIGHT = 1e14
 _LARGEST_COST = 1e19
 #: "Unknown" comes with a point that misses a tolerance. Whatever is made of it is verified later.
-_WITH_A_POINT = (HighsModelStatus.kOptimal, HighsModelStatus.kSolutionLimit, HighsModelStatus.kUnknown)
-_WITHOUT_A_POINT = (HighsModelStatus.kInfeasible, HighsModelStatus.kSolutionLimit, HighsModelStatus.kInterrupt)
+_AT_A_LIMIT = (HighsModelStatus.kSolutionLimit, HighsModelStatus.kTimeLimit)
+_WITH_A_POINT = (HighsModelStatus.kOptimal, HighsModelStatus.kUnknown, *_AT_A_LIMIT)
+_WITHOUT_A_POINT = (HighsModelStatus.kInfeasible, HighsModelStatus.kInterrupt, *_AT_A_LIMIT)
 #: Its dual simplex can fail on costs above this.
 _SAFE_COST = 1e6
 #: A smaller LP is over before it is worth asking whether to stop.
@@ -118,8 +119,8 @@ def minimise(
 ) -> Answer | None:
     """The least costs @ x, with matrix @ x within `limits`, x within `bounds`, and the first `wholes` of x whole.
 
-    None if there is no such x, if HiGHS fails, or if it must stop. A MILP at its limit on nodes gives the best that it
-    has, if any.
+    None if there is no such x, if HiGHS fails, or if it must stop. A MILP at its limit on nodes or time gives the best
+    that it has, if any.
     """
     columns = sparse.csc_array(matrix)
     columns.sum_duplicates()

@@ -19,6 +19,7 @@ import numpy as np
 import pandas as pd
 import psutil
 import pyomo.environ as pyo
+from benchmark_choices import Choices
 from benchmark_formulas import Formulas
 from benchmark_schedules import Schedules
 from benchmark_studies import Studies
@@ -262,7 +263,7 @@ class Solvers(Bench):
             self.report(f"`solve_batch`, {curve} demand, against `scip`", value, "10,000x", ratio >= 10_000)
 
 
-class Benchmark(Solvers, Formulas, Studies, Schedules):
+class Benchmark(Solvers, Choices, Formulas, Studies, Schedules):
     """Each method of its bases is a part."""
 
 

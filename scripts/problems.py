@@ -75,3 +75,32 @@ def invoice_lines(count: int, products: int, seed: int = 1) -> pd.DataFrame:
             "UnitPrice": prices[product, week][order].round(2),
         }
     )
+
+
+def plant_with_choices(count: int, lines: int, others: float, has_price_rules: bool, seed: int = 1) -> epq.Problem:
+    """Each product has so many `others` lines, on average. The lines are 10 to 35% short, and can buy more time."""
+    random = np.random.default_rng(seed)
+    rows = varied_castings(count, seed, setup_time=0.02).to_dict("records")
+    products = [row | {"name": f"p{k}", "data": {"line": f"L{k % lines}"}} for k, row in enumerate(rows)]
+    free = epq.solve(epq.Problem(products), "decomposition", check=False).products
+    load = sum(result.utilisation for result in free) / lines
+
+    alternatives = []
+    for k, row in enumerate(rows):
+        number = int(others) + (k % 3 < 3 * (others % 1))
+        for line in (k + 1 + random.permutation(lines - 1)[:number]) % lines:
+            way = {"name": f"p{k}", "alternative": f"on L{line}", "fixed_cost": random.uniform(0, 1500)}
+            way |= {key: row[key] * random.uniform(0.8, 1.3) for key in ("P", "K")}
+            alternatives.append(way | {"data": {"line": f"L{line}"}})
+    extra = {"overtime": {"up_to": 0.1 * load, "cost": 25_000}, "shift": {"adds": 0.3 * load, "cost": 5_000 * load}}
+    limits = {f"L{line}": load * random.uniform(0.65, 0.9) for line in range(lines)}
+    resources = {"line": {"use": {"utilisation": 1}, "for_each": "line", "limit": limits, "extra": extra}}
+    if not has_price_rules:
+        return epq.Problem(products, resources=resources, alternatives=alternatives)
+
+    current = [
+        {"name": each.name, "lot_size": each.lot_size, "price": round(each.price * random.uniform(0.95, 1.12), 2)}
+        for each in free
+    ]
+    prices = {"max_change": 0.08, "max_changes": count // 4, "endings": [0, 0.9]}
+    return epq.Problem(products, resources=resources, alternatives=alternatives, current=current, prices=prices)

@@ -50,7 +50,8 @@ def read_alternatives(entries: object, variant: Variant, time: Time | None) -> t
         entries = _rows_of(entries, variant)
     if isinstance(entries, str | Mapping) or not isinstance(entries, Iterable):
         raise InputError(f"alternatives must be a list, as in [{_EXAMPLE}]. For a file, use load(path).")
-    alternatives, faults = [], []
+    alternatives = []
+    faults: list[str] = []
     for number, entry in enumerate(entries, 1):
         try:
             alternatives.append(entry if isinstance(entry, Alternative) else read_alternative(entry, variant, time))
@@ -103,7 +104,7 @@ def read_alternative(entry: object, variant: Variant, time: Time | None) -> Alte
 
 
 def _tidy(key: str, value: object) -> object:
-    """A number for its text. A change such as "+10%" stays, as does one with a unit, and so does a fault, which the product will name."""
+    """A number for its text. A change such as "+10%", a unit or a fault stays, for the product to deal with."""
     if key in fields.FIELDS and value is not None and not is_change(value):
         with suppress(InputError):
             return to_number(value, key)

@@ -188,7 +188,7 @@ def suspicions(values: Mapping[str, Any]) -> Iterator[Finding]:
     yield (
         _has_endless_setup(values),
         lambda: (
-            f"setup_time is {show(values['setup_time'])} of the model's unit of time, which is longer than any sensible "
+            f"setup_time is {show(values['setup_time'])} of the model's unit of time, longer than any sensible "
             'cycle. If it is in minutes or hours, add time to the model file and write the unit, as in "45 min".'
         ),
     )

@@ -28,7 +28,8 @@ class PriceRules(NamedTuple):
     def to_dict(self) -> dict[str, Any]:
         """As a model file would give them."""
         given = {key: list(x) if isinstance(x, tuple) else x for key, x in self._asdict().items() if x is not None}
-        return given | ({"max_change": f"{100 * self.max_change:.15g}%"} if (self.max_change or 0) > 1 else {})
+        share = self.max_change or 0.0
+        return given | ({"max_change": f"{100 * share:.15g}%"} if share > 1 else {})
 
     @property
     def has_grid(self) -> bool:
@@ -55,7 +56,8 @@ class PriceRules(NamedTuple):
 
     def nearest(self, price: Number) -> Number:
         above, below = self.at_or_above(price), self.at_or_below(price)
-        return np.where((below >= 0) & (price - below < above - price), below, above)[()]
+        is_below = (below >= 0) & (price - below < above - price)
+        return np.asarray(np.where(is_below, below, above))[()]
 
 
 def is_same_price(price: Number, other: Number, price_size: Number = 0.0) -> Any:

@@ -101,7 +101,8 @@ class Time(NamedTuple):
             return entry
         hours = self.hours_of(read_data(entry.get("data") or {}) if data is None else data)
         curve = next((fields.spell(x) for key, x in entry.items() if x and fields.spell(key) == fields.CURVE), "linear")
-        converted, faults = deepcopy(entry), []
+        converted = deepcopy(entry)
+        faults: list[str] = []
         for key, name in measured.items():
             try:
                 name = f"{name} of a bent curve" if name == "demand_slope" and curve != "linear" else name

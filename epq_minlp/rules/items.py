@@ -15,7 +15,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "atan": np.arctan,
     **{name: getattr(np, name) for name in ("exp", "log", "sin", "cos")},
     "max": np.maximum,
-    "pick": lambda truth, otherwise, then: np.where(truth > 0.5, then, otherwise)[()],
+    "pick": lambda truth, otherwise, then: np.asarray(np.where(truth > 0.5, then, otherwise))[()],
 }
 
 

@@ -116,7 +116,7 @@ def price_policy(subject: Subject, policy: Mapping[str, Values], request: Reques
 
 def _labels(problem: Problem, policy: Mapping[str, Any]) -> list[str | None]:
     """Each product's alternative. One that is not named is made as it is listed."""
-    given = policy.get(LABEL)
+    given: Any = policy.get(LABEL)
     if hasattr(given, "keys") and (not len(given) or set(problem.names) & set(given.keys())):
         given = [given.get(name) for name in problem.names]
     labels = [given] * len(problem.products) if isinstance(given, str | None) else list(given)

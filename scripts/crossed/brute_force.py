@@ -29,6 +29,11 @@ class Found(NamedTuple):
 
 def best_plan(case: Case, start: Plan | None = None) -> Found | None:
     """The best plan that is found, from the grid or else from `start`. None if no plan is found."""
+    found = (_best_of_one_way(each, start) for each in ([case.made_in(start)] if start else case.every_way()))
+    return max(filter(None, found), key=lambda each: each.profit, default=None)
+
+
+def _best_of_one_way(case: Case, start: Plan | None) -> Found | None:
     random = np.random.default_rng(case.seed)
     policies = _grid(case, random) if start is None else _policies_of(case, start)
     for _ in range(_ROUNDS):
@@ -39,6 +44,7 @@ def best_plan(case: Case, start: Plan | None = None) -> Found | None:
 
 def far_plan(case: Case, near: Plan) -> Found | None:
     """An allowed plan with prices or lots that are thousands or billions of times those of `near`, or of a part."""
+    case = case.made_in(near)
     random = np.random.default_rng(case.seed)
     policies = _policies_of(case, near) * 10.0 ** random.choice([0, 0, 0, -4, 3, 7, 9], (3, len(case.products), 40))
     return next(filter(None, (_found(case, policy) for policy in np.moveaxis(policies, 2, 0))), None)
@@ -46,6 +52,7 @@ def far_plan(case: Case, near: Plan) -> Found | None:
 
 def turns_down(case: Case, best: Found) -> bool:
     """Whether the profit has its top at this plan: it falls, or a limit is broken, in every direction outwards."""
+    case = case.made_in(best.plan)
     if _is_at_the_rim(case, best):
         return False
 
@@ -135,7 +142,13 @@ def _within_own_limits(case: Case, policies: np.ndarray) -> np.ndarray:
         highest = min(product.get("max_price", math.inf), formula.price_at(product, 0.0), sizes.price * 10.0**REACH)
         if product["demand_curve"] == "constant_elasticity":
             lowest = max(lowest, sizes.price / 10.0**REACH)
-        price = np.clip(policies[_PRICE, k], lowest, highest)
+        price = policies[_PRICE, k]
+        if case.prices:
+            today = case.current[product["name"]]["price"]
+            reach = today * case.prices.get("max_change", math.inf) * (1 - 1e-12)
+            price = np.clip(np.clip(price, today - reach, today + reach), lowest, highest)
+            price = scoring.nearest_price(case, product["name"], price)
+        price = np.clip(price, lowest, highest)
 
         smallest = max(product.get("min_lot", 0.0), sizes.lot / 10.0**REACH)
         largest = min(product.get("max_lot", math.inf), sizes.lot * 10.0**REACH, _LARGEST_LOT)

@@ -1,9 +1,11 @@
 """One problem of the campaign, as plain data: a model file, and the rules of an extension."""
 
 import hashlib
+import itertools
 import math
 import textwrap
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import yaml
@@ -58,6 +60,11 @@ class Case:
     limits: dict[str, float] = field(default_factory=dict)
     resources: dict[str, dict[str, Any]] = field(default_factory=dict)
     rules: dict[str, Rule] = field(default_factory=dict)
+    alternatives: list[Fields] = field(default_factory=list)
+    current: dict[str, Fields] = field(default_factory=dict)
+    prices: dict[str, Any] = field(default_factory=dict)
+    #: The products as they are listed, where `products` has some in an alternative.
+    listed: list[Fields] = field(default_factory=list)
     #: Values that a search would not hit by chance, such as a menu's, by product and quantity.
     landmarks: dict[tuple[str, str], list[float]] = field(default_factory=dict)
     #: None for the default.
@@ -92,8 +99,29 @@ class Case:
         """A lot of about this size that is whole if it has to be."""
         return float(math.ceil(size)) if self.integer else size
 
+    def made_as(self, labels: Iterable[str | None]) -> "Case":
+        """With each product in the alternative of this label, or for None as it is listed."""
+        changes = {(each["name"], each["alternative"]): each for each in self.alternatives}
+        products = []
+        for product, label in zip(self.products, labels, strict=True):
+            own = changes[product["name"], label] if label else {}
+            products.append(product | own | {"data": product["data"] | own.get("data", {})})
+        return replace(self, products=products, listed=self.products)
+
+    def every_way(self) -> list["Case"]:
+        labels = [
+            [None, *(each["alternative"] for each in self.alternatives if each["name"] == product["name"])]
+            for product in self.products
+        ]
+        return [self.made_as(chosen) for chosen in itertools.product(*labels)]
+
+    def made_in(self, plan: Plan) -> "Case":
+        return self.made_as(plan[product["name"]].product.get("alternative") for product in self.products)
+
     def model(self) -> dict[str, Any]:
         model = {"products": self.products, "limits": self.limits, "integer": self.integer, "resources": self.resources}
+        choices = {"alternatives": self.alternatives, "current": self.current, "prices": self.prices}
+        model |= {key: value for key, value in choices.items() if value}
         return model | ({"variant": typed.define if self.is_typed else self.variant} if self.variant else {})
 
     @property

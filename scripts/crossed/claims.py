@@ -36,7 +36,7 @@ def plan_of(case: Case, solution: epq.Solution) -> Plan:
     """The answer's policies, with every other figure worked out anew."""
     results = {result.name: result for result in solution.products}
     plan = {}
-    for product in case.products:
+    for product in case.made_as(results[each["name"]].alternative for each in case.products).products:
         result = results[product["name"]]
         policy = result.lot_size, result.backorder_level, result.price, result.demand
         plan[product["name"]] = formula.quantities(product, *policy)
@@ -46,7 +46,9 @@ def plan_of(case: Case, solution: epq.Solution) -> Plan:
 def policy_of(plan: Plan) -> dict[str, Any]:
     """The keywords of `evaluate`."""
     keys = ("lot_size", "backorder_level", "price")
-    return {key: {name: float(getattr(item, key)) for name, item in plan.items()} for key in keys}
+    policy = {key: {name: float(getattr(item, key)) for name, item in plan.items()} for key in keys}
+    labels = {name: item.product["alternative"] for name, item in plan.items() if "alternative" in item.product}
+    return policy | ({"alternative": labels} if labels else {})
 
 
 def hold_to(trial: Trial, solution: epq.Solution, profit: float, witness: str, turnover: float = 0.0) -> None:
@@ -81,4 +83,5 @@ def check_plan(trial: Trial, case: Case, solution: epq.Solution, may_be_off_grid
 
 def has_choices(case: Case) -> bool:
     """Whether a plan may pay more for a rule than it has to, as by renting what it does not use."""
-    return any(len({way.cost for way in rule.ways}) > 1 for rule in case.rules.values())
+    has_extras = any("extra" in resource for resource in case.resources.values())
+    return has_extras or any(len({way.cost for way in rule.ways}) > 1 for rule in case.rules.values())

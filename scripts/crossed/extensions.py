@@ -156,10 +156,13 @@ def corner(case: Case, random: Random) -> None:
         return
     points = [0.0, start, 1.5 * start, 6 * start]
     heights = [0.0, 0.0, rate * start / 2, rate * start * random.uniform(1, 9)]
+    # Piecewise needs a variable, and the typed variant's demand is a formula.
+    sold = "model.sold" if case.is_typed else "x.demand"
+    as_variable = "model.sold = pyo.Var()\nmodel.sales = pyo.Constraint(expr=model.sold == x.demand)\n" * case.is_typed
     source = (
-        "model.overtime = pyo.Var()\n"
+        f"model.overtime = pyo.Var()\n{as_variable}"
         "model.curve = pyo.Piecewise(\n"
-        f'    model.overtime, x.demand, pw_pts={points}, f_rule={heights}, pw_constr_type="EQ",\n'
+        f'    model.overtime, {sold}, pw_pts={points}, f_rule={heights}, pw_constr_type="EQ",\n'
         "    warn_domain_coverage=False, unbounded_domain_var=True,\n"
         ")\n"
         'epq.add_cost(model, "overtime", model.overtime)'

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from random import Random
 from typing import NamedTuple
 
-from crossed import extensions, products, restrictions, scrap
+from crossed import choices, extensions, products, restrictions, scrap
 from crossed.case import TYPED, Case, Units
 from crossed.products import on_curve
 
@@ -77,6 +77,11 @@ ADDITIONS = (
     Feature(scrap.slow_rework, 0.13),
     Feature(scrap.seconds_sell),
     Feature(typed_model, 0.25),
+    Feature(choices.alternatives, 0.15),
+    Feature(choices.extra_capacity, 0.1),
+    Feature(choices.price_band, restricts=True),
+    Feature(choices.few_price_changes, restricts=True),
+    Feature(choices.price_grid, 0.1, restricts=True),
     Feature(restrictions.resource_cost),
     Feature(restrictions.resource_subsidy),
     Feature(restrictions.price_limits, restricts=True),

@@ -31,6 +31,8 @@ class Quantities:
     average_stock: Number
     #: All that is earned and all that is spent, added up. The profit's rounding error is in proportion to it.
     turnover: Number
+    #: As the policy makes it, which may be in an alternative.
+    product: Fields
 
 
 #: A policy for each product, by its name.
@@ -133,4 +135,5 @@ def quantities(product: Fields, lot_size: Number, backorder_level: Number, price
             peak_stock=Q * np.maximum(E, G) - B,
             average_stock=average_stock,
             turnover=S * D + cost + np.abs(disposal) + 2 * H * B,
+            product=product,
         )

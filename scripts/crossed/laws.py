@@ -82,6 +82,8 @@ def restriction_never_gains(trial: Trial, solution: epq.Solution, random: Random
 
 def units_change_nothing(trial: Trial, solution: epq.Solution, random: Random) -> None:
     case = trial.case
+    if "endings" in case.prices:
+        return
     # Fields on lots have a largest value, which other units might pass.
     keeps_items = case.integer or max(sizes.lot for sizes in case.sizes.values()) > 1e11
     units = Units(
@@ -177,9 +179,9 @@ def risk_takes_a_range(trial: Trial, solution: epq.Solution, random: Random) -> 
 
 
 def _may_refuse(case: Case, solution: epq.Solution) -> bool:
-    """Without rules, `risk` asks for a max_price where demand is inelastic."""
+    """Without rules, `risk` asks for a max_price where demand is inelastic. With rules, it takes no alternatives."""
     is_open = any(brute_force.is_inelastic(product) and "max_price" not in product for product in case.products)
-    return not solution.has_policy or (is_open and not case.resources)
+    return not solution.has_policy or (is_open and not case.resources) or bool(case.alternatives and case.rules)
 
 
 def schedule_never_gains(trial: Trial, solution: epq.Solution, random: Random) -> None:

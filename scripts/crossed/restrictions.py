@@ -11,7 +11,7 @@ from crossed.products import some_product
 
 #: The largest min_lot and lot_multiple that a model file takes.
 _LARGEST_LOT_FIELD = 1e15
-_PHYSICAL = ("lot_size", "backorder_level", "demand", "peak_stock", "setups", "utilisation", "average_stock", "made")
+PHYSICAL = ("lot_size", "backorder_level", "demand", "peak_stock", "setups", "utilisation", "average_stock", "made")
 _MONETARY = ("price", "revenue", "profit")
 
 
@@ -94,7 +94,7 @@ def _size(case: Case, quantity: str) -> float:
     return abs(case.total(quantity)) or stand_ins[quantity]
 
 
-def _resource(case: Case, random: Random, quantities: tuple[str, ...], key: str, share: float) -> dict[str, Any]:
+def resource_of(case: Case, random: Random, quantities: tuple[str, ...], key: str, share: float) -> dict[str, Any]:
     """A resource on one quantity, whose limit or floor is this share of the usual use."""
     quantity = random.choice(quantities)
     return {"use": {quantity: 1}, key: case.total(quantity) + (share - 1) * _size(case, quantity)}
@@ -105,12 +105,12 @@ def _of_scrap(case: Case) -> tuple[str, ...]:
 
 
 def resource_limit(case: Case, random: Random) -> None:
-    case.resources["limit"] = _resource(case, random, _PHYSICAL + _of_scrap(case), "limit", random.uniform(0.3, 1.2))
+    case.resources["limit"] = resource_of(case, random, PHYSICAL + _of_scrap(case), "limit", random.uniform(0.3, 1.2))
 
 
 def resource_floor(case: Case, random: Random) -> None:
     """A third have a limit just above the floor."""
-    resource = _resource(case, random, _PHYSICAL, "at_least", random.uniform(0.7, 1.3))
+    resource = resource_of(case, random, PHYSICAL, "at_least", random.uniform(0.7, 1.3))
     if random.random() < 1 / 3:
         resource["limit"] = resource["at_least"] + 0.03 * abs(resource["at_least"])
     case.resources["floor"] = resource
@@ -118,12 +118,12 @@ def resource_floor(case: Case, random: Random) -> None:
 
 def resource_on_money(case: Case, random: Random) -> None:
     key = random.choice(["limit", "at_least"])
-    case.resources["money"] = _resource(case, random, _MONETARY, key, random.uniform(0.7, 1.15))
+    case.resources["money"] = resource_of(case, random, _MONETARY, key, random.uniform(0.7, 1.15))
 
 
 def resource_from_data(case: Case, random: Random) -> None:
     """Two quantities, with weights of either sign."""
-    first, second = random.sample(_PHYSICAL + _MONETARY, 2)
+    first, second = random.sample(PHYSICAL + _MONETARY, 2)
     usual = case.usual()
     weight = _size(case, first) / _size(case, second) * random.uniform(-0.5, 1)
     used = sum(each["data"]["weight"] * float(getattr(usual[each["name"]], first)) for each in case.products)
@@ -133,26 +133,26 @@ def resource_from_data(case: Case, random: Random) -> None:
 
 def resource_for_each(case: Case, random: Random) -> None:
     sites = min(len(case.products), 2)
-    resource = _resource(case, random, ("utilisation", *_PHYSICAL), "limit", random.uniform(0.5, 1.3) / sites)
+    resource = resource_of(case, random, ("utilisation", *PHYSICAL), "limit", random.uniform(0.5, 1.3) / sites)
     case.resources["site"] = resource | {"for_each": "site"}
 
 
 def resource_cost(case: Case, random: Random) -> None:
-    quantity = random.choice(("price", "revenue", *_PHYSICAL, *_MONETARY, *_of_scrap(case)))
+    quantity = random.choice(("price", "revenue", *PHYSICAL, *_MONETARY, *_of_scrap(case)))
     cost = case.money() / _size(case, quantity) * power(random, -3, -0.3)
     case.resources["tax"] = {"use": {quantity: 1}, "cost": cost}
 
 
 def resource_subsidy(case: Case, random: Random) -> None:
     """It may well pay for more than the thing costs."""
-    quantity = random.choice(("made", "demand", *_PHYSICAL, *_MONETARY))
+    quantity = random.choice(("made", "demand", *PHYSICAL, *_MONETARY))
     cost = case.money() / _size(case, quantity) * power(random, -3, 0)
     case.resources["subsidy"] = {"use": {quantity: random.choice([1, 1, "weight"])}, "cost": -cost}
 
 
 def far_limit(case: Case, random: Random) -> None:
     """A cap so far out that only an unbounded problem meets it."""
-    case.resources["far limit"] = _resource(
+    case.resources["far limit"] = resource_of(
         case, random, ("price", "price", "lot_size", "demand"), "limit", power(random, 5, 9)
     )
 
@@ -166,7 +166,7 @@ def far_floor(case: Case, random: Random) -> None:
     if first["demand_curve"] == "constant_elasticity":
         quantities += ["revenue"] if first["b"] < 1 else []
         quantities += ["demand", "demand", "demand"] if first["P"] == math.inf else []
-    case.resources["far floor"] = _resource(case, random, tuple(quantities), "at_least", power(random, 4, 9))
+    case.resources["far floor"] = resource_of(case, random, tuple(quantities), "at_least", power(random, 4, 9))
 
 
 def subsidised_trade(case: Case, random: Random) -> None:

@@ -41,18 +41,20 @@ def score(case: Case, plan: Plan, slack: float = 0.0) -> Score:
     """
     with np.errstate(all="ignore"):
         excesses = {}
-        costs = []
-        for product in case.products:
-            for name, excess in _product_excesses(product, plan[product["name"]]):
-                excesses[f"{product['name']}.{name}"] = excess
+        costs = [item.product.get("fixed_cost", 0.0) for item in plan.values()]
+        for owner, item in plan.items():
+            for name, excess in _product_excesses(item.product, item):
+                excesses[f"{owner}.{name}"] = excess
+        excesses |= _price_excesses(case, plan)
 
         shared = {name: {"use": _SHARED_LIMITS[name], "limit": limit} for name, limit in case.limits.items()}
         for name, resource in (shared | case.resources).items():
-            for label, members in _groups(case, resource).items():
+            for label, members in _groups(case, resource, plan).items():
                 used, size = _use(resource, members, plan)
                 costs.append(resource.get("cost", 0.0) * used)
                 if "limit" in resource:
-                    excesses[f"{name}{label}.limit"] = _excess(used + ROUNDING * size, resource["limit"], size)
+                    cost, excesses[f"{name}{label}.limit"] = _cheapest_extras(resource, used, size, slack)
+                    costs.append(cost)
                 if "at_least" in resource:
                     excesses[f"{name}{label}.at_least"] = _excess(resource["at_least"], used - ROUNDING * size, size)
 
@@ -73,9 +75,8 @@ def lot_step(case: Case, product: Fields) -> float:
 
 def is_on_grid(case: Case, plan: Plan) -> bool:
     """Whether one plan's lots and backorder levels are whole, and its lots multiples, where they have to be."""
-    for product in case.products:
-        item = plan[product["name"]]
-        step = lot_step(case, product)
+    for item in plan.values():
+        step = lot_step(case, item.product)
         if step and abs(math.remainder(item.lot_size, step)) > 1e-9 * item.lot_size:
             return False
         if case.integer and (item.lot_size % 1 or item.backorder_level % 1):
@@ -110,12 +111,55 @@ def _product_excesses(product: Fields, item: Quantities) -> Iterator[tuple[str, 
         yield name, _excess(item.backorder_level, most, item.lot_size)
 
 
-def _groups(case: Case, resource: dict[str, Any]) -> dict[str, list[Fields]]:
-    groups: dict[str, list[Fields]] = {}
-    for product in case.products:
-        label = f"[{product['data'][resource['for_each']]}]" if "for_each" in resource else ""
-        groups.setdefault(label, []).append(product)
-    return groups
+def nearest_price(case: Case, name: str, price: Number) -> Number:
+    """Of today's and those that the endings or the step allow."""
+    step, endings = case.prices.get("step", 1.0), case.prices.get("endings", [0.0])
+    if not case.prices.keys() & {"step", "endings"}:
+        return price
+    nearest = case.current[name]["price"] + 0 * price
+    for ending in endings:
+        other = np.maximum(np.round((price - ending) / step), 0.0) * step + ending
+        nearest = np.where(np.abs(other - price) < np.abs(nearest - price), other, nearest)
+    return nearest
+
+
+def _price_excesses(case: Case, plan: Plan) -> dict[str, Number]:
+    """The rules do not hold for a fixed demand."""
+    excesses = {}
+    changes: Number = 0
+    for name, item in plan.items():
+        if case.prices and item.product["demand_curve"] != "fixed":
+            today = case.current[name]["price"]
+            change = np.abs(item.price - today) / today
+            changes = changes + (change > ROUNDING)
+            excesses[f"{name}.max_change"] = np.minimum(change - case.prices.get("max_change", math.inf), 1).clip(-1)
+            excesses[f"{name}.grid"] = np.abs(_excess(item.price, nearest_price(case, name, item.price))) - ROUNDING
+    return excesses | {"max_changes": np.maximum(changes - case.prices.get("max_changes", math.inf), -1)}
+
+
+def _cheapest_extras(resource: dict[str, Any], used: Number, size: Number, slack: float) -> tuple[Number, Number]:
+    """What it costs to cover this use, and by how much all extras together miss it."""
+    extra = resource.get("extra", {})
+    overtime, shift = extra.get("overtime", {"up_to": 0, "cost": 0}), extra.get("shift", {"adds": 0, "cost": 0})
+    cheapest: Number = np.inf
+    for shifts in (0, 1):
+        limit = resource["limit"] + shifts * shift["adds"]
+        excess = _excess(used + ROUNDING * size, limit + overtime["up_to"], size)
+        cost = shifts * shift["cost"] + overtime["cost"] * np.clip(used - limit, 0, overtime["up_to"])
+        cheapest = np.where(excess <= slack, np.minimum(cheapest, cost), cheapest)
+    return np.where(excess <= slack, cheapest, 0.0), excess
+
+
+def _groups(case: Case, resource: dict[str, Any], plan: Plan) -> dict[str, list[Fields]]:
+    """A site that only an unused way has is a group without members."""
+    if "for_each" not in resource:
+        return {"": [item.product for item in plan.values()]}
+    column = resource["for_each"]
+    labels = {each["data"][column] for each in (*case.products, *case.listed, *case.alternatives) if "data" in each}
+    return {
+        f"[{label}]": [item.product for item in plan.values() if item.product["data"][column] == label]
+        for label in sorted(labels)
+    }
 
 
 def _use(resource: dict[str, Any], members: list[Fields], plan: Plan) -> tuple[Number, Number]:

@@ -39,6 +39,8 @@ def test_every_case_is_legal_input_and_the_same_each_time():
 def test_in_other_units_a_case_is_the_same_problem():
     for seed in range(300):
         case = case_of(seed)
+        if "endings" in case.prices:
+            continue
         keeps_items = case.integer or "vast_lots" in case.features
         twin = case_with(case.features, seed, Units(money=7, rate=1 / 12, quantity=1 if keeps_items else 5))
         own, other = (scoring.score(each, each.usual(), slack=1e-9) for each in (case, twin))

@@ -64,6 +64,7 @@ class Spread:
         self.mean = np.clip((self.weights[:, None, :] * self.points).sum(axis=0), self.low, self.high)
         width = self.high - self.low
         self.shares = width[:3] / np.maximum(self.high[[0, 0, 2]], 1e-300)
+        self.mixes_modes = bool(width[MODE].any())
         #: The products whose offers mix two modes, two peaks, or two prices of a grid.
         self.is_between_peaks = (width[MODE] > 0) | ((self.shares[2] > _JUMP) & (self.shares[:2] > 0).any(axis=0))
         if plant.grid:

@@ -25,7 +25,7 @@ INF = math.inf
 #: A whole number with this multiple of its row's size as its weight is a switch, which no LP can hold.
 _HUGE = 1e5
 #: Up to this many products each have columns of their own in the LP. More are pooled into about `_GROUPS` groups.
-_FEW, _GROUPS = 40, 16
+_FEW, _GROUPS, _GROUPS_A_ROW = 40, 16, 3
 
 
 class Node(NamedTuple):
@@ -157,7 +157,10 @@ class Plant:
             touches = sparse.csr_array((np.ones(len(products)), (products, terms.row)), (self.count, len(self.lower)))
             touches.data[:] = 1.0
             kind = np.unique(touches @ np.random.default_rng(0).random(len(self.lower)), return_inverse=True)[1]
-            parts = -(-np.bincount(kind) * _GROUPS // self.count)
+            groups = _GROUPS
+            if kind.max() > max(_GROUPS, _GROUPS_A_ROW * len(self.lower)):  # As where each has its own choice of lines.
+                kind, groups = 0 * kind, max(_GROUPS, _GROUPS_A_ROW * len(self.lower))
+            parts = -(-np.bincount(kind) * groups // self.count)
             rank = (
                 np.argsort(np.argsort(kind, kind="stable")) - (np.cumsum(np.bincount(kind)) - np.bincount(kind))[kind]
             )

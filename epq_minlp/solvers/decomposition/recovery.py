@@ -131,7 +131,7 @@ def with_modes(plant: Plant, node: Node, choice: np.ndarray, products: np.ndarra
 
 
 def on_their_peaks(plant: Plant, node: Node, demands: np.ndarray, products: np.ndarray) -> Node:
-    """The node with these products' demands held near the given ones, and so on the same peak or at the same price of a grid."""
+    """The node with these products' demands held near the given ones: on the same peak, or the same price of a grid."""
     node = node.copy()
     first, last = ENDS[2]
     held = np.flatnonzero(products[plant.modes.product])

@@ -8,6 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from epq_minlp.rules.plans import Plan
+from epq_minlp.solvers.decomposition.balancing import balanced
 from epq_minlp.solvers.decomposition.branching import VARIABLE, Cut, Spread
 from epq_minlp.solvers.decomposition.lattice import Lattice, is_close
 from epq_minlp.solvers.decomposition.offers import Offer
@@ -47,6 +48,7 @@ class Tree:
         self._open: list[tuple[float, int, tuple[Cut, ...], Dual]] = []
         self._credit = _FIRST_CREDIT
         self._numbers = itertools.count(0, -1)
+        self._settings_balanced: set[bytes] = set()
         self._started = working_time()
         self._wasted = 0.0
 
@@ -149,7 +151,7 @@ class Tree:
         """A diving heuristic: follow one side of each split and price again, until nothing is left to split."""
         plant = self.plant
         incumbent = self.incumbent
-        for _ in range(_MOST_DIVE_STEPS):
+        for _ in range(_MOST_DIVE_STEPS + int(plant.is_whole.sum()) * (plant.count > _CORE)):
             if not (cuts := spread.coarse_cuts()):
                 self._settle(spread)
                 return
@@ -173,14 +175,27 @@ class Tree:
         elif plant.count <= _CORE:
             leans_down = choice[below.axis, below.owner] <= below.high
         else:
-            node = with_modes(plant, spread.node, choice, spread.is_between_peaks)
-            return [on_their_peaks(plant, node, choice[2], spread.is_between_peaks)]
+            options = [(choice, spread.is_between_peaks)]
+            if spread.mixes_modes and (even := self._balanced(spread)) is not None:
+                options.insert(0, (even, np.ones(plant.count, bool)))
+            return [
+                on_their_peaks(plant, with_modes(plant, spread.node, each, held), each[2], spread.is_between_peaks)
+                for each, held in options
+            ]
 
         nodes = []
         for cut in cuts if leans_down else cuts[::-1]:
             nodes.append(spread.node.copy())
             cut.apply(plant, nodes[-1])
         return nodes
+
+    def _balanced(self, spread: Spread) -> np.ndarray | None:
+        """Once for each setting of the whole variables. It would give about the same again."""
+        setting = np.round(spread.mixture.variables[self.plant.is_whole]).astype(int).tobytes()
+        if self.best and setting in self._settings_balanced:
+            return None
+        self._settings_balanced.add(setting)
+        return balanced(spread, self.incumbent.allowance(spread.dual.bound) or 1e-9 * self.plant.yardstick)
 
     def _settle(self, spread: Spread) -> float:
         """Find whole lots for a mixture in which no product is between peaks. Returns a bound for its node."""

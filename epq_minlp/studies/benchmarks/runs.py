@@ -125,7 +125,7 @@ def judged(problem: Problem, runs: Sequence[Run], request: Request) -> list[dict
             if not is_right and entry.method and len(problem.products) == 1:
                 reason = f"it gives {in_short(solution.products[0])}, and the best is {in_short(best.products[0])}"
 
-        usual, figures = Solved.of(solution)
+        usual, figures, _ = Solved.of(solution)
         own = usual._asdict()
         work = {"log": solution.log} | {f"counts_{name}": count for name, count in solution.counts.items()}
         return {
