@@ -14,7 +14,7 @@ import typer
 from epq_minlp.cli import basics, benchmarking, certifying, fitting, risking, scheduling, solving, studying
 from epq_minlp.cli.options import with_groups
 from epq_minlp.cli.output import note, show
-from epq_minlp.errors import EpqError, EpqWarning
+from epq_minlp.errors import EpqError, EpqWarning, UnitsConverted
 
 _BAD_INPUT, _INTERRUPTED, _CLOSED_PIPE = 2, 130, 141
 
@@ -43,6 +43,10 @@ def _root(
     """
 
 
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    note(str(message) if isinstance(message, UnitsConverted) else f"Warning: {message}")
+
+
 def _guarded(command: Callable[..., int]) -> Callable[..., None]:
     """Turn a command's result, or what stops it, into an exit status."""
 
@@ -51,7 +55,7 @@ def _guarded(command: Callable[..., int]) -> Callable[..., None]:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("default", EpqWarning)
-                warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
+                warnings.showwarning = _show_warning
                 status = command(**arguments)
         except EpqError as error:
             note(str(error))

@@ -1,15 +1,18 @@
 """The commands that solve nothing: init, variants, solvers, export."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from epq_minlp.cli.options import Changes, Extend, Formulation, Model, SolversFile, changes_of
+from epq_minlp.cli.options import Changes, Extend, Formulation, Model, Reading, SolversFile, changes_of
 from epq_minlp.cli.output import Json, distinct, listed, note, show
 from epq_minlp.errors import InputError
 from epq_minlp.files.disk import check_target, shipped, write_text
+from epq_minlp.files.tables.options import TableOptions
 from epq_minlp.model.json_text import to_json
+from epq_minlp.numerals import to_number
 from epq_minlp.views.terminal import table
 
 
@@ -21,8 +24,14 @@ def init(
         Path | None,
         Option(metavar="FILE.py", help="Write the paper's formula there, to change. FILE is then optional."),
     ] = None,
+    export: Annotated[
+        Path | None, Option("--from", metavar="TABLE", help="Write the model for this export, guessing its columns.")
+    ] = None,
+    working_hours: Annotated[str | None, Option(metavar="N", help="With --from: a machine's, in a year.")] = None,
+    *,
+    reading: Reading,
 ) -> int:
-    """Write a commented starter model, the casting case, or a starter variant. It never overwrites a file.
+    """Write a commented model, for the casting case or your table, or a starter variant. It overwrites no file.
 
     \b
     Example:
@@ -35,18 +44,35 @@ def init(
         raise InputError(f"{model}: the starter model is YAML, so its name must end in .yml.")
     if variant and variant.suffix.lower() != ".py":
         raise InputError(f"{variant}: the starter variant is Python, so its name must end in .py.")
-    starters = {model: shipped("models/casting.yml")} if file or not variant else {}
+    starters = {model: shipped("models/casting.yml")} if file or export or not variant else {}
     starters |= {variant: FAMILY_FOLDER / "rework.py"} if variant else {}
     for path in starters:
         check_target(path)
         if path.exists() or path.is_symlink():
             raise InputError(f"{path}: the file exists, and is left as it is. Choose another name.")
 
-    for path, starter in starters.items():
-        write_text(path, starter.read_text(encoding="utf-8"))
+    texts = {path: starter.read_text(encoding="utf-8") for path, starter in starters.items()}
+    task = "Edit it"
+    if export:
+        texts[model], missing = _for_export(export, model, working_hours, reading)
+        task = f"Fill in {' and '.join(missing)}, check its guesses" if missing else "Check its guesses"
+    elif working_hours:
+        raise InputError("--working-hours goes with --from TABLE. Add that, or leave it out.")
+    for path, text in texts.items():
+        write_text(path, text)
     then = f"`epq solve {file or 'MODEL'} --variant {variant}`" if variant else "`epq solve` on it"
-    show(f"Wrote {listed(list(starters))}. Edit it, then run {then}.")
+    show(f"Wrote {listed(list(starters))}. {task}, then run {then}.")
     return 0
+
+
+def _for_export(table: Path, model: Path, hours: str | None, reading: Reading) -> tuple[str, list[str]]:
+    from epq_minlp.files.tables.guesses import guesses_for
+    from epq_minlp.model.time import read_time
+    from epq_minlp.views.starter import starter_for
+
+    time = read_time({"unit": "year", "working_hours": hours and to_number(hours, "--working-hours")})
+    guesses = guesses_for(table, TableOptions(reading.sheet, reading.decimal, reading.encoding))
+    return starter_for(Path(os.path.relpath(table, model.parent)).as_posix(), guesses, time and time.hours_of({}))
 
 
 def variants(

@@ -1,7 +1,7 @@
 """The command `fit`."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from epq_minlp.cli.options import Reading, pairs
-from epq_minlp.cli.output import PlottedOutput, listed, note
+from epq_minlp.cli.output import PlottedOutput, listed, note, write_each
 from epq_minlp.errors import InputError, quote
+from epq_minlp.files.disk import check_target, write_text
 from epq_minlp.files.tables.options import TableOptions
 
 if TYPE_CHECKING:
@@ -75,7 +76,8 @@ def fit(
     path: Annotated[Path, Argument(metavar="SALES", help="A table of prices and quantities sold.")],
     fitting: Fitting,
     costs: Annotated[
-        Path | None, Option(metavar="TABLE", help="The products' other fields. -o then writes a table for `solve`.")
+        Path | None,
+        Option(metavar="FILE", help="A table or a model with the other fields. -o then takes .yml too, for `solve`."),
     ] = None,
     *,
     reading: Reading,
@@ -87,13 +89,22 @@ def fit(
     Example:
       epq fit models/sales.csv --date month --curve best --plot demand.png
     """
-    output.check([path, *filter(None, [costs])])
+    inputs = [path, *filter(None, [costs])]
+    models = [file for file in output.files if costs and file.suffix.lower() in (".yml", ".yaml")]
+    output = replace(output, named_files=[file for file in output.files if file not in models])
+    output.check(inputs)
+    from epq_minlp.demand.cost_rows import opened_costs
+    from epq_minlp.demand.costs import entry_of, with_costs
     from epq_minlp.demand.fit import fit_sales
+    from epq_minlp.files.model_file import ModelFile
+    from epq_minlp.files.model_text import as_yaml
     from epq_minlp.files.tables.writers import records_of
     from epq_minlp.views.fit_text import fit_text, warnings_of
 
     options = TableOptions(reading.sheet, reading.decimal, reading.encoding)
-    fits = fit_sales(path, fitting.choices(has_costs=costs is not None), options)
+    opened, choices = opened_costs(costs, options), fitting.choices(has_costs=costs is not None)
+    file = opened if isinstance(opened, ModelFile) else None
+    fits = fit_sales(path, choices.for_model(file.time) if file else choices, options)
     records = fits.records()
     notes = [*fits.history.warnings, *warnings_of(records)]
     text = partial(fit_text, fits, records, is_to_paste=costs is None)
@@ -102,24 +113,23 @@ def fit(
         """One object for sales without a product column, else a list of them."""
         return records[0] if records[0]["name"] is None else records
 
-    if costs is None:
+    if opened is None:
         output.emit(text, data, lambda to_read: {"fit": _flat(records)})
     else:
-        products, unmatched = fits.with_costs(costs, options)
+        rows = fits.cost_rows(opened, options)
+        products, unmatched = with_costs(records, rows)
         notes += unmatched
         if not fits.history.per_year and not fitting.periods_per_year:
             notes.append("Each row is taken to cover the costs' unit of time. If not, give --periods-per-year.")
-        output.emit(
-            text,
-            data,
-            lambda to_read: {"products": products},
-            stored=lambda: {"products": [_entry(row) for row in records_of(products)]},
-        )
-        note(
-            f"Wrote {len(products):,} products to {listed(output.files)}."
-            if output.files
-            else "-o FILE writes the table of products."
-        )
+        entries = [entry_of(row, rows.variant) for row in records_of(products)]
+        model = file.problem([(rows.where, each) for each in entries]).to_dict() if file else {"products": entries}
+        for each in (written := [*models, *output.files]):
+            check_target(each, [*inputs, *(file.sources if file else ())])
+        write_each(models, lambda each: write_text(each, str(as_yaml(model))))
+        table = products.rename(columns={field: f"{field} ({unit})" for field, unit in rows.units.items()})
+        output.emit(text, data, lambda to_read: {"products": table}, stored=lambda: model)
+        what = "-o FILE.yml writes the model with these curves." if file else "-o FILE writes the table of products."
+        note(f"Wrote {len(products):,} products to {listed(written)}." if written else what)
     for each in notes:
         note(f"Warning: {each}")
     if output.plots:
@@ -141,12 +151,3 @@ def _flat(records: list[dict[str, Any]]) -> "pd.DataFrame":
         return (json.dumps(value, ensure_ascii=False) if value else None) if isinstance(value, dict | list) else value
 
     return pd.DataFrame([{key: cell(value) for key, value in record.items()} for record in records])
-
-
-def _entry(row: dict[str, Any]) -> dict[str, Any]:
-    """A product as a model file gives it."""
-    from epq_minlp.model.fields import CURVE, PRODUCT_KEYS
-
-    given = {key: value for key, value in row.items() if value is not None}
-    data = {key: given.pop(key) for key in list(given) if key not in (*PRODUCT_KEYS, CURVE)}
-    return given | ({"data": data} if data else {})

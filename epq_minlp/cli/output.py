@@ -118,11 +118,12 @@ class Output:
         tables: Callable[[bool], Mapping[str, "pd.DataFrame"]],
         notes: Sequence[str] = (),
         stored: Callable[[], Any] | None = None,
+        lead: Callable[[], Mapping[str, "pd.DataFrame"]] = dict,
     ) -> None:
         """Write the files that were asked for, and print the text or the JSON, even if the writing fails.
 
         `tables` is told whether the file is to read, and only such a file gets the `notes`.
-        `stored` is for a JSON file that differs from what is printed.
+        `stored` is for a JSON file that differs from what is printed. The tables of `lead` open a workbook.
         """
         tables = cache(tables)
 
@@ -132,7 +133,8 @@ class Output:
             else:
                 from epq_minlp.files.tables.writers import write_tables
 
-                write_tables(path, tables(is_to_read(path)), notes)
+                first = lead() if path.suffix.lower() == ".xlsx" else {}
+                write_tables(path, {**first, **tables(is_to_read(path))}, notes)
 
         try:
             write_each(self.files, write)

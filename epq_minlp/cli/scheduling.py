@@ -8,6 +8,7 @@ from typer import Option
 
 from epq_minlp.cli.options import Model, Solving
 from epq_minlp.cli.output import PlottedOutput, even_if_stopped, listed, note
+from epq_minlp.cli.today import AgainstToday
 
 if TYPE_CHECKING:
     from epq_minlp.model.solution import Solution
@@ -31,6 +32,7 @@ def schedule(model: Model, machines: Machines, solving: Solving, output: Plotted
     problem, sources = model.load(machines.machine)
     output.check([*sources, *solving.files])
     from epq_minlp.scheduling.schedule import schedule_request
+    from epq_minlp.solving.subject import subject_of
     from epq_minlp.studies.printable import schedule_as_printed
     from epq_minlp.views.schedule_tables import schedule_blocks, schedule_sheets
     from epq_minlp.views.sheets import solution_sheets
@@ -43,9 +45,13 @@ def schedule(model: Model, machines: Machines, solving: Solving, output: Plotted
 
         def sheets(to_read: bool) -> Any:
             usual = solution_sheets(problem, printed() if to_read else solution, to_read)
-            return schedule_sheets(solution) | usual
+            return schedule_sheets(problem, solution) | usual
 
-        output.emit(lambda: solution_text(printed(), schedule_blocks(solution)), solution.to_dict, sheets)
+        def text() -> str:
+            return solution_text(printed(), [*schedule_blocks(printed()), *today.blocks()])
+
+        today = AgainstToday(problem, cache(partial(subject_of, problem, request)), solution, request, machines.machine)
+        output.emit(text, solution.to_dict, sheets, lead=today.sheet)
         for warning in solution.warnings:
             note(f"Warning: {warning}")
         if output.plots and (runs := solution.schedule):

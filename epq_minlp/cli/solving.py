@@ -12,6 +12,7 @@ from epq_minlp.cli.options import Checked, Jobs, Model, OneSolver, Policy, Solve
 from epq_minlp.cli.output import PlottedOutput, distinct, even_if_stopped, listed, note, show
 from epq_minlp.cli.risking import Uncertain
 from epq_minlp.cli.scheduling import Machines
+from epq_minlp.cli.today import AgainstToday
 from epq_minlp.errors import InputError
 from epq_minlp.files.disk import check_target
 from epq_minlp.watch.stopping import interruptible
@@ -42,7 +43,7 @@ def solve(model: Model, solving: Checked, output: PlottedOutput) -> int:
 
     def present(solution: "Solution") -> int:
         printed = cache(lambda: as_printed(subject(), solution, request) if solution.products else solution)
-        _present(problem, solution, printed, output)
+        _present(problem, solution, printed, output, AgainstToday(problem, subject, solution, request))
         if output.plots:
             _draw(problem, printed(), None, request, output)
         return 0 if solution.has_policy else 1
@@ -110,13 +111,15 @@ def evaluate(model: Model, policy: Policy, solving: OneSolver, output: PlottedOu
 
 def report(
     model: Model,
-    files: Annotated[list[Path], Option("--output", "-o", metavar="FILE.html", help="The page to write; repeatable.")],
+    files: Annotated[
+        list[Path], Option("--output", "-o", metavar="FILE.html", help="The page, or as .xlsx its workbook.")
+    ],
     policy: Policy,
     solving: Checked,
     doubts: Uncertain,
     machines: Machines,
     schedule: Annotated[bool, Option("--schedule", help="Plan and show a schedule; its options imply it.")] = False,
-    time_unit: Annotated[str, Option(metavar="UNIT", help="The model's unit of time.")] = "year",
+    time_unit: Annotated[str, Option(metavar="UNIT", help="That of a model without time.")] = "year",
     currency: Annotated[str, Option(metavar="NAME", help="The model's unit of money, such as EUR.")] = "",
 ) -> int:
     """Write one HTML page for a manager, with the gain over today's policy if that is given.
@@ -181,7 +184,11 @@ def _present_rows(subject: "Subject", comparison: "Comparison", request: "Reques
 
 
 def _present(
-    problem: "Problem", solution: "Solution", printed: Callable[[], "Solution"], output: PlottedOutput
+    problem: "Problem",
+    solution: "Solution",
+    printed: Callable[[], "Solution"],
+    output: PlottedOutput,
+    today: AgainstToday | None = None,
 ) -> None:
     from epq_minlp.views.text import solution_text
 
@@ -190,7 +197,10 @@ def _present(
 
         return solution_sheets(problem, printed() if to_read else solution, to_read)
 
-    output.emit(lambda: solution_text(printed()), solution.to_dict, sheets)
+    def text() -> str:
+        return solution_text(printed(), today.blocks() if today else ())
+
+    output.emit(text, solution.to_dict, sheets, lead=today.sheet if today else dict)
     _warn(solution)
 
 

@@ -1,11 +1,12 @@
 """What the user says about a sales history, checked once."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from epq_minlp.errors import InputError, quote, suggest
 from epq_minlp.model import curves
 from epq_minlp.model.fields import LARGEST, spell
+from epq_minlp.model.time import Time
 from epq_minlp.numerals import show, to_number
 
 FITTED_CURVES = tuple(curve.name for curve in curves.ALL if curve is not curves.FIXED)
@@ -41,6 +42,11 @@ class Choices:
     returns: dict[str, tuple[str, ...]]
     #: Header -> one of ROLES, or for the table of costs a field.
     columns: dict[str, str]
+    #: The model's unit of time.
+    unit: str = "year"
+
+    def for_model(self, time: Time | None) -> "Choices":
+        return replace(self, is_for_a_model=True, unit=time.unit if time else self.unit)
 
     @property
     def needs_dates(self) -> bool:
@@ -64,7 +70,6 @@ def make_choices(
     stockouts: bool = False,
     returns: Mapping[str, object] | None = None,
     columns: Mapping[str, str] | None = None,
-    is_for_a_model: bool = False,
     has_costs: bool = False,
     **unknown: object,
 ) -> Choices:
@@ -94,7 +99,7 @@ def make_choices(
         where=_values_by_column("where", where),
         curve=_one_of("curve", curve, (*FITTED_CURVES, "best")),
         periods_per_year=periods,
-        is_for_a_model=is_for_a_model or has_costs,
+        is_for_a_model=has_costs,
         has_costs=has_costs,
         stockouts=bool(stockouts),
         returns=_values_by_column("returns", returns),

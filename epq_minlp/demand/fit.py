@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from epq_minlp.demand.choices import FITTED_CURVES, Choices, Names, make_choices
+from epq_minlp.demand.cost_rows import CostRows, Costs, cost_rows, opened_costs
 from epq_minlp.demand.costs import with_costs
 from epq_minlp.demand.history import History
 from epq_minlp.demand.regression import Design, Estimate
@@ -19,6 +20,7 @@ from epq_minlp.demand.sales import read_sales
 from epq_minlp.demand.series import Series
 from epq_minlp.errors import EpqWarning, InputError, quote
 from epq_minlp.files.disk import PathLike
+from epq_minlp.files.model_file import ModelFile
 from epq_minlp.files.tables.options import SHEET_SUFFIXES, TableOptions
 from epq_minlp.model import curves
 
@@ -66,10 +68,11 @@ class Fits:
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame(self.records())
 
-    def with_costs(self, costs: pd.DataFrame | PathLike, options: TableOptions) -> tuple[pd.DataFrame, list[str]]:
+    def cost_rows(self, costs: Costs, options: TableOptions) -> CostRows:
         sales = self.history.sales
         columns = {h: role for h, role in self.history.choices.columns.items() if h not in sales.columns.roles}
-        return with_costs(self.records(), costs, replace(options, columns=columns), sales.currency)
+        names = sales.columns.to_dict()["product"]
+        return cost_rows(costs, names, replace(options, columns=columns), sales.currency)
 
 
 def fit_demand(
@@ -103,7 +106,7 @@ def fit_demand(
     control:          further columns that move the sales; `season` and `trend` add those from the date
     period:           "day", "week" or "month", to add transactions up
     where:            column -> the value, or the values, of the rows to keep
-    costs:            a table of the products' other fields; the result is then a table for `Problem`
+    costs:            a table of the products' other fields, or a model file; the result is then a table for `Problem`
     stockouts:        leave out the periods without a sale, which otherwise count as 0
     returns:          column -> the value, or the values, that mark a line as a return
     columns:          header -> its role, such as "revenue" or "ignore"; for the costs, its field
@@ -133,8 +136,11 @@ def fit_demand(
         has_costs=costs is not None,
     )
     options = TableOptions(sheet, decimal, encoding)
-    fits = fit_sales(frame, choices, options)
-    table, notes = (fits.to_frame(), []) if costs is None else fits.with_costs(costs, options)
+    opened = opened_costs(costs, options)
+    fits = fit_sales(frame, choices.for_model(opened.time) if isinstance(opened, ModelFile) else choices, options)
+    table, notes = (
+        (fits.to_frame(), []) if opened is None else with_costs(fits.records(), fits.cost_rows(opened, options))
+    )
     for note in (*fits.history.warnings, *notes):
         warnings.warn(note, EpqWarning, stacklevel=2)
     return table

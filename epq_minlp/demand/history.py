@@ -17,6 +17,7 @@ from epq_minlp.demand.sales import Sales
 from epq_minlp.demand.series import Series
 from epq_minlp.demand.transactions import added_up, label_of, partial_periods
 from epq_minlp.errors import InputError, quote
+from epq_minlp.model.units import DAYS
 
 #: A few rows that share a date are slips. More are a sign of transactions, or of several series.
 _FEW_REPEATS = 0.1
@@ -73,7 +74,8 @@ class History:
     def periods_per_year(self) -> float:
         """What quantities are multiplied by."""
         is_dated = self.choices.needs_dates or self.choices.is_for_a_model
-        return self.choices.periods_per_year or (is_dated and self.per_year) or 1
+        years = DAYS[self.choices.unit] / DAYS["year"]
+        return self.choices.periods_per_year or (is_dated and years * (self.per_year or 0)) or 1
 
     def series(self) -> Iterator[Series]:
         ends = np.searchsorted(self._rows.product[self._order], np.arange(len(self.names) + 1))

@@ -1,13 +1,10 @@
 """A model file, or a table of products, as a Problem."""
 
 import os
-import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from copy import copy
 from dataclasses import replace
-from difflib import get_close_matches
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,20 +12,20 @@ from typing import TYPE_CHECKING, Any
 from epq_minlp.errors import EpqWarning, InputError, UnitsConverted, quote, suggest
 from epq_minlp.files.disk import PathLike
 from epq_minlp.files.document import Section, read_document
+from epq_minlp.files.roles import read_roles
+from epq_minlp.files.spares import Spares, filled, spares_in
 from epq_minlp.files.tables.options import TABLE_SUFFIXES, TableOptions
 from epq_minlp.model import fields
-from epq_minlp.model.alternatives import FIXED_COST, LABEL, Alternative, read_alternative
+from epq_minlp.model.alternatives import FIXED_COST, Alternative, read_alternative
 from epq_minlp.model.frames import unused_columns
-from epq_minlp.model.percentages import is_change
 from epq_minlp.model.price_rules import read_price_rules
 from epq_minlp.model.problem import Limits, Problem
 from epq_minlp.model.product import Product, product_under
 from epq_minlp.model.product_data import DESCRIPTIONS
 from epq_minlp.model.resources import read_resources
-from epq_minlp.model.solution import POLICY_KEYS
-from epq_minlp.model.time import Converted, read_time, resources_in
+from epq_minlp.model.time import NO_HOURS, Converted, read_time, resources_in
 from epq_minlp.model.units import measure_in
-from epq_minlp.model.variant import Variant, is_code, variant_named
+from epq_minlp.model.variant import is_code, variant_named
 from epq_minlp.numerals import to_switch
 
 if TYPE_CHECKING:
@@ -48,10 +45,6 @@ _KEYS = (
 )
 #: The keys of --set that decide what is read.
 _SET_WHILE_READING = ("current", "time.working_hours")
-_HOLDING = {"holding_cost", "carrying_rate", "storage_cost"}
-_FILLABLE = {*_HOLDING, "backorder_cost_linear", "max_backorders", fields.CURVE}
-#: Values by product (None for all) and field.
-Spares = dict[tuple[str | None, str], Any]
 
 
 def load(
@@ -79,25 +72,8 @@ def read_model(
 ) -> tuple[Problem, list[Path]]:
     """The problem, and the files that it was read from. `changes`, those of --set, fill in what a product lacks."""
     file = ModelFile(path, options, changes or {}, variant)
-    products = file.products(used_column)
-    alternatives = file.alternatives(products)
-    current = file.current()
-    limits, integer, prices = Limits(), True, None
-    with file.noting(f"{path}, limits"):
-        limits = _build(
-            lambda keys: Limits(**keys), Section() if file.top.get("limits") is None else file.top["limits"]
-        )
-    with file.noting(str(path)):
-        prices = read_price_rules(file.top.get("prices"))
-    with file.noting(str(path)):
-        integer = file.top.get("integer") is None or to_switch(file.top["integer"], "integer")
-        if not file.faults:
-            file.refuse_unknown_headers()
-            choices = {"alternatives": alternatives, "current": current, "prices": prices, "time": file.time}
-            problem = Problem(products, limits, integer, file.top.get("resources"), **choices)
-            file.tell_of_units()
-            return problem, [*file.sources, *file.variant.files]
-    raise InputError(*file.faults)
+    problem = file.problem(file.product_entries(used_column))
+    return problem, [*file.sources, *file.variant.files]
 
 
 def changes_after_reading(changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -123,17 +99,40 @@ class ModelFile:
         try:
             self.variant = variant_named(_shipped(self.top.get("variant")) if variant is None else variant)
             self.time = read_time(self.top.get("time"))
-            roles = _roles(self.top.get("columns"), self.variant)
+            roles = read_roles(self.top.get("columns"), self.variant)
         except InputError as error:
             raise InputError(*self.faults, *(error.at(str(path)) if variant is None else error).faults) from None
         self.options = replace(options, roles=roles, has_time=self.time is not None)
 
         #: The columns of data that the model uses.
-        self.named = [*(self.time.columns if self.time else ()), *DESCRIPTIONS[: self.top.get("current") is not None]]
+        self.named = [*(self.time.columns if self.time else ()), *(DESCRIPTIONS if self.top.get("current") else ())]
         with self.noting(str(path)):
             entries = {} if self.top.get("resources") is None else self.top["resources"]
             resources = read_resources(resources_in(self.time, entries, None) if self.time else entries, self.variant)
             self.named += [column for resource in resources.values() for column in resource.columns]
+
+    def problem(self, entries: list[tuple[str, Any]]) -> Problem:
+        """With these products, as `product_entries` gives them. Raises all the faults that were found."""
+        products = []
+        for place, entry in entries:
+            with self.noting(place):
+                products.append(_build(partial(product_under, self.variant), entry))
+        choices = {"alternatives": self.alternatives(products), "current": self.current(), "time": self.time}
+
+        limits = Limits()
+        with self.noting(f"{self.path}, limits"):
+            shared = self.top.get("limits")
+            limits = _build(lambda keys: Limits(**keys), Section() if shared is None else shared)
+        with self.noting(str(self.path)):
+            choices["prices"] = read_price_rules(self.top.get("prices"))
+        with self.noting(str(self.path)):
+            integer = self.top.get("integer") is None or to_switch(self.top["integer"], "integer")
+            if not self.faults:
+                self.refuse_unknown_headers()
+                problem = Problem(products, limits, integer, self.top.get("resources"), **choices)
+                self.tell_of_units()
+                return problem
+        raise InputError(*self.faults)
 
     @contextmanager
     def noting(self, place: str | None = None) -> Iterator[None]:
@@ -164,7 +163,7 @@ class ModelFile:
 
     def product_entries(self, used_column: str | None = None, given: Sequence[str] = ()) -> list[tuple[str, Any]]:
         """Each product's place and its keys, with the defaults, in the model's units. `given` come from elsewhere."""
-        listed, spares = self.top.get("products"), self._defaults() | _spares(self.changes, self.variant)
+        listed, spares = self.top.get("products"), self._defaults() | spares_in(self.changes, self.variant)
         entries: list[tuple[str, Any]] = []
         if isinstance(listed, str):
             from epq_minlp.files.tables.products import product_rows
@@ -185,13 +184,12 @@ class ModelFile:
             names = [v for k, v in entry.items() if fields.spell(k) == "name"] if isinstance(entry, dict) else []
             place = f"{place}, product {quote(names[0]) if names and names[0] else number}"
             with self.noting(place):
-                entry = _filled(entry, spares, self.variant)
-                converted.append(
-                    (
-                        place,
-                        self.time.entry_of(entry, self.converted) if self.time and isinstance(entry, dict) else entry,
-                    )
-                )
+                entry = filled(entry, spares, self.variant)
+                if self.time and isinstance(entry, dict):
+                    entry = self.time.entry_of(entry, self.converted)
+                converted.append((place, entry))
+        lacking = [fault for fault in self.faults if fault.endswith(NO_HOURS)]
+        self.faults = lacking[:1] + [fault for fault in self.faults if not fault.endswith(NO_HOURS)]
         return converted
 
     def _defaults(self) -> Spares:
@@ -201,13 +199,6 @@ class ModelFile:
         defaults = fields.respell(given, known, faults) if isinstance(given, dict) else {}
         self.faults += [f"{self.path}, defaults: {fault}" for fault in faults]
         return {(None, key): value for key, value in defaults.items() if value is not None}
-
-    def products(self, used_column: str | None) -> list[Product]:
-        products = []
-        for place, entry in self.product_entries(used_column):
-            with self.noting(place):
-                products.append(_build(partial(product_under, self.variant), entry))
-        return products
 
     def alternatives(self, products: list[Product]) -> list[Alternative]:
         listed = self.top.get("alternatives")
@@ -243,7 +234,8 @@ class ModelFile:
         from epq_minlp.files.tables.policies import current_rows
 
         with self.noting():
-            rows, headers = current_rows(self._table(current), self.options, self.variant)
+            options = self.options if current == self.top.get("products") else replace(self.options, sheet=None)
+            rows, headers = current_rows(self._table(current), options, self.variant)
             self._headers += headers
             return rows
         return None
@@ -265,30 +257,11 @@ class ModelFile:
         for key, value in self.changes.items():
             self._note_unit(fields.spell(key.rpartition(".")[2]), value)
         if self.converted:
-            parts = (f"{name} from {' and '.join(units)}" for name, units in self.converted.items())
+            parts = (
+                f"{name} from {' and '.join(units)}".replace(" /", " per ") for name, units in self.converted.items()
+            )
             target = f", for a model by the {self.time.unit}" if self.time else ""
             warnings.warn(f"{self.path}: converted {'; '.join(parts)}{target}.", UnitsConverted, stacklevel=2)
-
-
-def _roles(given: object, variant: Variant) -> dict[str, list[str]]:
-    """A model file's `columns`. A name that is no field is that of a column of data, unless it looks like a slip."""
-    if given is None:
-        return {}
-    if not isinstance(given, dict):
-        raise InputError("columns must give each header what it holds, as in columns: {Part No: name}.")
-    known = (*variant.keys, fields.CURVE, *POLICY_KEYS, LABEL, FIXED_COST, "ignore")
-    roles, faults = {}, list(getattr(given, "faults", []))
-    for header, held in given.items():
-        roles[header] = own = held if isinstance(held, list) else [held]
-        for role in own:
-            name = fields.spell(re.split(r"\s*[(\[]", str(role))[0], known)
-            if not isinstance(role, str):
-                faults.append(f"{quote(header)} needs the name of a field, or ignore.")
-            elif name not in known and (name in fields.FIELDS or get_close_matches(name, known, cutoff=0.8)):
-                fields.respell({name: None}, known, faults)
-    if faults:
-        raise InputError(*faults).at("columns")
-    return roles
 
 
 def _top_level(path: Path, options: TableOptions, faults: list[str]) -> dict[str, Any]:
@@ -309,32 +282,6 @@ def _shipped(named: object) -> object:
     if is_code(named):
         raise InputError(f"variant is {quote(named)}, but a model file never runs code. Give that file with --variant.")
     return named
-
-
-def _spares(changes: Mapping[str, Any], variant: Variant) -> Spares:
-    fillable = {*_FILLABLE, *variant.required, *(name for name, word in variant.words.items() if word.is_required)}
-    parts = {key: key.rpartition(".") for key in changes}
-    places = {key: (owner or None, fields.spell(last, variant.keys)) for key, (owner, _, last) in parts.items()}
-    values = {place: changes[key] for key, place in places.items() if place[1] in fillable}
-    return {place: value for place, value in values.items() if value is not None and not is_change(value)}
-
-
-def _filled(entry: Any, spares: Spares, variant: Variant) -> Any:
-    """Only what the product could not be built without. The changes themselves are made later."""
-    if not spares or not isinstance(entry, dict):
-        return entry
-    own = {fields.spell(key, variant.keys): value for key, value in entry.items() if value is not None}
-    taken = own.keys() | (_HOLDING if own.keys() & _HOLDING else set())
-    taken |= (
-        {"demand_slope", fields.CURVE}
-        if "demand_slope" in own or fields.spell(own.get(fields.CURVE)) == "fixed"
-        else set()
-    )
-    filled = copy(entry)
-    for (owner, field), value in spares.items():
-        if field not in taken and owner in (None, str(own.get("name")).strip()):
-            filled[field] = value
-    return filled
 
 
 def _build(make: Callable[[dict[str, Any]], Any], entry: Any) -> Any:

@@ -36,6 +36,12 @@ class MachineSchedule(Result):
     peak_space: float = 0.0
     #: Each product's stock at time 0; backorders are negative.
     opening_stock: dict[str, float] = field(default_factory=dict, repr=False)
+    #: In one unit of time, where the model's `time` gives them.
+    working_hours: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """As dictionaries, lists, numbers and text."""
+        return {key: value for key, value in super().to_dict().items() if value is not None}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "MachineSchedule":

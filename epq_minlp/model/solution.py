@@ -24,6 +24,7 @@ SYMBOLS = dict(zip(POLICY_KEYS, "QBS", strict=True))
 GIVEN = "given"
 #: Leads the reason of a given policy that breaks a limit. Each view puts its own name for the policy there.
 THE_POLICY = "the policy"
+WORKING_TIMES = ("cycle_days", "run_hours", "setup_hours")
 _PROVENANCE = ("counts", "inputs", "options", "versions")
 
 
@@ -81,6 +82,11 @@ class ProductResult(Result):
     decisions: list[str] = field(default_factory=list)
     #: The label of the alternative in which it is made; None if it is made as it is listed.
     alternative: str | None = None
+    #: Where the model has `time`: the cycle in calendar days; one lot's production and rework, and its setup, in
+    #: working hours.
+    cycle_days: float | None = None
+    run_hours: float | None = None
+    setup_hours: float | None = None
 
     def to_frame(self) -> "pd.DataFrame":
         """Its row of `Solution.to_frame`."""
@@ -103,6 +109,8 @@ class LimitResult(Result):
     cost: float | None = None
     #: How much each of the resource's extras adds to the limit.
     extra: dict[str, float] | None = None
+    #: Of machine time, in a model with `time`: the working hours that a use of 1 stands for.
+    working_hours: float | None = None
 
 
 @dataclass(frozen=True)
@@ -158,6 +166,8 @@ class Solution(Result):
     versions: dict[str, str] | None = field(default=None, repr=False, compare=False)
     #: The alternatives and extras that were chosen, and how many prices change, in words.
     choices: list[str] = field(default_factory=list)
+    #: That of the model's `time`.
+    time_unit: str | None = None
 
     @property
     def has_policy(self) -> bool:
@@ -174,12 +184,17 @@ class Solution(Result):
                     del product[key]
             if not self.choices:
                 del product["alternative"]
-        if not self.choices:
-            del stored["choices"]
+            for key in WORKING_TIMES if self.time_unit is None else ():
+                del product[key]
+        for key in ("choices", "time_unit"):
+            if not stored[key]:
+                del stored[key]
         if not self.extension.shadow_prices:
             del stored["extension"]["shadow_prices"]
         if self.schedule is None:
             del stored["schedule"]
+        else:
+            stored["schedule"] = [machine.to_dict() for machine in self.schedule]
         if self.inputs is None:  # A result that was stored without these is written as it was read.
             stored = {key: value for key, value in stored.items() if value or key not in _PROVENANCE}
         return stored
@@ -236,6 +251,9 @@ def _products_frame(products: list[ProductResult]) -> "pd.DataFrame":
     costs = list(products[0].costs) if products else ["setup", "holding", "backorder", "manufacturing"]
     if shows_scrap(products):
         figures.insert(figures.index("lot_size") + 1, "good_units")
+    timed = [name for name in WORKING_TIMES if any(getattr(product, name) is not None for product in products)]
+    place = figures.index("cycle_time")
+    figures[place:place] = timed
     rows = [[getattr(p, name) for name in figures] + [p.costs[c] for c in costs] for p in products]
     # cost_setup, not setup_cost: that name is the input K, and this is K times the setups per unit of time.
     frame = pd.DataFrame(rows, columns=figures + [f"cost_{name}" for name in costs])
@@ -284,12 +302,19 @@ def limit_records(solution: Solution) -> list[dict[str, Any]]:
     """The limits as the rows of a table, with a column for each extra."""
     records = [_set_keys(asdict(limit)) for limit in solution.limits]
     for record in records:
-        record |= {f"extra_{name}": amount for name, amount in record.pop("extra", {}).items()}
+        extras = {f"extra_{name}": amount for name, amount in record.pop("extra", {}).items()}
+        record |= extras
+        if hours := record.get("working_hours"):
+            record |= {
+                f"{key}_hours": record[key] * hours for key in ("limit", "used", *extras) if record[key] is not None
+            }
     return records
 
 
 def _set_keys(limit: dict[str, Any]) -> dict[str, Any]:
-    return {key: x for key, x in limit.items() if x is not None or key not in ("at_least", "cost", "extra")}
+    return {
+        key: x for key, x in limit.items() if x is not None or key not in ("at_least", "cost", "extra", "working_hours")
+    }
 
 
 def status_sentence(solution: Solution) -> str:

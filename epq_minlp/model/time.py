@@ -21,6 +21,7 @@ RATES = (
     *("backorder_cost_linear", "rework_holding_cost", "fixed_cost"),
 )
 _EXAMPLE = "time: {unit: year, working_hours: 3680}"
+NO_HOURS = f"that is working time, and time has no working_hours. Add them, as in {_EXAMPLE}."
 #: For each field, the units that it was converted from.
 Converted = dict[str, dict[str, None]]
 
@@ -90,7 +91,7 @@ class Time(NamedTuple):
     @property
     def _lacks_hours(self) -> str:
         if self.working_hours is None:
-            return f"that is working time, and time has no working_hours. Add them, as in {_EXAMPLE}."
+            return NO_HOURS
         return f"that is working time, and the product's {self.columns[0]} gives no working_hours. Fill that in."
 
     def entry_of(self, entry: Mapping[str, Any], seen: Converted | None = None, data: Any = None) -> Any:

@@ -86,6 +86,7 @@ def schedule_request(problem: Problem, column: str | None, max_runs: object, req
 def _hints_at_machine_column(problem: Problem) -> list[str]:
     of_resources = {each.for_each for each in problem.resources.values() if "utilisation" in each.use}
     columns = (key for product in problem.products for key in product.data)
+    of_resources = {key for key in of_resources if len({each.data.get(key or "") for each in problem.products}) > 1}
     unused = next((key for key in columns if key.lower() == "machine" or key in of_resources), None)
     if unused is None:
         return []

@@ -8,6 +8,7 @@ from typing import Any
 
 from epq_minlp.model.problem import Problem, is_own, variant_in
 from epq_minlp.model.solution import Solution
+from epq_minlp.model.working_time import in_working_time
 from epq_minlp.solvers.registry import Entry, package_version
 from epq_minlp.solving.request import Request
 from epq_minlp.user_code import identity_of
@@ -58,7 +59,7 @@ def with_provenance(solution: Solution, problem: Problem, request: Request, **ke
         "options": configured | {str(key): value for key, value in request.options.items()},
     }
     inputs = Inputs(problem, [identity_of(extension) for extension in request.extensions])
-    return replace(solution, inputs=inputs, options=options, versions=_versions(entries))
+    return replace(in_working_time(problem, solution), inputs=inputs, options=options, versions=_versions(entries))
 
 
 def of_built_model(solution: Solution, problem: Problem) -> Solution:

@@ -47,7 +47,7 @@ def fitted_to(
     """Each product's fit, on the curve that the model gives it. A curve that is no fit stays as it is."""
     if "curve" in keywords:
         raise InputError("each product is fitted on its demand_curve in the model. Leave out curve.")
-    choices = make_choices(**keywords, is_for_a_model=True)
+    choices = make_choices(**keywords).for_model(problem.time)
     is_fixed = curves.is_fixed(parameters_of(problem))
     candidates = {k: product for k, product in enumerate(problem.products) if not is_fixed[k]}
     found: list[Fitted] = []

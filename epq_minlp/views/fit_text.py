@@ -66,7 +66,7 @@ def what_was_read(history: History) -> list[str]:
     if controls:
         lines.append(f"Controls: {', '.join(controls)}. Each curve is for an average period.")
     if periods != 1 or history.per_year == 1:
-        return [*lines, f"Demand is per year, of {periods:.4g} {_period(history)}s."]
+        return [*lines, f"Demand is per {choices.unit}, of {periods:.4g} {_period(history)}s."]
     hint = f"--periods-per-year {history.per_year:.4g}" if history.per_year else "--periods-per-year"
     advice = f" {hint} gives it per year." if choices.periods_per_year is None else ""
     return [*lines, f"Demand is per {_period(history)}.{advice}"]

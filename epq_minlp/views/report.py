@@ -9,6 +9,7 @@ from typing import Any
 from epq_minlp.errors import InputError
 from epq_minlp.files.arguments import as_problem
 from epq_minlp.files.disk import PathLike, check_target, write_text
+from epq_minlp.files.tables.writers import write_tables
 from epq_minlp.model.problem import Problem
 from epq_minlp.model.solution import Solution, Status
 from epq_minlp.scheduling.schedule import MAX_RUNS, schedule_request
@@ -18,7 +19,8 @@ from epq_minlp.solving.request import Request, make_request
 from epq_minlp.solving.solve import solve_subject
 from epq_minlp.solving.subject import Subject, subject_of
 from epq_minlp.studies.evaluate import is_as_good
-from epq_minlp.studies.given_policy import price_today, remarks_on
+from epq_minlp.studies.gains import gains_of
+from epq_minlp.studies.given_policy import policy_or_current, price_today, remarks_on
 from epq_minlp.studies.printable import as_printed, schedule_as_printed
 from epq_minlp.uncertainty.assessment import assess, outlook_of
 from epq_minlp.uncertainty.result import Risk
@@ -26,6 +28,8 @@ from epq_minlp.uncertainty.sampling import Range
 from epq_minlp.uncertainty.uncertainty import DRAWS, Source, Uncertainty
 from epq_minlp.views.report_extras import extras_of
 from epq_minlp.views.report_page import page_of
+from epq_minlp.views.schedule_tables import schedule_sheets
+from epq_minlp.views.sheets import changes_sheet, solution_sheets
 from epq_minlp.views.units import Units
 from epq_minlp.watch.deadline import Deadline
 from epq_minlp.watch.stopping import interruptible, raise_if_stopped
@@ -56,12 +60,12 @@ def report(
     max_runs: int = MAX_RUNS,
     **settings: Any,
 ) -> Solution:
-    """Solve, write the page, and return the solution.
+    """Solve, write the page, and return the solution. A path that ends in .xlsx gets the workbook.
 
     Other keywords are those of `solve`, from `time_limit` to `verbose`.
     `time_limit` is for all the work. What it or Ctrl-C keeps off the page is named there, and in the warnings.
     `current` is today's policy, with each decision as for `evaluate`; by default the model's.
-    `time_unit` and `currency` name the model's units. They change no number.
+    `time_unit` and `currency` name the model's units, unless it has `time`. They change no number.
     With `scenarios`, `uncertain` or `sales`, and the further keywords of `risk`, it says how sure the gain is.
     With `schedule`, `machine` or `max_runs`, the plan is that of `schedule`, and the page shows its runs.
     """
@@ -96,9 +100,12 @@ def write_report(
     if to_schedule and solver:
         raise InputError("a schedule has its own method. Leave out --solver.")
     for path in paths:
-        if path.suffix.lower() not in (".html", ".htm"):
-            raise InputError(f"{path}: a report's name must end in .html.")
+        if path.suffix.lower() not in (".html", ".htm", ".xlsx"):
+            raise InputError(f"{path}: a report's name must end in .html, or in .xlsx for its workbook.")
         check_target(path)
+    units = units.of(problem)
+    workbooks = [path for path in paths if path.suffix.lower() == ".xlsx"]
+    pages = [path for path in paths if path not in workbooks]
     findings = _Findings()
 
     def work() -> Solution:
@@ -127,16 +134,25 @@ def write_report(
         """Ctrl-C and the time limit cost only what the page can do without."""
         assert findings.subject
         deadline = Deadline(max(findings.deadline.left(_GRACE), _LEAST_TO_DRAW))
+        gains = None
+        if findings.today and solution.products:
+            given = policy_or_current(findings.subject, current)
+            gains = gains_of(problem, findings.today, solution, given, to_schedule[0] if to_schedule else None)
+        for path in workbooks:
+            runs = schedule_sheets(problem, solution) if to_schedule else {}
+            write_tables(path, changes_sheet(gains) | runs | solution_sheets(problem, solution))
+        if not pages:
+            return _noting(solution, remarks_on(findings.today))
+
         if to_schedule:
             printed = schedule_as_printed(problem, solution, request)
         else:
             printed = as_printed(findings.subject, solution, request)
         risk = findings.risk and replace(findings.risk, printed=printed.products)
         extras = extras_of(problem, printed, findings.today, request, risk, deadline)
-        page = page_of(
-            problem, _noting(printed, extras.notes), findings.today, request, units, risk, to_schedule, extras
-        )
-        for path in paths:
+        shown = _noting(printed, extras.notes)
+        page = page_of(problem, shown, findings.today, gains, request, units, risk, to_schedule, extras)
+        for path in pages:
             write_text(path, page)
         return _noting(solution, [*remarks_on(findings.today), *(risk.warnings if risk else ()), *extras.notes])
 

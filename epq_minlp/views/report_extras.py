@@ -1,14 +1,12 @@
 """The slow parts of a report, which it can do without: its pictures, and the listing of its inputs."""
 
-import math
-from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import yaml
 from matplotlib.axes import Axes
 
+from epq_minlp.files.model_text import as_yaml
 from epq_minlp.model.problem import Problem
 from epq_minlp.model.solution import Solution
 from epq_minlp.solving.request import Request
@@ -29,7 +27,6 @@ from epq_minlp.watch.stopping import Stopped, is_stopped, raise_if_stopped, why_
 
 #: The listing comes last, and may take so many seconds more than the pictures.
 _GRACE = 1.0
-_PRODUCTS_AT_ONCE = 200
 
 
 class Extras(NamedTuple):
@@ -62,7 +59,7 @@ def extras_of(
             for k, each in enumerate(machines)
         }
         pictures = [_drawn(panel, f"plot{k}") for k, panel in enumerate(panels)]
-    model_file = _model_file(problem, deadline)
+    model_file = as_yaml(problem.to_dict(), partial(deadline.is_past, _GRACE))
 
     wanted = [*by_machine.values(), *pictures]
     missing = []
@@ -91,21 +88,3 @@ def _drawn(panel: Panel | Stack, salt: str) -> str:
         with suppress(Stopped):
             return inline_svg(panel if isinstance(panel, Stack) else whole, salt)
     return ""
-
-
-def _model_file(problem: Problem, deadline: Deadline) -> str | None:
-    """The inputs as a model file, to the last digit; None if there is no time for it."""
-    dump = partial(yaml.safe_dump, sort_keys=False, allow_unicode=True, default_flow_style=None, width=90)
-    model = problem.to_dict()
-    products = model.pop("products")
-    lines = ["products:\n"]
-    for first in range(0, len(products), _PRODUCTS_AT_ONCE):
-        if first and deadline.is_past(_GRACE):
-            return None
-        lines.append(dump([_tidy(product) for product in products[first : first + _PRODUCTS_AT_ONCE]]))
-    return "".join([*lines, dump(model | {"limits": _tidy(model["limits"])})])
-
-
-def _tidy(values: Mapping[str, Any]) -> dict[str, Any]:
-    whole = {key: int(x) for key, x in values.items() if isinstance(x, float) and math.isfinite(x) and x % 1 == 0}
-    return dict(values) | whole

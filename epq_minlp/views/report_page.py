@@ -12,21 +12,25 @@ import jinja2
 from markupsafe import Markup
 
 from epq_minlp.formulation.extensions import ExtensionFile
-from epq_minlp.model.problem import Problem, is_own, variant_in
+from epq_minlp.model.problem import Problem, is_own, made_in, variant_in
+from epq_minlp.model.product_data import DESCRIPTIONS
 from epq_minlp.model.shared_limits import SHARED_LIMITS
 from epq_minlp.model.solution import Solution, engine_line, shows_scrap, status_sentence
 from epq_minlp.numerals import decision
 from epq_minlp.solving.request import Request
+from epq_minlp.studies.gains import Gains, datum, line_column
 from epq_minlp.uncertainty.result import Risk
 from epq_minlp.user_code import CodeFile
 from epq_minlp.views import words
+from epq_minlp.views.changes import changes_page
+from epq_minlp.views.limit_words import in_plain_words
 from epq_minlp.views.report_extras import Extras
 from epq_minlp.views.risk_text import risk_for_a_manager
 from epq_minlp.views.schedule_tables import busy_share, peak_sentence
 from epq_minlp.views.service import service_of
 from epq_minlp.views.units import Units
 
-_ROWS_SHOWN = 40
+_ROWS_SHOWN, _EXTRAS_NAMED = 40, 4
 _PACKAGES = ("epq-minlp", "pyomo", "pyscipopt", "casadi", "numpy", "scipy")
 
 
@@ -34,6 +38,7 @@ def page_of(
     problem: Problem,
     solution: Solution,
     today: Solution | None,
+    gains: Gains | None,
     request: Request,
     units: Units,
     risk: Risk | None,
@@ -51,6 +56,7 @@ def page_of(
         share=words.share,
         duration=units.duration,
         moment=units.moment,
+        plain=in_plain_words,
     )
     template = environment.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
     before = dict(words.statement(today)) if today else {}
@@ -61,6 +67,9 @@ def page_of(
         has_scrap=shows_scrap(solution.products),
         today=today,
         variant=_variant(problem, solution, today) if is_own(problem) else None,
+        changes=gains and changes_page(gains, solution, _amount),
+        extras_bought=_extras_bought(solution),
+        labels=_labels(problem, solution),
         units=units,
         risk=risk and risk_for_a_manager(risk, _amount),
         service=service_of(solution.products),
@@ -70,7 +79,7 @@ def page_of(
         products=sorted(solution.products, key=lambda product: -product.profit)[:_ROWS_SHOWN],
         statement=[(label, amount, before.get(label)) for label, amount in words.statement(solution)],
         most_rows=_ROWS_SHOWN,
-        limits=words.dearest_limits(solution, _ROWS_SHOWN),
+        limits=[words.in_hours(each) for each in words.dearest_limits(solution, _ROWS_SHOWN)],
         limit_names={name: SHARED_LIMITS[name].title for name in problem.limits.to_dict()},
         pictures=[Markup(picture) for picture in extras.plots],
         machines=[
@@ -89,6 +98,24 @@ def page_of(
             for e in request.extensions
         ],
     )
+
+
+def _extras_bought(solution: Solution) -> list[str]:
+    """Those of the choices that no table of products shows."""
+    names = {name for limit in solution.limits for name, amount in (limit.extra or {}).items() if amount}
+    bought = [text for text in solution.choices if text.startswith(tuple(f"{name} on " for name in names))]
+    more = [f"and {len(bought) - _EXTRAS_NAMED:,} more, which are among the limits"] * (len(bought) > _EXTRAS_NAMED)
+    return bought[:_EXTRAS_NAMED] + more
+
+
+def _labels(problem: Problem, solution: Solution) -> dict[str, str]:
+    """By name: each product's description, and where it is made."""
+    column, made = line_column(problem), dict(zip(problem.names, made_in(problem, solution).products, strict=True))
+    said = {
+        each.name: [datum(made[each.name], *DESCRIPTIONS), each.alternative or datum(made[each.name], column)]
+        for each in solution.products
+    }
+    return {name: ", ".join(filter(None, own)) for name, own in said.items()}
 
 
 def _variant(problem: Problem, solution: Solution, today: Solution | None) -> dict[str, Any]:

@@ -2,19 +2,23 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from epq_minlp.model.fields import FIELDS, LIMIT_KEYS
 from epq_minlp.model.solution import Status, policy_in
 from epq_minlp.numerals import decision, money
 from epq_minlp.uncertainty.result import PolicyRisk, Risk
+from epq_minlp.views.limit_words import breach_in_words, input_in_words, miss_in_words
 from epq_minlp.views.terminal import table
 from epq_minlp.views.words import has_set_price, title_of
 
 _MOST_LINES, _MOST_PRODUCTS = 10, 40
 _AIMS = {"expected": "expected profit", "worst": "worst profit", "regret": "largest regret"}
-#: From this chance of breaking a limit on, the report's lead says so.
-_NOTABLE = 0.05
+#: The report's lead names a limit that is broken this often and by this share of it, and so many of those.
+_NOTABLE_CHANCE, _NOTABLE_MISS, _MOST_NAMED = 0.05, 0.01, 3
+#: A miss whose size is not known is ranked as if it had this one.
+_UNKNOWN_MISS = 0.05
 Amount = Callable[[float], str]
 
 
@@ -22,7 +26,9 @@ class Summary(NamedTuple):
     """For the report."""
 
     sentence: str
-    breach: str | None
+    #: The limits that matter, the worst first; and a sentence on the others.
+    breaches: list[str]
+    lesser: str | None
     rows: list[list[str]]
     notes: list[str]
 
@@ -59,22 +65,42 @@ def risk_for_a_manager(risk: Risk, amount: Amount) -> Summary:
     names = {
         name: title for name, title in (("current", "Current"), ("nominal", "Recommended")) if name in risk.policies
     }
-    limit, share = max(risk.policies["nominal"].breaks.items(), key=lambda pair: pair[1], default=("", 0.0))
-    what = "cannot make all that is demanded" if limit == "production_rate" else f"breaks the limit on {limit}"
-    breach = f"If its lots are not adjusted, the chance that it {what} is {chance(share, risk.seed is not None)}."
+    breaches, lesser = _breaches(risk)
     notes = [
         f"These figures are over {_sample(risk)}, with each policy held as it is.",
-        *_drivers(risk),
+        *_drivers(risk, input_in_words),
         *risk.warnings,
     ]
     if len(risk.products) == 1:
         notes += [f"The lots could also wait until demand is seen. {_choice(risk, amount)[0]}"]
     return Summary(
         sentence=_how_sure(risk, "nominal", "this plan", amount),
-        breach=breach if share >= _NOTABLE else None,
-        rows=[["", *names.values()], *_figures(risk, list(names), amount)],
+        breaches=breaches,
+        lesser=lesser,
+        rows=[["", *names.values()], *_figures(risk, list(names), amount, for_a_manager=True)],
         notes=[*notes, *_worths(risk, amount)[:1]],
     )
+
+
+def _breaches(risk: Risk) -> tuple[list[str], str | None]:
+    own, problem = risk.policies["nominal"], risk.draws.problem if risk.draws else None
+    often = {
+        name: own.misses.get(name, _UNKNOWN_MISS) for name, share in own.breaks.items() if share >= _NOTABLE_CHANCE
+    }
+    ranked = sorted((name for name in often if often[name] >= _NOTABLE_MISS), key=lambda x: -often[x] * own.breaks[x])
+    sentences = []
+    for name in ranked[:_MOST_NAMED]:
+        size = (
+            f", and then by {miss_in_words(name, own.misses[name], problem)} on average" if name in own.misses else ""
+        )
+        odds = chance(own.breaks[name], risk.seed is not None)
+        sentences.append(f"With a chance of {odds}, {breach_in_words(name, problem)}{size}.")
+    if len(ranked) > _MOST_NAMED:
+        return sentences, "Lesser risks are listed further down."
+    others = "Other limits are" if ranked else "Limits are"
+    return sentences, f"{others} missed seldom, or by less than {_NOTABLE_MISS:.0%}." if len(often) > len(
+        ranked
+    ) else None
 
 
 def _sample(risk: Risk) -> str:
@@ -156,7 +182,7 @@ def _row(label: str, values: list[float | None], shown: Amount) -> list[list[str
     return [[label, *("-" if x is None else shown(x) for x in values)]]
 
 
-def _figures(risk: Risk, names: list[str], amount: Amount) -> list[list[str]]:
+def _figures(risk: Risk, names: list[str], amount: Amount, for_a_manager: bool = False) -> list[list[str]]:
     policies: list[PolicyRisk] = [risk.policies[name] for name in names]
 
     def share(x: float) -> str:
@@ -180,10 +206,15 @@ def _figures(risk: Risk, names: list[str], amount: Amount) -> list[list[str]]:
         rows += _row(label, [getattr(policy, key) for policy in policies], shown)
     worst = {name: max(own.breaks.get(name, 0.0) for own in policies) for name in risk.policies["nominal"].breaks}
     listed = (name for name in worst if worst[name] or name not in FIELDS or name in LIMIT_KEYS)
-    ranked = sorted(listed, key=lambda name: -worst[name])
+    problem = risk.draws.problem if risk.draws else None
+    sizes = {name: max(own.misses.get(name, _UNKNOWN_MISS) for own in policies) for name in worst}
+    ranked = sorted(listed, key=lambda name: -worst[name] * sizes[name])
     for name in ranked[:_MOST_LINES]:
         label = "Chance of lost sales" if name == "production_rate" else f"Chance of breaking {name}"
+        label = f"Chance that {breach_in_words(name, problem)}" if for_a_manager else label
         rows += _row(label, [policy.breaks.get(name) for policy in policies], share)
+        by = partial(miss_in_words, name, problem=problem)
+        rows += _row("  and then by, on average", [policy.misses.get(name) for policy in policies], by)
     if rest := [name for name in ranked[_MOST_LINES:] if worst[name]]:
         highest: list[float | None] = [max(policy.breaks[name] for name in rest) for policy in policies]
         rows += _row(f"Highest chance among {len(rest):,} more limits", highest, share)
@@ -197,9 +228,11 @@ def _regrets(risk: Risk) -> list[list[str]]:
     )
 
 
-def _drivers(risk: Risk) -> list[str]:
+def _drivers(risk: Risk, title: Callable[[str], str] = str) -> list[str]:
     drivers = list(risk.policies["nominal"].drivers.items())[:3]
     if sum(round(100 * share) for _, share in drivers) > 100:
         drivers = [(name, math.floor(100 * share) / 100) for name, share in drivers]
-    shares = ", ".join(f"{name} ({share:.0%})" for name, share in drivers if share >= 0.005 or name == drivers[0][0])
+    shares = ", ".join(
+        f"{title(name)} ({share:.0%})" for name, share in drivers if share >= 0.005 or name == drivers[0][0]
+    )
     return [f"What matters most, by its share in the variance of the profit: {shares}."] if drivers else []

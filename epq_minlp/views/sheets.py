@@ -9,7 +9,9 @@ from epq_minlp.model.problem import Problem, is_own, variant_in
 from epq_minlp.model.solution import Solution, limit_records, with_decisions_as_text, with_unmade
 from epq_minlp.model.variant import REWORK
 from epq_minlp.studies.compare import Comparison
+from epq_minlp.studies.gains import Gains
 from epq_minlp.studies.results import Columns, column_for
+from epq_minlp.views.changes import changes_frame
 
 _LIMIT_COLUMNS = ["name", "limit", "used", "binding", "shadow_price"]
 
@@ -26,7 +28,11 @@ def solution_sheets(problem: Problem, solution: Solution, to_read: bool = False)
         (name, getattr(solution, name)) for name in ("status", "reason", "solver", "engine", "profit", "bound", "gap")
     ]
     facts += [("variant", problem.variant)] if variant_in(problem) is not REWORK else []
-    facts += [("integer", problem.integer), *(("warning", text) for text in solution.warnings)]
+    facts += [
+        ("time_unit", solution.time_unit),
+        ("integer", problem.integer),
+        *(("warning", text) for text in solution.warnings),
+    ]
     facts += [("choice", text) for text in solution.choices]
     facts += [("check", check.summary) for check in solution.checks]
     sheets = {
@@ -36,6 +42,11 @@ def solution_sheets(problem: Problem, solution: Solution, to_read: bool = False)
         "run": pd.DataFrame([fact for fact in facts if fact[1] is not None], columns=["item", "value"], dtype=object),
     }
     return sheets | ({"extension": pd.DataFrame(extension, columns=["kind", "name", "value"])} if extension else {})
+
+
+def changes_sheet(gains: Gains | None) -> dict[str, pd.DataFrame]:
+    """It leads a workbook, where today's policy is known."""
+    return {"changes": changes_frame(gains)} if gains else {}
 
 
 def _product_sheets(problem: Problem, figures: pd.DataFrame, status: str) -> dict[str, pd.DataFrame]:

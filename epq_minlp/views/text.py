@@ -1,9 +1,11 @@
 """Solutions as text for a terminal."""
 
 from collections.abc import Sequence
+from operator import attrgetter
 
 from epq_minlp.model.solution import (
     GIVEN,
+    WORKING_TIMES,
     LimitResult,
     ProductResult,
     Solution,
@@ -20,6 +22,7 @@ from epq_minlp.views.words import (
     dearest_limits,
     decision_cells,
     decision_names,
+    in_hours,
     quantities_of,
     quantity,
     share,
@@ -38,7 +41,7 @@ def solution_text(solution: Solution, more: Sequence[list[str]] = ()) -> str:
         blocks.append(_policy(solution.products[0]) if alone else _policies(solution.products))
         blocks.append(_choices(solution.choices))
         lines = [(label, money(amount + 0.0)) for label, amount in statement(solution)]
-        blocks.append(["Per unit of time", *table(lines, "<>")])
+        blocks.append([f"Per {solution.time_unit or 'unit of time'}", *table(lines, "<>")])
         blocks += [_figures(solution.products[0]) if alone else [], _limits(solution), *_extension(solution), *more]
     if solution.log:
         blocks.append(["The end of the log", *(f"  {line}" for line in solution.log.splitlines()[-_LOG_LINES:])])
@@ -76,12 +79,18 @@ def _figures(product: ProductResult) -> list[str]:
     if product.values or not product.demand:
         return []
     rows = [
-        ("Time between lots", quantity(product.cycle_time)),
+        *(_times(product).items() or [("Time between lots", quantity(product.cycle_time))]),
         ("Peak stock", quantity(product.peak_stock)),
         ("Fill rate", share(product.fill_rate)),
         ("Machine utilisation", share(product.utilisation)),
     ]
     return ["The cycle", *table(rows, "<>")]
+
+
+def _times(product: ProductResult) -> dict[str, str]:
+    times = {"Days between lots": product.cycle_days}
+    times |= {"Working hours of a run": product.run_hours, "Working hours of a setup": product.setup_hours}
+    return {label: quantity(time) for label, time in times.items() if time is not None}
 
 
 def _policies(products: list[ProductResult]) -> list[str]:
@@ -102,6 +111,9 @@ def _policies(products: list[ProductResult]) -> list[str]:
         (*(p.name, *_decisions(p)), *(quantity(p.demand), quantity(p.cycle_time), share(p.fill_rate), money(p.profit)))
         for p in shown
     ]
+    if any(product.cycle_days for product in products):
+        times = [("cycle, days", "run, h", "setup, h"), *(map(quantity, attrgetter(*WORKING_TIMES)(p)) for p in shown)]
+        rows = [(*row[:5], *cells, *row[6:]) for row, cells in zip(rows, times, strict=True)]
     if shows_scrap(products):
         good = ["good units", *(quantity(p.good_units) if p.demand else "-" for p in shown)]
         rows = [(*row[:2], cell, *row[2:]) for row, cell in zip(rows, good, strict=True)]
@@ -123,10 +135,11 @@ def _limits(solution: Solution) -> list[str]:
     if len(limits) > _ROWS_SHOWN:
         limits = dearest_limits(solution, _ROWS_SHOWN - 5)
     rows = [("", "used", "limit", "binding", "shadow price")]
-    for limit in limits:
+    for limit in map(in_hours, limits):
         binding = {True: "yes", False: "no", None: "-"}[limit.binding]
         worth = ("-", "-") if limit.limit is None and limit.at_least is None else (binding, _figure(limit.shadow_price))
-        rows.append((limit.name, _figure(limit.used), _allowed(limit), *worth))
+        name = f"{limit.name}, working hours" if limit.working_hours else limit.name
+        rows.append((name, _figure(limit.used), _allowed(limit), *worth))
     title = "Limits"
     if limits is not solution.limits:
         title += f": the {len(limits)} of {len(solution.limits):,} that cost most"

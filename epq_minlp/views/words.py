@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 
 from epq_minlp.model import curves
 from epq_minlp.model.parameters import Parameters
@@ -63,7 +64,7 @@ def quantities_of(product: ProductResult) -> dict[str, float]:
 def statement(solution: Solution) -> list[tuple[str, float]]:
     """From revenue to profit, for all products together. Costs are negative."""
     products = solution.products
-    added = [(label, -cost) for label, cost in _added_costs(solution).items()]
+    added = [(label, -cost) for label, cost in added_costs(solution.extension.costs).items()]
     total = ("Profit", solution.profit or 0.0)
     if is_of_own_variant(products):
         own = ("Profit by the variant's formula", sum(product.profit for product in products))
@@ -79,9 +80,8 @@ def statement(solution: Solution) -> list[tuple[str, float]]:
     ]
 
 
-def _added_costs(solution: Solution) -> dict[str, float]:
+def added_costs(costs: dict[str, float]) -> dict[str, float]:
     """Under labels unlike the statement's own. Where there are many, machine[M1], machine[M2]... make one line."""
-    costs = solution.extension.costs
     families = Counter(name.partition("[")[0] for name in costs if "[" in name)
     lines: dict[str, float] = {}
     for name, cost in costs.items():
@@ -106,3 +106,22 @@ def dearest_limits(solution: Solution, count: int) -> list[LimitResult]:
         return abs(limits[k].used) * (abs(limits[k].shadow_price or 0.0) + abs(limits[k].cost or 0.0))
 
     return [limits[k] for k in sorted(sorted(range(len(limits)), key=burden, reverse=True)[:count])]
+
+
+def in_hours(limit: LimitResult) -> LimitResult:
+    """Machine time in working hours, where those are known, with its cost and its worth for each hour."""
+    if not (hours := limit.working_hours):
+        return limit
+
+    def times(value: float | None, factor: float) -> float | None:
+        return None if value is None else float(f"{value * factor:.10g}")
+
+    return replace(
+        limit,
+        used=limit.used * hours,
+        limit=times(limit.limit, hours),
+        at_least=times(limit.at_least, hours),
+        cost=times(limit.cost, 1 / hours),
+        shadow_price=times(limit.shadow_price, 1 / hours),
+        extra={name: amount * hours for name, amount in (limit.extra or {}).items()},
+    )

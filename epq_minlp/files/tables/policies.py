@@ -1,6 +1,7 @@
 """A table of policies, one for each product. What `epq solve -o` writes is one, as JSON too."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from epq_minlp.files.tables.headers import NAME_HEADERS, refuse_repeats, roles_o
 from epq_minlp.files.tables.options import TableOptions
 from epq_minlp.files.tables.products import MOST_BYTES, MOST_PRODUCTS
 from epq_minlp.files.tables.reader import Table
+from epq_minlp.files.tables.workbook import sheets_of
 from epq_minlp.model.alternatives import LABEL
 from epq_minlp.model.current import Current, by_decision, rows_in
 from epq_minlp.model.fields import spell
@@ -22,7 +24,7 @@ from epq_minlp.numerals import is_number, to_number
 
 Row = tuple[str, Mapping[str, Any]]
 #: Marks the list of a schedule's runs, in which a product's policy stands once for each run.
-_OF_A_RUN = "setup_start"
+_OF_A_RUN = {"machine", "run", "quantity"}
 
 
 class _PolicyColumns:
@@ -43,13 +45,14 @@ class _PolicyColumns:
         matched = {header: key for header in headers if (key := self._role_of(header))}
         by_name = {header: self.fields[key] for header in headers if (key := spell(header, self.fields)) in self.fields}
         by_symbol = {header: self.symbols[header] for header in headers if header in self.symbols}
-        of_runs = {"quantity": "lot_size"} if {_OF_A_RUN, "quantity", "price"} <= set(headers) else {}
+        of_runs = {"quantity": "lot_size"} if {*_OF_A_RUN, "price"} <= set(headers) else {}
         for found in (by_name, by_symbol, of_runs):
             taken = set(matched.values())
             matched |= {header: key for header, key in found.items() if key not in taken and header not in matched}
         refuse_repeats(headers, matched)
         if missing := [key for key in ("name", *self.needed) if key not in (*matched.values(), LOT_MULTIPLES)]:
-            hint = "Give the .json or .xlsx that `epq schedule` writes." if _OF_A_RUN in headers else "Add it."
+            is_of_runs = _OF_A_RUN.issubset(headers)
+            hint = "Give the .json or .xlsx that `epq schedule` writes." if is_of_runs else "Add it."
             raise InputError(*(f"there is no column {key}. {hint}" for key in missing))
         return matched
 
@@ -59,9 +62,7 @@ def read_policies(path: Path, options: TableOptions, decisions: Sequence[str]) -
     if path.suffix.lower() == ".json":
         rows = _stored_rows(path, decisions)
     else:
-        rows = _table_rows(
-            Table(path, options, _PolicyColumns(decisions, decisions, options), MOST_PRODUCTS, MOST_BYTES)
-        )
+        rows = _table_rows(_opened(path, options, _PolicyColumns(decisions, decisions, options)))
     return by_decision(_policies(path, rows, decisions))
 
 
@@ -72,11 +73,18 @@ def current_rows(path: Path, options: TableOptions, variant: Variant) -> tuple[l
         rows, headers = _stored_rows(path, needed), []
         decisions = [*dict.fromkeys(key for _, row in rows for key in row.get("decisions") or POLICY_KEYS)]
     else:
-        options = replace(options, columns={}, sheet=None)
-        table = Table(path, options, _PolicyColumns(POLICY_KEYS, needed, options), MOST_PRODUCTS, MOST_BYTES)
+        table = _opened(path, replace(options, columns={}), _PolicyColumns(POLICY_KEYS, needed, options))
         rows, headers = _table_rows(table, with_numbers=variant.is_own), table.headers
         decisions = [key for key in rows[0][1] if key not in ("name", LABEL)]
     return rows_in(_policies(path, rows, decisions)), headers
+
+
+def _opened(path: Path, options: TableOptions, layout: _PolicyColumns) -> Table:
+    """In a workbook of ours, the runs of a schedule would fit too."""
+    if options.sheet is None and path.suffix.lower() == ".xlsx":
+        with suppress(InputError, OSError):
+            options = replace(options, sheet="policy") if {"policy", "run"} <= sheets_of(path).keys() else options
+    return Table(path, options, layout, MOST_PRODUCTS, MOST_BYTES)
 
 
 def _policies(path: Path, rows: list[Row], decisions: Sequence[str]) -> Current:
@@ -105,7 +113,7 @@ def _table_rows(table: Table, with_numbers: bool = False) -> list[Row]:
         cells = table.as_data(frame[header])
         if all(cell is None or is_number(cell) for cell in cells):
             known[header] = cells
-    known = known.drop_duplicates() if _OF_A_RUN in frame else known
+    known = known.drop_duplicates() if _OF_A_RUN.issubset(frame) else known
     return [(table.source.place(row), cells.to_dict()) for row, cells in known.astype(object).iterrows()]
 
 

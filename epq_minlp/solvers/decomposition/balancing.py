@@ -51,9 +51,7 @@ def balanced(spread: Spread, money: float) -> np.ndarray | None:
     # Each row is in money, at its price.
     worth = sparse.diags_array(prices[rows] / money)
     use = worth @ here.use[rows]
-    mixed = sum(
-        w[plant.pair_group] * each.use for w, each in zip(spread.mixture.weights, spread.dual.offers, strict=True)
-    )
+    mixed = (spread.mixture.weights[:, plant.pair_group] * [each.use for each in spread.dual.offers]).sum(axis=0)
     room = worth @ np.bincount(plant.pair_row, mixed, len(prices))[rows] - use[:, best].sum(axis=1)
     give = np.maximum((use - worth @ dearer.use[rows])[:, best].sum(axis=1), 0.0) / _PROBE
     widths = np.column_stack([np.outer(give, np.diff(_STEPS)), np.full(len(rows), np.inf)]).ravel()

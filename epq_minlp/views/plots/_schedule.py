@@ -15,6 +15,7 @@ from epq_minlp.model.schedule import MachineSchedule
 from epq_minlp.model.solution import Solution
 from epq_minlp.verification.replay import path_of, runs_by_product
 from epq_minlp.views.plots._style import BLUE, GREY, INK, ORANGE, framed, literal, say, short
+from epq_minlp.views.units import clock_of
 
 #: A longer sequence shows its start: so many runs, or so many for each product.
 _RUNS_SHOWN, _RUNS_EACH = 50, 2
@@ -30,13 +31,13 @@ _BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.0, 1.0), "f
 def gantt(solution: Solution, machine: str | None = None, ax: Axes | None = None) -> Axes:
     """The setups, production and rework of a solution from `schedule`, on the named machine or else the first."""
     own = _machine(solution, machine)
-    ax = framed(ax, f"Runs on {literal(own.machine)}", "Time", grid="x")
+    clock = clock_of(solution.time_unit, own)
+    ax = framed(ax, f"Runs on {literal(own.machine)}", clock.axis, grid="x")
     if not own.runs:
         return say(ax, "Nothing is made here.")
     end = _end_shown(own)
-    part = (
-        f"the first {short(end)} of {short(own.period)}" if end < own.period else f"repeated every {short(own.period)}"
-    )
+    period = clock.length(short(own.period * clock.factor))
+    part = f"the first {short(end * clock.factor)} of {period}" if end < own.period else f"repeated every {period}"
     ax.set_title(f"{ax.get_title('left')}: {part}", loc="left", fontsize=11, fontweight="bold", color=INK)
     runs = [run for run in own.runs if run.setup_start <= end]
     rows = {name: k for k, name in enumerate(dict.fromkeys(run.product for run in own.runs))}
@@ -47,8 +48,16 @@ def gantt(solution: Solution, machine: str | None = None, ax: Axes | None = None
             if getattr(run, last) > getattr(run, first)
         ]:
             y, width, left = zip(*bars, strict=True)
-            ax.barh(y, width, 0.62, left, color=colour, lw=0, label=label)
-    if instants := [(run.start, rows[run.product]) for run in runs if run.rework_start == run.start]:
+            ax.barh(
+                y,
+                np.multiply(width, clock.factor),
+                0.62,
+                np.multiply(left, clock.factor),
+                color=colour,
+                lw=0,
+                label=label,
+            )
+    if instants := [(run.start * clock.factor, rows[run.product]) for run in runs if run.rework_start == run.start]:
         ax.scatter(*zip(*instants, strict=True), marker="D", color=BLUE, label="Delivery", clip_on=False, zorder=3)
     is_labelled = len(rows) <= _MOST_LABELS
     lots = {run.product: run.quantity for run in own.runs}
@@ -60,7 +69,7 @@ def gantt(solution: Solution, machine: str | None = None, ax: Axes | None = None
     else:
         ax.set_yticks([], [])
     ax.set(
-        xlim=(0, end),
+        xlim=(0, end * clock.factor),
         ylim=(len(rows) - 0.4, -0.6),
         ylabel="Product (lot size)" if is_labelled else f"{len(rows):,} products",
     )
@@ -74,7 +83,8 @@ def stock_curves(
     """The stock of each of a machine's products over the time of `gantt`, and the total on hand."""
     problem = made_in(as_problem(problem), solution)
     own = _machine(solution, machine)
-    ax = framed(ax, f"Stock from {literal(own.machine)}", "Time", "Units in stock")
+    clock = clock_of(solution.time_unit, own)
+    ax = framed(ax, f"Stock from {literal(own.machine)}", clock.axis, "Units in stock")
     if not own.runs:
         return say(ax, "Nothing is made here.")
     end = _end_shown(own)
@@ -82,7 +92,7 @@ def stock_curves(
     positions = {name: k for k, name in enumerate(problem.names)}
     corners = np.array([(run.start, run.rework_start, run.end) for run in own.runs if run.start <= end]).ravel()
     times = np.unique(np.concatenate([np.linspace(0, end, 400), corners - 1e-9 * end, corners + 1e-9 * end]))
-    total = 0 * times
+    total, shown = 0 * times, times * clock.factor
     is_few = len(by_product) <= _MOST_COLOURS
     for j, (name, runs) in enumerate(by_product.items()):
         k = positions[name]
@@ -90,11 +100,11 @@ def stock_curves(
         total = total + np.maximum(levels, 0.0)
         # The space keeps a name that starts with an underscore in the legend.
         label = f" {literal(name, 22)}" if is_few else None if j else " Each product"
-        ax.plot(times, levels, color=colormaps["tab10"](j) if is_few else GREY, lw=1.3 if is_few else 0.5, label=label)
+        ax.plot(shown, levels, color=colormaps["tab10"](j) if is_few else GREY, lw=1.3 if is_few else 0.5, label=label)
     if len(by_product) > 1:
-        ax.plot(times, total, color=INK, lw=2, label=f" All on hand, at most {short(own.peak_stock)}")
+        ax.plot(shown, total, color=INK, lw=2, label=f" All on hand, at most {short(own.peak_stock)}")
     ax.axhline(0, color=GREY, lw=0.8)
-    ax.set_xlim(0, end)
+    ax.set_xlim(0, end * clock.factor)
     ax.legend(**_BESIDE)
     return ax
 

@@ -12,6 +12,7 @@ from epq_minlp.model.problem import Problem, is_own, made_in, variant_in
 from epq_minlp.model.solution import GIVEN, Solution
 from epq_minlp.model.stock_path import stock_path
 from epq_minlp.views.plots._style import BLUE, GREY, INK, ORANGE, RED, chosen, framed, legend, literal, say, short
+from epq_minlp.views.units import clock_of
 
 
 def stock_cycle(
@@ -24,11 +25,12 @@ def stock_cycle(
         return say(framed(ax, "Stock over two cycles", ""), textwrap.fill(why, 50))
     p, result = chosen(problem, solution, product)
     whose = ", today" if solution.solver == GIVEN else ""
-    ax = framed(ax, f"Stock of {literal(result.name)} over two cycles{whose}", "Time", "Units in stock")
+    clock = clock_of(problem.time.unit if problem.time else None)
+    ax = framed(ax, f"Stock of {literal(result.name)} over two cycles{whose}", clock.axis, "Units in stock")
     if result.cycle_time is None:
         return say(ax, "Not made, so there is no cycle.")
     path = stock_path(p, cycle_of(p, *np.array([result.lot_size, result.backorder_level, result.demand], float)))
-    times = np.concatenate([path.times, np.add(path.times, result.cycle_time)])
+    times = clock.factor * np.concatenate([path.times, np.add(path.times, result.cycle_time)])
     levels = np.tile(path.levels, 2)
     for phase, (name, colour) in enumerate((("Production", BLUE), ("Rework", ORANGE))):
         for first in (phase, phase + 4):
