@@ -89,7 +89,7 @@ def test_a_stored_model_file_and_solvers_yml_open_whole():
     assert solution.to_dict().keys() >= stored.keys()
 
 
-@pytest.mark.parametrize("name", ["resources", "curves", "machines", "casting"])
+@pytest.mark.parametrize("name", ["resources", "curves", "machines", "casting", "choices"])
 def test_a_stored_model_opens_whole_as_yaml_and_as_json(name):
     written = RELEASED / f"{name}.model.json"
     problem = epq.load(RELEASED / f"{name}.yml")

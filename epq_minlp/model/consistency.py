@@ -165,13 +165,13 @@ def _crossed(low: str, high: str, values: Mapping[str, Any]) -> str:
 
 
 def _has_endless_setup(values: Mapping[str, Any]) -> Any:
-    """Whether it outlasts the classical cycle, and the time in which holding a unit costs 4% of making it."""
+    """Whether it outlasts three classical cycles, and the time in which holding a unit costs 4% of making it."""
     if not np.any(values.get("setup_time", 0.0)):
         return False
     a, K, C, H, i, f = (values.get(SYMBOLS[symbol], math.nan) for symbol in "aKCHif")
     H = np.where(H == H, H, np.nan_to_num(i * C) + np.nan_to_num(f))
     setup = values["setup_time"]
-    return (C > 0) & (H * setup > 0.04 * C) & (H * a * setup * setup > 2 * K)
+    return (C > 0) & (H * setup > 0.04 * C) & (H * a * setup * setup > 18 * K)
 
 
 def suspicions(values: Mapping[str, Any]) -> Iterator[Finding]:

@@ -69,6 +69,13 @@ class Builder:
         """Of the user's product k."""
         return self.quantities.named(name, k)
 
+    def recognised(self, left: Polynomial, right: Polynomial, divides: bool = False) -> Polynomial | None:
+        """Their product or quotient, if it is a quantity that could not be told once it is multiplied out."""
+        return None
+
+    def is_never_negative(self, polynomial: Polynomial) -> bool:
+        return all(weight > 0 and all(self.lower[c] >= 0 for c, _ in term) for term, weight in polynomial.terms.items())
+
     def binary(self, name: str) -> int:
         return self.variable(name, 0.0, 1.0, 1.0)
 

@@ -1,7 +1,11 @@
 """Writing a plant's alternatives, extras and price rules as columns and rows. `plant_choices` has the idea."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,15 +18,24 @@ from epq_minlp.model.problem import Problem, has_choices, pools_in
 from epq_minlp.model.quantities import QUANTITIES
 from epq_minlp.model.searched import searched
 from epq_minlp.rules.builder import INF, Builder, matrix_of
-from epq_minlp.rules.columns import DEMAND, LEVEL, LOT, PRICE, PRODUCT_COLUMNS, PROFIT
+from epq_minlp.rules.columns import DEMAND, LEVEL, LOT, PRICE, PRODUCT_COLUMNS, PROFIT, SETUPS
 from epq_minlp.rules.plant_choices import COST, NONE, Bought, PlantChoices, PriceColumns
-from epq_minlp.rules.polynomial import Polynomial
+from epq_minlp.rules.polynomial import Monomial, Polynomial
 from epq_minlp.rules.system import Role, Rules
 
 MAX_CHANGES = "max_changes"
 #: Follows the name of a pool with extras, for the row of its floor. They do not count towards that.
 FLOOR = " (its floor)"
+_DECIDED = ("lot_size", "demand", "price")
 Weights = dict[int, float]
+
+
+class _Multiple(NamedTuple):
+    """Of one of a product's decisions."""
+
+    name: str
+    product: int
+    factor: Fraction
 
 
 def builder_for(problem: Problem) -> Builder:
@@ -36,11 +49,41 @@ class ChoiceBuilder(Builder):
         self.owner = np.array([way.owner for way in self.searched.ways])
         self.extras: list[Bought] = []
         self.cost: Weights = {}
+        #: The sums over ways that stand for a product's decisions, by their terms.
+        self._decided: dict[frozenset[Monomial], tuple[str, int, Polynomial]] = {}
         super().__init__(self.searched.problem)
 
     def quantity(self, name: str, k: int) -> Polynomial:
-        ways = range(*np.searchsorted(self.owner, [k, k + 1]))
-        total = Polynomial.total(self.quantities.named(name, way) for way in ways)
+        total = self._over_ways(k, partial(self.quantities.named, name))
+        if name in _DECIDED and len(total.terms) > 1:
+            self._decided[frozenset(total.terms)] = name, k, total
+        return total
+
+    def recognised(self, left: Polynomial, right: Polynomial, divides: bool = False) -> Polynomial | None:
+        first, second = self._multiple_of(left), self._multiple_of(right)
+        if not (first and second and first.product == second.product):
+            return None
+        if divides and (first.name, second.name) == ("demand", "lot_size"):
+            column = self.quantities.column
+            lots = self._over_ways(first.product, lambda way: column(SETUPS, way) * float(self.p.take(way).g))
+            return lots * (first.factor / second.factor)
+        if not divides and {first.name, second.name} == {"price", "demand"}:
+            return self.quantity("revenue", first.product) * (first.factor * second.factor)
+        return None
+
+    def is_never_negative(self, polynomial: Polynomial) -> bool:
+        found = self._multiple_of(polynomial)
+        return found.factor > 0 if found else super().is_never_negative(polynomial)
+
+    def _multiple_of(self, polynomial: Polynomial) -> "_Multiple | None":
+        if (known := self._decided.get(frozenset(polynomial.terms))) is None:
+            return None
+        name, k, total = known
+        factors = {weight / total.terms[monomial] for monomial, weight in polynomial.terms.items()}
+        return _Multiple(name, k, factors.pop()) if len(factors) == 1 else None
+
+    def _over_ways(self, k: int, of_a_way: Callable[[int], Polynomial]) -> Polynomial:
+        total = Polynomial.total(map(of_a_way, range(*np.searchsorted(self.owner, [k, k + 1]))))
         line, _ = self.line_of(total)
         weights = self._as_used({column: float(weight) for column, weight in line.items()})
         idle = (Polynomial.column(column) * weight for column, weight in weights.items() if column not in line)

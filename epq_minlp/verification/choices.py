@@ -73,7 +73,7 @@ def _extras_bought(problem: Problem, limits: list[LimitResult]) -> _Bought:
 def _in_words(amount: float, hours: float | None) -> str:
     if hours:
         return f"{amount * hours:,.{0 if amount * hours >= 10 else 1}f} working hours"
-    return f"{amount:.2f}" if 0.01 <= amount < 1 else f"{amount:.6g}"
+    return f"{amount:.2f}" if 0.01 <= amount < 1 else f"{amount:.3g}" if amount < 100 else f"{amount:,.0f}"
 
 
 def price_changes(problem: Problem, prices: np.ndarray) -> np.ndarray:

@@ -175,7 +175,7 @@ def _to_do(gains: Gains) -> str:
         )
     if new := sum(each.kind == "new" and each.is_made for each in gains.products):
         steps.append(f"start {_products(new, 'new ')}")
-    sentence = ", and ".join(steps) or "keep every price and lot size"
+    sentence = ", and ".join(filter(None, [", ".join(steps[:-1]), *steps[-1:]])) or "keep every price and lot size"
     return sentence[0].upper() + sentence[1:]
 
 

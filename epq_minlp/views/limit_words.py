@@ -35,12 +35,22 @@ _WORDS = {
     **{name: f"the {name.replace('_', ' ')}" for name in ("production_rate", "carrying_rate", "scrap_rate")},
 }
 #: A name in quotes is the user's.
-_KEY = re.compile(rf'"[^"]*"|\b({"|".join(_WORDS)})\b')
+_KEY = re.compile(rf'"[^"]*"|\b({"|".join(_WORDS)})\b|\((\d[\d.]*) is above (\d[\d.]*)\)')
 
 
 def in_plain_words(text: str) -> str:
-    """With the keys of a model file spelt out."""
-    return _KEY.sub(lambda found: _WORDS[found[1]] if found[1] else found[0], text)
+    """With the keys of a model file spelt out, and the size of each breach."""
+
+    def plain(found: re.Match[str]) -> str:
+        if found[2] and float(found[3]):
+            return f"by {_percent(float(found[2]) / float(found[3]) - 1)} {found[0]}"
+        return _WORDS[found[1]] if found[1] else found[0]
+
+    return _KEY.sub(plain, text)
+
+
+def _percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.095 else f"{100 * share:.2g}%" if share >= 1e-4 else "under 0.01%"
 
 
 def input_in_words(key: str) -> str:
@@ -63,7 +73,7 @@ def miss_in_words(name: str, share: float, problem: Problem | None) -> str:
     """By how much."""
     if name == "min_fill_rate":
         return f"{100 * share:.2g} percentage points"
-    percent = f"{share:.0%}" if share >= 0.095 else f"{100 * share:.2g}%" if share >= 1e-4 else "under 0.01%"
+    percent = _percent(share)
     for pool in (each for each in (pools_in(problem) if problem else ()) if each.name == name):
         if problem and pool.limit and not pool.extras and (hours := working_hours(problem, pool)):
             return f"{percent} ({share * pool.limit * hours:,.0f} working hours)"

@@ -101,9 +101,11 @@ def page_of(
 
 
 def _extras_bought(solution: Solution) -> list[str]:
-    """Those of the choices that no table of products shows."""
+    """Those of the choices that no table of products shows, the dearest first."""
     names = {name for limit in solution.limits for name, amount in (limit.extra or {}).items() if amount}
-    bought = [text for text in solution.choices if text.startswith(tuple(f"{name} on " for name in names))]
+    costs = {name.removesuffix("]").replace("[", " on ", 1): cost for name, cost in solution.extension.costs.items()}
+    said = [text.rpartition(": ") for text in solution.choices if text.startswith(tuple(f"{x} on " for x in names))]
+    bought = [f"{what} ({amount})" for what, _, amount in sorted(said, key=lambda each: -costs.get(each[0], 0.0))]
     more = [f"and {len(bought) - _EXTRAS_NAMED:,} more, which are among the limits"] * (len(bought) > _EXTRAS_NAMED)
     return bought[:_EXTRAS_NAMED] + more
 

@@ -168,7 +168,7 @@ def test_a_lone_f_needs_to_be_settled(header):
     ("text", "message"),
     [
         (text_of().replace(",R,", ",defect_rat,"), "close to defect_rate"),
-        (text_of().replace(",R,", ",Defect rate (%),"), "close to defect_rate"),
+        (text_of().replace(",R,", ",Defect rate (ppm),"), "close to defect_rate"),
         (text_of().replace(",R,", ",defects,"), "close to defect_rate"),
         (text_of().replace(",F,", ",Maximum lot size,"), "close to max_lot"),
         (text_of().replace(",F,", ",Fixed backorder cost,"), "close to backorder_cost_fixed"),

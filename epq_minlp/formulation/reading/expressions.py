@@ -102,7 +102,9 @@ class ExpressionReader:
             case numeric.DivisionExpression() if isinstance(args[1], float) and math.isinf(args[1]):
                 return Polynomial.number(0)
             case numeric.DivisionExpression():
-                return self._product(self.read(args[0]), self._power(self.read(args[1]), -ONE))
+                dividend, divisor = self.read(args[0]), self.read(args[1])
+                known = builder.recognised(dividend, divisor, divides=True)
+                return self._product(dividend, self._power(divisor, -ONE)) if known is None else known
             case numeric.PowExpression():
                 return self._power(self.read(args[0]), self.read(args[1]))
             case numeric.UnaryFunctionExpression():
@@ -164,6 +166,8 @@ class ExpressionReader:
     def _product(self, left: Polynomial, right: Polynomial) -> Polynomial:
         if left.is_constant or right.is_constant:
             return right * left.constant if left.is_constant else left * right.constant
+        if (known := self.builder.recognised(left, right)) is not None:
+            return known
         sizes = len(left.terms), len(right.terms)
         if min(sizes) > 1 and math.prod(sizes) > _MOST_TERMS:
             return self._single(left) * self._single(right)

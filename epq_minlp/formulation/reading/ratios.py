@@ -23,10 +23,11 @@ def cleared(reader: ExpressionReader, node: Node, lower: float, upper: float) ->
     """None unless the constraint has one limit, on one ratio, and only this makes it linear."""
     if (math.isinf(lower) == math.isinf(upper) and lower != upper) or (parts := _ratio(reader, node)) is None:
         return None
-    simplified, ends = reader.builder.quantities.simplified, reader.builder.lower
+    simplified = reader.builder.quantities.simplified
     dividend, divisor = map(simplified, parts)
-    has_one_sign = all(weight > 0 and all(ends[c] >= 0 for c, _ in term) for term, weight in divisor.terms.items())
-    if divisor.is_constant or not (divisor.is_linear and has_one_sign):
+    if divisor.is_constant or not (divisor.is_linear and reader.builder.is_never_negative(divisor)):
+        return None
+    if reader.builder.recognised(dividend, divisor, divides=True) is not None:
         return None
     if len(divisor.terms) == 1:
         (((column, _),),) = divisor.terms

@@ -19,6 +19,7 @@ from epq_minlp.rules.builder import STOCK_AFTER_REWORK, product_ranges
 from epq_minlp.rules.columns import FUNCTIONS, PRICE, PRODUCT_COLUMNS, PROFIT, Definition
 from epq_minlp.rules.formula import Constraint, Decision, Formula
 from epq_minlp.rules.items import column_in
+from epq_minlp.rules.plant_choices import NONE
 from epq_minlp.rules.system import ALWAYS, Role, Rules
 from epq_minlp.rules.terms import ONE, ZERO, Term, as_term, cancelled, decision, named_input, replacing, total, within
 from epq_minlp.watch.stopping import raise_if_stopped
@@ -87,6 +88,9 @@ class _Translator:
 
     def _add_product(self, k: int) -> None:
         rules = self.rules
+        if rules.plant and rules.plant.off[k] != NONE and rules.lower[rules.plant.off[k]] == 1:  # The way is not used.
+            self.terms |= {q * rules.count + k: number(float(x)) for q, x in enumerate(rules.plant.idle[:, k])}
+            return
         p = Parameters(*(float(column[k]) for column in rules.p))
         prefix = self._unique(f"{rules.problem.names[k]}.") if rules.count > 1 else ""
         is_alone = not rules.is_extended or (rules.count == 1 and np.isfinite(rules.upper[rules.variables]).all())
@@ -257,6 +261,8 @@ class _Translator:
         rows = self.rules.rows
         is_needless = rows.role[row] == Role.LINK and rows.names[row] in _SPELT_OUT
         is_needless |= rows.role[row] == Role.BUILT_IN and rows.names[row] == STOCK_AFTER_REWORK
+        if rows.role[row] == Role.CHOICE and row not in self.rules.limit_rows.values():
+            is_needless = self._is_settled(row)
         if is_needless or rows.role[row] == Role.IMPLIED or row in self.defining_row.values():
             return
         if row in self.rules.as_typed.rows:
@@ -270,6 +276,13 @@ class _Translator:
             self.constraints.append(Constraint(f"within_{name}", body, named_input(name, rows.upper[row])))
             return
         self._require(name, body, rows.lower[row], rows.upper[row], when, bool(rows.strict[row]))
+
+    def _is_settled(self, row: int) -> bool:
+        """Whether a row of the plant's choices concerns only ways that are known to be used, or not to be."""
+        rules, guard = self.rules, self.rules.rows.guard[row]
+        is_fixed = all(rules.lower[column] == rules.upper[column] for column in _line(rules.rows.matrix, row))
+        is_decided = guard == ALWAYS or rules.lower[guard] == rules.upper[guard]
+        return bool((is_fixed and is_decided) or (guard != ALWAYS and rules.upper[guard] == 0))
 
     def _require(
         self, name: str, body: Term, lower: float, upper: float, when: Term | None = None, is_strict: bool = False

@@ -1,13 +1,15 @@
 """An interval search of a problem's rules from start to end, and what it hands in."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from epq_minlp.model.gap import allowance
 from epq_minlp.model.solution import Status
-from epq_minlp.reasons import Reason
+from epq_minlp.reasons import Cause, Reason
 from epq_minlp.rules.algebra.from_rules import translate
 from epq_minlp.rules.algebra.translation import Translation
 from epq_minlp.rules.columns import PRICE
@@ -17,6 +19,7 @@ from epq_minlp.solvers.interval.explanation import why_stuck, why_too_large, why
 from epq_minlp.solvers.interval.points import values_of_terms
 from epq_minlp.solvers.interval.pricing import maximise_plant
 from epq_minlp.solvers.interval.task import Maximum, Task
+from epq_minlp.solvers.interval.ways import combinations_of
 from epq_minlp.solvers.protocol import Candidate, Settings, not_applicable
 from epq_minlp.solvers.starts.warm_start import WarmStart, needs_warm_start, warm_start_for
 from epq_minlp.verification.candidate import RuledCandidate
@@ -46,7 +49,7 @@ def propose(rules: Rules, settings: Settings, start: WarmStart | None) -> Candid
         why = Reason(f"the time limit is too short for a proof of each of {count:,} products", advice=needed)
         return Candidate(reason=why)
     try:
-        translation, found, reason = search_rules(rules, settings, start)
+        rules, (translation, found, reason) = _best_combination(rules, settings, start)
     except OverflowError as error:
         return not_applicable(f"{error}; use other units")
     counts = {"nodes": found.boxes}
@@ -63,6 +66,39 @@ def propose(rules: Rules, settings: Settings, start: WarmStart | None) -> Candid
     Q, B, _ = rules.policy_of(values)
     S = values[rules.of(PRICE)].tolist()
     return RuledCandidate(Q, B, S, found.bound, reason=reason, counts=counts, columns=values)
+
+
+def _best_combination(rules: Rules, settings: Settings, start: WarmStart | None) -> tuple[Rules, Searched]:
+    """The rules with the best plan's alternatives, and its search with the bound over all. Each gets a like time."""
+    combinations = combinations_of(rules)
+    if len(combinations) == 1:
+        return rules, search_rules(rules, settings, start)
+    deadline = Deadline(settings.time_limit)
+    searches: dict[int, Searched] = {}
+    for _ in range(2):  # What the quick ones leave goes to those that ran out of time.
+        waiting = [k for k in range(len(combinations)) if k not in searches or _was_cut_short(searches[k])]
+        for done, k in enumerate(waiting if not (searches and deadline.is_past()) else ()):
+            share = replace(settings, time_limit=max(deadline.left() / (len(waiting) - done), 1e-3))
+            new, old = search_rules(combinations[k], share, start or WarmStart()), searches.get(k)
+            searches[k] = new if old is None else _merged([old, new], min)
+
+    best = max(searches, key=lambda k: searches[k].found.profit)
+    searched = _merged(list(searches.values()), max)
+    if _was_cut_short(searched):
+        searched = searched._replace(reason=why_stopped(settings.time_limit))
+    return combinations[best], searched
+
+
+def _merged(searches: list[Searched], choose: Callable[..., Searched]) -> Searched:
+    """The best plan of all, with the bound and the reason of the search that `choose` picks by its bound."""
+    best = max(searches, key=lambda each: each.found.profit)
+    bounding = choose(searches, key=lambda each: each.found.bound)
+    found = best.found._replace(bound=bounding.found.bound, boxes=sum(each.found.boxes for each in searches))
+    return Searched(best.translation, found, bounding.reason)
+
+
+def _was_cut_short(searched: Searched) -> bool:
+    return Reason.of(searched.reason).cause is Cause.TIME_LIMIT
 
 
 @np.errstate(all="ignore")

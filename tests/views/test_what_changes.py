@@ -1,0 +1,113 @@
+"""The page and the workbook lead with what changes."""
+
+import html
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import epq_minlp as epq
+from tests import reference
+
+GEAR = reference.CASTING | {"name": "gear", "data": {"line": "A", "description": "Spur <b>gear</b>"}}
+HUB = GEAR | {"name": "hub", "a": 600, "data": {"line": "A"}}
+TODAY = [{"name": "gear", "lot_size": 200, "price": 500}, {"name": "hub", "lot_size": 150, "price": 800}]
+LINE = {"use": {"utilisation": 1}, "for_each": "line", "limit": 0.3, "extra": {"overtime": {"up_to": 0.3, "cost": 900}}}
+ON_B = {"name": "hub", "alternative": "on B", "K": 800, "fixed_cost": 100, "data": {"line": "B"}}
+PLANT = epq.Problem([GEAR, HUB], resources={"line": LINE}, alternatives=[ON_B], current=TODAY)
+
+
+def changes_in(path):
+    sheets = pd.read_excel(path, None, engine="calamine")
+    assert next(iter(sheets)) == "changes"
+    return sheets["changes"].set_index("name")
+
+
+def text_of(page):
+    return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", page)).split())
+
+
+def profit(product, Q, B, S):
+    return float(reference.quantities(product | {"setup_time": 0}, Q, B, product["a"] - product["b"] * S)["profit"])
+
+
+def test_each_gain_is_split_and_the_parts_add_up():
+    plan = epq.report(PLANT, "plan.xlsx", check=False)
+    rows, hub = changes_in("plan.xlsx"), plan.products[1]
+    moved = HUB | {"K": 800}
+    steps = [profit(HUB, 150, 0, 800), profit(moved, 150, 0, 800), profit(moved, 150, 0, hub.price)]
+    steps.append(profit(moved, hub.lot_size, hub.backorder_level, hub.price))
+    parts = rows.loc["hub", ["gain_from_line", "gain_from_price", "gain_from_lot"]]
+    assert parts.tolist() == pytest.approx(pd.Series(steps).diff().dropna().tolist())
+    assert rows.loc["hub", ["current_line", "new_line", "current_price", "new_lot_size"]].tolist() == [
+        "A",
+        "B",
+        800,
+        hub.lot_size,
+    ]
+
+    assert list(rows.index[:2]) == ["hub", "gear"] and rows.loc["fixed cost[hub: on B]", "gain"] == -100
+    assert "overtime[B]" in rows.index and rows.loc["gear", "description"] == "Spur <b>gear</b>"
+    assert rows["gain"].iloc[:-1].sum() == pytest.approx(rows.loc["Total", "gain"])
+    assert rows.loc["Total", "gain"] == pytest.approx(plan.profit - epq.evaluate(PLANT).profit)
+
+
+def test_the_page_leads_with_what_to_do():
+    epq.report(PLANT, "plan.html", check=False)
+    page = Path("plan.html").read_text("utf-8")
+    lead, table = text_of(page.split("<h2>")[0].split("</style>")[1]), text_of(page.split("<h2>")[1])
+    assert "Change 2 prices and 2 lot sizes, and move 1 product to another line" in lead and "overtime on" in lead
+    assert table.startswith("What changes") and "hub A → B 800.00 →" in table and "Cost of overtime on B" in table
+    assert "<b>gear</b>" not in page
+
+
+@pytest.mark.parametrize("stored", ["last.json", "last.xlsx", "last.csv"])
+def test_last_months_result_explains_a_new_run(cli, stored):
+    pd.DataFrame([GEAR, HUB, HUB | {"name": "old"}]).drop(columns="data").to_csv("then.csv", index=False)
+    pd.DataFrame([GEAR, HUB | {"C": 60}, HUB | {"name": "fresh"}]).drop(columns="data").to_csv("now.csv", index=False)
+    cli("solve", "then.csv", "--no-check", "-o", stored)
+    plan = cli("solve", "now.csv", "--no-check", "--set", f"current={stored}", "-o", "now.xlsx", "--json").json
+    rows = changes_in("now.xlsx")
+    assert rows["change"].dropna().to_dict() == {
+        "fresh": "new",
+        "hub": "changed",
+        "old": "gone",
+        "1 product": "unchanged",
+    }
+    assert rows.loc["fresh", "gain"] == pytest.approx(plan["products"][2]["profit"])
+    assert rows["gain"].iloc[:-1].sum() == pytest.approx(rows.loc["Total", "gain"])
+
+    cli("report", "now.csv", "--no-check", "--set", f"current={stored}", "-o", "now.html")
+    page = Path("now.html").read_text("utf-8")
+    shown, folded = page.split("<h2>What changes")[1].split("<details>")[:2]
+    assert "no longer in the model" in shown and ">gear" not in shown and ">gear" in folded
+
+
+def test_many_changes_are_summed_in_one_row():
+    products = [GEAR | {"name": f"p{k}", "K": 300 + 10 * k} for k in range(60)]
+    current = [{"name": f"p{k}", "lot_size": 200, "price": 500} for k in range(60)]
+    plan = epq.report(epq.Problem(products, current=current), "plan.html", check=False)
+    table = Path("plan.html").read_text("utf-8").split("<h2>What changes")[1].split("<details>")[0]
+    gains = [float(x.replace(",", "").replace("−", "-")) for x in re.findall(r"<td>([+−][\d,.]+)</td>\s*</tr>", table)]
+    assert len(gains) == 42 and "20 further products" in table and gains[:40] == sorted(gains[:40], reverse=True)
+    assert sum(gains[:-1]) == pytest.approx(gains[-1], abs=0.3)
+    assert gains[-1] == pytest.approx(plan.profit - sum(profit(each, 200, 0, 500) for each in products), abs=0.01)
+
+
+def test_the_lead_names_a_risk_by_its_size_in_plain_words():
+    """The fill rate is missed in every other scenario too, but by next to nothing."""
+    store = {"use": {"made": 1}, "limit": 200}
+    problem = epq.Problem([GEAR | {"min_fill_rate": 0.99}], resources={"furnace": store}, integer=False)
+    epq.report(problem, "plan.html", check=False, scenarios=pd.DataFrame({"a": [400, 490]}))
+    page = Path("plan.html").read_text("utf-8")
+    lead = text_of(page.split("<h2>")[0].split("</style>")[1])
+    assert "With a chance of 50%, furnace goes over its limit, and then by 22% on average." in lead
+    assert "service target" not in lead and "by less than 1%" in lead
+    assert "min_fill_rate" not in page.split("<h2>To repeat")[0] and "misses its service target" in page
+
+
+def test_a_current_policy_that_cannot_be_priced_costs_solve_only_the_comparison(cli):
+    Path("today.csv").write_text("name,lot_size,price\ncasting,200,5000\n")
+    result = cli("solve", "models/casting.yml", "--solver", "exact", "--set", "current=today.csv")
+    assert "not compared with current" in result.stderr and "92528.92" in result.stdout
