@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
@@ -24,7 +24,7 @@ from epq_minlp.model.variant import REWORK, Variant
 
 FITTED = (CURVE, "demand_intercept", "demand_slope")
 Record = dict[str, Any]
-Costs = pd.DataFrame | PathLike | ModelFile
+Costs: TypeAlias = pd.DataFrame | PathLike | ModelFile
 
 
 class CostRows(NamedTuple):

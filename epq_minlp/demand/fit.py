@@ -71,7 +71,7 @@ class Fits:
     def cost_rows(self, costs: Costs, options: TableOptions) -> CostRows:
         sales = self.history.sales
         columns = {h: role for h, role in self.history.choices.columns.items() if h not in sales.columns.roles}
-        names = sales.columns.to_dict()["product"]
+        names: Any = sales.columns.to_dict()["product"]
         return cost_rows(costs, names, replace(options, columns=columns), sales.currency)
 
 
@@ -137,6 +137,7 @@ def fit_demand(
     )
     options = TableOptions(sheet, decimal, encoding)
     opened = opened_costs(costs, options)
+    notes: list[str]
     fits = fit_sales(frame, choices.for_model(opened.time) if isinstance(opened, ModelFile) else choices, options)
     table, notes = (
         (fits.to_frame(), []) if opened is None else with_costs(fits.records(), fits.cost_rows(opened, options))

@@ -34,8 +34,8 @@ def in_working_time(problem: Problem, solution: Solution) -> Solution:
 def _with_times(result: ProductResult, product: Product, time: Time) -> ProductResult:
     if result.cycle_time is None:
         return result
+    run = max(result.utilisation * result.cycle_time - product.setup_time, 0.0)
     result = replace(result, cycle_days=result.cycle_time * time.days)
     if (hours := time.hours_of(product.data)) is None:
         return result
-    run = max(result.utilisation * result.cycle_time - product.setup_time, 0.0)
     return replace(result, run_hours=run * hours, setup_hours=product.setup_time * hours)

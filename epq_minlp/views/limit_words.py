@@ -35,18 +35,12 @@ _WORDS = {
     **{name: f"the {name.replace('_', ' ')}" for name in ("production_rate", "carrying_rate", "scrap_rate")},
 }
 #: A name in quotes is the user's.
-_KEY = re.compile(rf'"[^"]*"|\b({"|".join(_WORDS)})\b|\((\d[\d.]*) is above (\d[\d.]*)\)')
+_KEY = re.compile(rf'"[^"]*"|\b({"|".join(_WORDS)})\b')
 
 
 def in_plain_words(text: str) -> str:
-    """With the keys of a model file spelt out, and the size of each breach."""
-
-    def plain(found: re.Match[str]) -> str:
-        if found[2] and float(found[3]):
-            return f"by {_percent(float(found[2]) / float(found[3]) - 1)} {found[0]}"
-        return _WORDS[found[1]] if found[1] else found[0]
-
-    return _KEY.sub(plain, text)
+    """With the keys of a model file spelt out."""
+    return _KEY.sub(lambda found: _WORDS[found[1]] if found[1] else found[0], text)
 
 
 def _percent(share: float) -> str:

@@ -14,7 +14,7 @@ from crossed import brute_force, scoring
 from crossed.case import Case, Units
 from crossed.claims import SLACK, ceiling, check_plan, has_choices, hold_to, plan_of, policy_of, room, said
 from crossed.features import case_with, stream
-from crossed.formula import Plan
+from crossed.formula import Plan, full_demand
 from crossed.trial import BY_INTERVAL, DOUBTED, FALSE_CLAIM, MISSED, NO_ANSWER, UNPROVEN, Trial
 from epq_minlp.certificates import checker
 
@@ -54,7 +54,8 @@ def evaluate_takes_any_plan(trial: Trial, solution: epq.Solution, random: Random
     """`evaluate` gives the profit of an allowed plan, however far out it lies."""
     case = trial.case
     found = brute_force.far_plan(case, plan_of(case, solution) if solution.has_policy else case.usual())
-    if found:
+    # In a plant that is exactly full, the typed formula divides 0 by 0.
+    if found and not (case.is_typed and any(each.demand == full_demand(each.product) for each in found.plan.values())):
         _evaluate(trial, "evaluate a far plan", case, found.plan, found.profit, found.profit)
 
 

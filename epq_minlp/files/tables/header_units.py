@@ -28,7 +28,7 @@ def unit_in(header: str, field: str) -> str:
     own = {field, *(symbol for symbol, name in fields.SYMBOLS.items() if name == field)}
     inside = [text.strip() for text in _BRACKETS.findall(header) if not {text.strip(), fields.spell(text)} & own]
     stem = _BRACKETS.sub(" ", header)
-    words = [] if fields.spell(stem) == field else words_of(stem)
+    words = [] if fields.spell(stem) == field or len(stem.strip()) == 1 else words_of(stem)
     before, after = (words[: words.index("/")], words[words.index("/") :]) if "/" in words else (words, [])
     spans = [word for word in before if field in _TIMED and word in SPANS and word not in ("a", "w", "q", "y")]
     marks = [word for word in before if word in ("%", "pct", "percent") or (field not in _COUNTS and word in _SCALES)]
