@@ -138,8 +138,9 @@ def _demand_edges(low: float, high: float, usual: float) -> np.ndarray:
 def _within_derived_box(tightener: BoundTightener, box: Boxes, floor: float) -> Boxes:
     """A plant's box, narrowed by the argument that serves without extensions, which prices machine time."""
     rules = tightener.rules
-    own_profits = box.high[rules.of(PROFIT)].sum()
-    most_income = float(tightener.ceilings(box)[0] - own_profits)
+    added = rules.objective.copy()
+    added[rules.of(PROFIT)] -= 1.0
+    most_income = float(tightener.ceilings(box, added)[0])
     if not math.isfinite(most_income):
         return box
     lots, demands = ((box.low[columns], box.high[columns]) for columns in (rules.of(LOT), rules.of(DEMAND)))

@@ -41,10 +41,11 @@ class BoundTightener:
     def whole_range(self, copies: int = 1) -> Boxes:
         return Boxes.of(self.rules.lower, self.rules.upper, copies)
 
-    def ceilings(self, boxes: Boxes) -> np.ndarray:
-        """The most that a plan in each box can earn."""
-        used = np.flatnonzero(self.rules.objective)
-        weights = self.rules.objective[used, None]
+    def ceilings(self, boxes: Boxes, objective: np.ndarray | None = None) -> np.ndarray:
+        """The most that a plan in each box can earn, by default by the rules' own objective."""
+        objective = self.rules.objective if objective is None else objective
+        used = np.flatnonzero(objective)
+        weights = objective[used, None]
         with np.errstate(invalid="ignore", over="ignore"):
             terms = weights * np.where(weights > 0, boxes.high[used], boxes.low[used])
             total = terms.sum(axis=0) + PAD * np.abs(terms).sum(axis=0) - self.rules.fixed_costs.sum()

@@ -68,13 +68,13 @@ class PieceByPiece:
     def solve(self, start: Witness | None = None) -> Evidence:
         given = Plan(start.values, start.profit) if start and start.values is not None else None
         found, plan = paved_around_best(self.tightener, given)
-        if found is None:
-            return self.evidence.plus(Bound(-INF, self.name, reason=why_empty(self.rules)))
         if plan:
             self.evidence = self.evidence.plus(
                 start if start and plan is given else Witness.start(plan.profit, plan.values)
             )
             self._note(plan)
+        if found is None:
+            return self.evidence.plus(Bound(-INF, self.name, reason=why_empty(self.rules)))
         self._visit(EVERYWHERE, found)
         while self._open:
             negative, _, region, box = self._next_piece()

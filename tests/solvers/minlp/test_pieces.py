@@ -205,3 +205,13 @@ def test_evaluate_takes_a_policy_far_outside_any_derived_box(models):
     solution = epq.evaluate(casting(), 5_000_000, 0, 899, extensions=extensions)
     assert solution.status == "feasible"
     assert solution.profit == pytest.approx(epq.evaluate(casting(C=34), 5_000_000, 0, 899).profit, rel=1e-12)
+
+
+@pytest.mark.parametrize("tax", [0.3, 0.65])
+def test_a_tax_on_profit_cuts_no_plan_out_of_a_plants_box(tax):
+    products = [CASTING | {"max_lot": 400}, CASTING | {"K": 400, "max_lot": 400}]
+    resources = {"tax": {"use": {"profit": 1}, "cost": tax}, "prices": {"use": {"price": 1}, "at_least": 1300}}
+    problem = epq.Problem(products, resources=resources)
+    untaxed = epq.solve(problem.replace({"resources.tax": None}), check=False)
+    found = epq.solve(problem, "scip", time_limit=3, check=False)
+    assert found.profit == pytest.approx((1 - tax) * untaxed.profit, rel=1e-5)
