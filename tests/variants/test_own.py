@@ -16,6 +16,7 @@ from distributed import Client, LocalCluster
 
 import epq_minlp as epq
 from epq_minlp import plots
+from epq_minlp.certificates import checker
 from tests.reference import CASTING, casting
 
 EOQ = """import pyomo.environ as pyo
@@ -334,3 +335,17 @@ def test_a_letter_in_the_wrong_case_changes_no_input():
 
     with pytest.raises(epq.InputError, match='did you mean "s"'):
         epq.Problem([{"s": 2}], variant=define).replace({"S": 3})
+
+
+def test_an_exponential_demand_is_proven_and_certified_without_a_highest_price():
+    def define(item, a, b, K, C, H):
+        Q = item.lot_size = pyo.Var(domain=pyo.PositiveIntegers)
+        S = item.price = pyo.Var(domain=pyo.NonNegativeReals)
+        D = a * pyo.exp(-b * S)
+        item.profit = pyo.Expression(expr=(S - C) * D - K * D / Q - H * Q / 2)
+
+    problem = epq.Problem([{"a": 650, "b": 0.0025, "K": 700, "C": 30, "H": 15}], variant=define)
+    best = max(650 / 0.0025 * math.exp(-1 - 0.0025 * (30 + 700 / Q)) - 7.5 * Q for Q in range(1, 1000))
+    solution = epq.solve(problem, check=False)
+    assert (solution.status, solution.profit) == ("optimal", pytest.approx(best, rel=1e-8))
+    checker.check(json.loads(epq.certify(problem, gap=1e-4).to_json()), say=len)

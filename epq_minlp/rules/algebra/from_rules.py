@@ -10,6 +10,7 @@ from scipy import sparse
 from epq_minlp.model.parameters import Parameters
 from epq_minlp.model.problem import variant_in
 from epq_minlp.model.shared_limits import SHARED_LIMITS
+from epq_minlp.rules.algebra.decay import with_decay_seen
 from epq_minlp.rules.algebra.functions import domain_of, function_of, number
 from epq_minlp.rules.algebra.growth import with_growth
 from epq_minlp.rules.algebra.products import Place, product_algebra
@@ -125,7 +126,7 @@ class _Translator:
                 is_root = term.operation == "**" and (term.parts[1].exact or 0) % 1
                 if is_new and term.decisions and (is_root or term.operation == "log"):
                     self._require("the domain of a function", term.parts[0], 0.0, math.inf)
-        return self.from_typed[typed]
+        return with_decay_seen(self.from_typed[typed], {each.name for each in self.decisions if each.upper is None})
 
     def _name_quantities(self) -> None:
         for item in self.rules.items:
