@@ -66,7 +66,7 @@ def _from_text(text: str, name: str) -> float:
         # Shifting the exponent, unlike dividing by 100, makes 7% the very same float as 0.07.
         return float(f"{digits}e{int(exponent or 0) - 2 * len(percent)}")
     hint = _NEEDS_TIME if _WITH_UNIT.fullmatch(text) else "Write it like 1250.5, 1e3 or 20%."
-    if re.fullmatch(r"[+-]?[\d.]+,[\d.,]+\s*%?", text):
+    if re.fullmatch(r"[+-]?[\d.]+,[\d.,]+\s*%?", text) or ("," in text and _WITH_UNIT.fullmatch(text)):
         hint = "Write it with a decimal point and no thousands separator, like 1250.5."
     raise InputError(f"{name} is {quote(text)}, but must be a number. {hint}")
 

@@ -29,6 +29,9 @@ from epq_minlp.watch.state import at_work
 from epq_minlp.watch.stopping import interruptible, raise_if_stopped
 
 _UP, _DOWN, _EXACT = Context(15, ROUND_CEILING), Context(15, ROUND_FLOOR), Context(1000)
+_PRICE_RULES = (
+    "these price rules ask for prices that no decimal demand gives exactly; remove them with --set prices=none"
+)
 
 
 def certify(
@@ -74,6 +77,8 @@ def certificate_of(problem: Problem, request: Request) -> Certificate:
     try:
         policy, earned = allowed_policy(formula, stated, inputs, found.point, [formula.names[each] for each in shown])
     except checker.Refusal as refusal:
+        if rules.plant and rules.plant.problem.prices:
+            raise NoCertificate(_PRICE_RULES) from None
         raise NoCertificate(f"no decimals were found for the best plan: {refusal}; loosen that a little") from None
 
     # The checker rounds in its own way, so each bound gets a little room.

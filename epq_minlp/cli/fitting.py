@@ -123,6 +123,8 @@ def fit(
             notes.append("Each row is taken to cover the costs' unit of time. If not, give --periods-per-year.")
         entries = [entry_of(row, rows.variant) for row in records_of(products)]
         model = file.problem([(rows.where, each) for each in entries]).to_dict() if file else {"products": entries}
+        if file and file.time:
+            model["products"] = [file.time.as_typed(each) for each in model["products"]]
         for each in (written := [*models, *output.files]):
             check_target(each, [*inputs, *(file.sources if file else ())])
         write_each(models, lambda each: write_text(each, str(as_yaml(model))))
@@ -130,8 +132,8 @@ def fit(
         output.emit(text, data, lambda to_read: {"products": table}, stored=lambda: model)
         what = "-o FILE.yml writes the model with these curves." if file else "-o FILE writes the table of products."
         note(f"Wrote {len(products):,} products to {listed(written)}." if written else what)
-    for each in notes:
-        note(f"Warning: {each}")
+    for warning in notes:
+        note(f"Warning: {warning}")
     if output.plots:
         from epq_minlp.views.pictures import Grid
         from epq_minlp.views.plots._demand_fit import MOST_PANELS, draw_fit

@@ -20,7 +20,9 @@ from epq_minlp.files.tables.sources import as_text
 from epq_minlp.model.fields import CURVE, PRODUCT_KEYS, spell
 from epq_minlp.model.prices_seen import FIT_COLUMNS
 from epq_minlp.model.resources import label_of
+from epq_minlp.model.time import Time
 from epq_minlp.model.variant import REWORK, Variant
+from epq_minlp.numerals import is_number
 
 FITTED = (CURVE, "demand_intercept", "demand_slope")
 Record = dict[str, Any]
@@ -75,7 +77,7 @@ def _of_table(
     else:
         table = _opened(Path(costs), options, layout)
         frame, fields, where = table.read(), table.fields, str(costs)
-        units = {fields[header]: unit for header, unit in table.units.of_time.items() if fields[header] not in FITTED}
+        units = {fields[header]: unit for header, unit in table.units.of_time.items()}
         places = [table.source.place(row) for row in frame.index]
         if not are_one(currency | table.money.signs):
             raise InputError(
@@ -102,9 +104,13 @@ def _of_table(
     kept = {header: field for header, field in fields.items() if field != "name"} | {
         header: header for header in others
     }
+    of_demand = {field: unit for field, unit in units.items() if field in FITTED}
     records = cells[list(kept)].rename(columns=kept).to_dict("records")
     rows = [(place, {"name": label} | record) for place, label, record in zip(places, labels, records, strict=True)]
-    return CostRows(where, rows, units=units)
+    for _, row in rows if of_demand else ():  # Fitted curves are by the year, and these must be too.
+        typed = {field: f"{row[field]!r} {unit}" for field, unit in of_demand.items() if is_number(row[field])}
+        row.update(Time("year").entry_of({CURVE: row.get(CURVE)} | typed))
+    return CostRows(where, rows, units={field: unit for field, unit in units.items() if field not in FITTED})
 
 
 def _opened(path: Path, options: TableOptions, layout: ProductColumns) -> Table:

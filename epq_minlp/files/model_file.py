@@ -102,7 +102,8 @@ class ModelFile:
             roles = read_roles(self.top.get("columns"), self.variant)
         except InputError as error:
             raise InputError(*self.faults, *(error.at(str(path)) if variant is None else error).faults) from None
-        self.options = replace(options, roles=roles, has_time=self.time is not None)
+        hours = self.time.working_hours if self.time and isinstance(self.time.working_hours, str) else None
+        self.options = replace(options, roles=roles, has_time=self.time is not None, hours_column=hours)
 
         #: The columns of data that the model uses.
         self.named = [*(self.time.columns if self.time else ()), *(DESCRIPTIONS if self.top.get("current") else ())]

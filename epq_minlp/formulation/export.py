@@ -116,7 +116,8 @@ def _extended(problem: Problem, formulation: str, extensions: list[Extension], d
     if box is None or not box.size:
         raise InputError("the constraints contradict each other, so there is nothing to export. Run `epq solve`.")
     if derived_bounds and plan is None:
-        warnings.warn("no plan is known, so the exported bounds are wide. Set max_lot.", EpqWarning, stacklevel=2)
+        advice = " Set max_lot." * any(product.max_lot is None for product in problem.products)
+        warnings.warn(f"no plan is known yet, so the exported bounds are wide.{advice}", EpqWarning, stacklevel=2)
 
     model = model_to_lower(rules.problem, formulation)
     lowering = Lowering(model, rules, box, plan.values if plan else rules.start)

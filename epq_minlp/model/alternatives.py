@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from epq_minlp.errors import InputError, quote, suggest
 from epq_minlp.model import fields
-from epq_minlp.model.percentages import is_change
+from epq_minlp.model.percentages import is_change, is_percentage
 from epq_minlp.model.product import Product, variant_of
 from epq_minlp.model.product_data import read_data
 from epq_minlp.model.resources import label_of
@@ -89,6 +89,8 @@ def read_alternative(entry: object, variant: Variant, time: Time | None) -> Alte
     cost = 0.0
     try:
         if (typed := changes.pop(FIXED_COST, None)) is not None:
+            if is_percentage(typed):
+                raise InputError(f"fixed_cost is {quote(typed)}, but must be an amount of money for each unit of time.")
             cost = to_number(time.value_of(FIXED_COST, typed, None) if time else typed, FIXED_COST)
         if data := read_data(changes.pop("data", None) or {}):
             changes["data"] = data

@@ -61,7 +61,10 @@ def _place_in_extra(resource: Resource, found: re.Match[str]) -> Place:
         stem, dot, key = name.rpartition(".")
         hint = suggest(key, EXTRA_KEYS) if dot and stem in extras else suggest(name, extras) if extras else ""
         raise InputError(f"unknown key {quote(found[0])}. {hint or 'Write it like extra.shift.cost.'}")
-    if part and (resource.for_each is None or found["key"] is None):
+    if part and resource.for_each and found["key"] is None:
+        size = "adds" if "adds" in extras[name] else "up_to"
+        raise InputError(f"{quote(found[0])}: to take it from one value, set extra.{name}.{size}.{part}=none.")
+    if part and resource.for_each is None:
         raise InputError(f"{quote(found[0])}: only a number of a resource with for_each differs by value.")
     return Place(found["name"], found["key"], part, name)
 

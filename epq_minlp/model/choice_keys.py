@@ -11,6 +11,7 @@ from epq_minlp.model.price_rules import PriceRules
 from epq_minlp.model.product import retired_by
 from epq_minlp.model.units import measure_in
 from epq_minlp.model.variant import Variant
+from epq_minlp.numerals import to_number
 
 CHOICE_KEYS = ("prices.", "alternatives.")
 
@@ -73,6 +74,8 @@ class ChoiceEntries:
         if choice.key is None and value is not None:
             example = "prices.max_changes=5" if choice.alternatives is None else f"{choice.text}.fixed_cost=0"
             raise InputError(f"{quote(choice.text)} can only be removed, by none. Name a key too, as in {example}.")
+        if is_change(value) and choice.alternatives is not None and self._inherit(choice, value):
+            return
         if is_change(value):
             require_changeable(choice.text, self.values(choice))
 
@@ -83,6 +86,19 @@ class ChoiceEntries:
         else:
             for holder, key in self._places(choice):
                 _put(holder, key, value)
+
+    def _inherit(self, choice: ChoiceKey, change: object) -> bool:
+        """A field that an alternative takes from its product gets the change as its own. False for any other key."""
+        places = self._places(choice)
+        if not all(FIXED_COST in holder and key in self.variant.fields for holder, key in places):
+            return False
+        for holder, key in places:
+            own = holder.get(key, "+0%")
+            if is_change(own):
+                holder[key] = f"{100 * ((1 + to_number(own, key)) * (1 + to_number(change, key)) - 1):+.13g}%"
+            else:
+                _put(holder, key, change)
+        return True
 
     def follow(self, product: str | None, name: str, value: object) -> None:
         """A percentage on a product's field or data changes an alternative's own value for it too."""

@@ -32,11 +32,22 @@ def read_current(given: Any, names: Sequence[str], variant: Variant) -> Current 
         if name in current:
             faults.append(f"current: {quote(name)} has a policy already. Keep one.")
         current[name] = decisions
+    lacking = {_loosely(name): name for name in names if name not in current}
+    faults += [
+        f"current names {quote(name)}, but the product is spelt {quote(lacking[_loosely(name)])}. Spell them alike."
+        for name in current.keys() - set(names)
+        if _loosely(name) in lacking
+    ]
     if not faults and not current.keys() & set(names):
         faults.append(f"current names none of the products, such as {quote(names[0])}. Check how they are spelt.")
     if faults:
         raise InputError(*faults)
     return current
+
+
+def _loosely(name: str) -> str:
+    """Without case, spaces, or the leading zeros that a spreadsheet drops."""
+    return "".join(name.casefold().split()).lstrip("0")
 
 
 def rows_in(current: Current) -> list[dict[str, Any]]:

@@ -309,7 +309,8 @@ def choices_named(problem: Problem) -> str:
         "prices": problem.prices,
         "a resource's extra": has_extras,
     }
-    return " and ".join(kind for kind, is_there in kinds.items() if is_there)
+    named = [kind for kind, is_there in kinds.items() if is_there]
+    return " and ".join(filter(None, [", ".join(named[:-1]), *named[-1:]]))
 
 
 def _refuse_unusable_choices(problem: Problem) -> None:

@@ -1,5 +1,6 @@
 """A model's unit of time and its working hours, and the values that these convert."""
 
+import math
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ from epq_minlp.model import fields
 from epq_minlp.model.product import Product
 from epq_minlp.model.product_data import read_data
 from epq_minlp.model.resources import AMOUNTS, label_of
-from epq_minlp.model.units import DAYS, SPANS, Unit, measure_in, read_unit
+from epq_minlp.model.units import DAYS, SPANS, Unit, measure_in, read_unit, span_after_per, words_of
 from epq_minlp.numerals import show, to_number
 
 _KEYS = ("unit", "working_hours", "for_each")
@@ -20,6 +21,7 @@ RATES = (
     *("demand_intercept", "demand_slope", "carrying_rate", "storage_cost", "holding_cost"),
     *("backorder_cost_linear", "rework_holding_cost", "fixed_cost"),
 )
+TIMED = (*WORKING_RATES, *WORKING_TIMES, *RATES)
 _EXAMPLE = "time: {unit: year, working_hours: 3680}"
 NO_HOURS = f"that is working time, and time has no working_hours. Add them, as in {_EXAMPLE}."
 #: For each field, the units that it was converted from.
@@ -63,7 +65,8 @@ class Time(NamedTuple):
         except InputError as error:
             raise error.at(f"{name} is {quote(given)}") from None
         if seen is not None and converted != number:
-            seen.setdefault(name, {})[text] = None
+            is_calendar = name in (*WORKING_RATES, *WORKING_TIMES) and DAYS.get(read_unit(text).span or "", 0) >= 1
+            seen.setdefault(name, {})[text + " (of the calendar)" * is_calendar] = None
         return converted
 
     def _converted(self, name: str, number: float, unit: Unit, hours: float | None) -> float:
@@ -123,6 +126,16 @@ class Time(NamedTuple):
             product = product.replace(**rates, setup_time=product.setup_time * before / after)
         return product.replace(**self.entry_of({fields.CURVE: product.demand_curve, **changes}, data=data))
 
+    def as_typed(self, entry: Mapping[str, Any]) -> dict[str, Any]:
+        """A product's keys with its working time in hours and minutes, so that other hours keep its pace."""
+        if (hours := self.hours_of(entry.get("data", {}))) is None:
+            return dict(entry)
+        given = {name: x for name, x in entry.items() if name in (*WORKING_RATES, *WORKING_TIMES) and 0 < x < math.inf}
+        return dict(entry) | {
+            name: f"{x / hours:.15g} pcs/h" if name in WORKING_RATES else f"{60 * x * hours:.15g} min"
+            for name, x in given.items()
+        }
+
     def hours_of_all(self, products: Sequence[Product]) -> float | None:
         """Those that these products have in common, such as a line's."""
         hours = {self.hours_of(product.data) for product in products} - {None}
@@ -132,6 +145,13 @@ class Time(NamedTuple):
         """A number of a resource. Machine time is a share of the working hours, and `is_for_a_unit` is its cost."""
         if (measure := measure_in(given)) is None:
             return given
+        if (
+            is_machine_time
+            and not is_for_a_unit
+            and span_after_per(measure[1])
+            and (total := _hours_in(given, self.unit))
+        ):
+            return self.amount_of(f"{total!r} h", True, False, hours)
         unit = read_unit(measure[1])
         if is_machine_time and unit.span and DAYS[unit.span] < 1:
             if hours is None:
@@ -218,9 +238,18 @@ def _time(typed: object, hours: Any, for_each: object) -> Time:
     return Time(unit, hours.strip() if is_column else _hours(hours, unit))
 
 
+def _hours_in(given: object, unit: str) -> float | None:
+    """Those of a text such as "1800 h" or "150 h/month", in one unit of time."""
+    if (measure := measure_in(given)) is None:
+        return None
+    words, span = words_of(measure[1]), span_after_per(measure[1])
+    if [SPANS.get(word) for word in (words[:-2] if span else words)] != ["hour"]:
+        return None
+    return measure[0] * DAYS[unit] / DAYS[span or unit]
+
+
 def _hours(given: object, unit: str) -> float:
-    measure = measure_in(given)
-    hours = measure[0] if measure and SPANS.get(measure[1].lower()) == "hour" else to_number(given, "working_hours")
+    hours = _hours_in(given, unit) or to_number(given, "working_hours")
     most = 24 * DAYS[unit]
     if not 0 < hours <= 1.025 * most:  # A long month has 31 days.
         raise InputError(

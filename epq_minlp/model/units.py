@@ -2,6 +2,7 @@
 
 import re
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from epq_minlp.errors import InputError, quote
@@ -33,7 +34,7 @@ SPANS = {word: span for span, short in _SHORT.items() for word in (span, f"{span
 PER_SPAN = {
     **dict.fromkeys(("annual", "annually", "yearly"), "year"),
     "quarterly": "quarter",
-    "monthly": "month",
+    **dict.fromkeys(("monthly", "mthly"), "month"),
     "weekly": "week",
     "daily": "day",
     "hourly": "hour",
@@ -61,6 +62,7 @@ def words_of(text: str) -> list[str]:
     """In lower case, with "/" for each way of saying per."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text)
     text = re.sub(r"\bp\.\s?a\.?|\bp/(?=\w)", lambda found: "/" if found[0] == "p/" else "/year", text.lower())
+    text = re.sub(r"\bp\.\s?m\b\.?", "/month", text)
     words = re.findall(r"[^\W_]+|[%/]|[^\w\s.,:*·×()\[\]]", text)
     said = (["/", PER_SPAN[word]] if word in PER_SPAN else ["/" if word in ("per", "pro") else word] for word in words)
     return [word for part in said for word in part]
@@ -94,3 +96,10 @@ def measure_in(value: object) -> tuple[float, str] | None:
     """The number and the unit of a text such as "45 min". A percentage alone is a number."""
     found = _MEASURE.fullmatch(value) if type(value) is str else None
     return (to_number(found[1], ""), found[2]) if found and found[2] != "%" else None
+
+
+def span_after_per(text: str) -> str | None:
+    """The day or longer span that follows "per", as in hours per month."""
+    words = words_of(text)
+    spans = (SPANS.get(after) for word, after in pairwise(words) if word == "/")
+    return next((span for span in spans if span and DAYS[span] >= 1), None)

@@ -22,8 +22,8 @@ from epq_minlp.watch.stopping import Stopped, raise_if_stopped
 _FULL = 1 + 1e-6
 _ONE_SHIFT = "A schedule uses at most 100% of each machine's time"
 _REMEDY = (
-    "For an extra shift, raise the production rates and cut the setup times in proportion. For a further machine, "
-    "give its products a label of their own."
+    "For an extra shift, raise the production rates and cut the setup times in proportion, or with time the "
+    "working_hours. For a further machine, give its products a label of their own."
 )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from epq_minlp.model import limits
 from epq_minlp.model.parameters import yardstick_of
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.problem import Problem, pools_in, working_hours
 from epq_minlp.numerals import show
 from epq_minlp.reasons import Reason
 from epq_minlp.rules.choice_builder import builder_for
@@ -36,9 +36,12 @@ class _Side(NamedTuple):
     row: int
     sign: int
     value: float
+    #: The working hours that a use of 1 stands for.
+    hours: float | None = None
 
     def at(self, value: float) -> str:
-        return f"{self.name} at_least {show(value)}" if self.sign < 0 else f"{self.name} {show(value)}"
+        amount = show(value) + (f" ({math.ceil(value * self.hours - 1e-6):,} working hours)" if self.hours else "")
+        return f"{self.name} at_least {amount}" if self.sign < 0 else f"{self.name} {amount}"
 
 
 def diagnose(problem: Problem, seconds: float) -> Bound | Witness | None:
@@ -66,8 +69,10 @@ def _thrifty(rules: Rules) -> np.ndarray:
 def _suspects(rules: Rules, tree: Tree) -> list[_Side]:
     """In the file's order. If there are many, those that the conflict's proof leans on, or that are broken most."""
     rows = rules.rows
+    problem = rules.plant.problem if rules.plant else rules.problem
+    hours = {pool.name: working_hours(problem, pool) for pool in pools_in(problem)}
     sides = [
-        _Side(rows.names[row], row, sign, float(ends[row]))
+        _Side(rows.names[row], row, sign, float(ends[row]), hours.get(rows.names[row]))
         for row in rules.limit_rows.values()
         for sign, ends in ((1, rows.upper), (-1, rows.lower))
         if math.isfinite(ends[row])

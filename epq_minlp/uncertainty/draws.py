@@ -14,10 +14,17 @@ from epq_minlp.model import fields
 from epq_minlp.model.coefficients import Number
 from epq_minlp.model.parameters import Parameters
 from epq_minlp.model.pools import Pool, column_of
-from epq_minlp.model.problem import DATA, Problem, every_product, rebuilt, variant_in
+from epq_minlp.model.problem import DATA, Problem, as_listed, every_product, rebuilt, variant_in
 from epq_minlp.model.product import retired_by
 from epq_minlp.model.resources import AMOUNTS
-from epq_minlp.uncertainty.inputs import Input, factors_of, input_behind, model_values, pools_of
+from epq_minlp.uncertainty.inputs import (
+    Input,
+    as_alternatives_have_it,
+    factors_of,
+    input_behind,
+    model_values,
+    pools_of,
+)
 
 #: A sample is so many independent ones, whose differences show its error.
 PARTS = 8
@@ -79,6 +86,12 @@ class Draws:
         """For each input of products, what its values are multiplied by in each product that it reaches."""
         return [factors_of(self.problem, each) for each in self.inputs]
 
+    @cached_property
+    def _in_alternatives(self) -> list[np.ndarray]:
+        if not as_listed(self.problem).alternatives:
+            return [np.broadcast_to(1.0, len(self.problem.products))] * len(self.inputs)
+        return [as_alternatives_have_it(self.problem, each) for each in self.inputs]
+
     def columns(self, rows: slice, products: slice = slice(None)) -> dict[str, np.ndarray]:
         """The products' fields and their uncertain data: a row for each of these scenarios, or one for all."""
         columns = {name: column[:, products] for name, column in (self._given | self._given_data).items()}
@@ -105,9 +118,10 @@ class Draws:
                 factor = self._factors[k]
             else:
                 continue
+            drawn = values[:, [k]] * (factor * self._in_alternatives[k][products][where])
+            is_given = ~np.isnan(values[:, [k]]) & ~np.isnan(self._in_alternatives[k][products][where])
             for name in {each.name, *retired_by([each.name])}:
-                given = values[:, [k]] * factor if name == each.name else math.nan
-                np.copyto(own(name)[:, where], given, where=~np.isnan(values[:, [k]]))
+                np.copyto(own(name)[:, where], drawn if name == each.name else math.nan, where=is_given)
         return columns
 
     @cached_property

@@ -8,18 +8,23 @@ import numpy as np
 from epq_minlp.errors import InputError, quote, suggest
 from epq_minlp.model import fields
 from epq_minlp.model.changes import Place
+from epq_minlp.model.percentages import is_change
 from epq_minlp.model.pools import Pool
 from epq_minlp.model.problem import (
     DATA,
     Problem,
+    as_listed,
     every_product,
     locate,
     locate_choice,
     locate_resource,
     pools_in,
     variant_in,
+    ways_in,
 )
+from epq_minlp.model.product import retired_by
 from epq_minlp.model.resources import QUANTITY_NAMES
+from epq_minlp.numerals import to_number
 
 _SHARES = (*(name for name, field in fields.FIELDS.items() if field.is_share), "carrying_rate", "capacity")
 _SIGNS = ("+", "-", "−")
@@ -56,6 +61,10 @@ def input_of(problem: Problem, key: str, texts: Sequence[str] = ()) -> Input:
     return each._replace(is_relative=True)
 
 
+def is_share(each: Input) -> bool:
+    return each.name in _SHARES
+
+
 def with_unit(problem: Problem, each: Input, units: Collection[str]) -> Input:
     """`units` are those that stand with its values, or in its column's header."""
     if not units or each.is_relative:
@@ -80,6 +89,18 @@ def factors_of(problem: Problem, each: Input) -> np.ndarray:
         return one
     is_scaled = each.is_relative and not each.name.startswith("resources.")
     return np.array(model_values(problem, each) if is_scaled else [1.0], float)
+
+
+def as_alternatives_have_it(problem: Problem, each: Input) -> np.ndarray:
+    """For each product, what its chosen alternative makes of a listed value: a factor, or NaN if it has its own."""
+    changes = {own[:2]: own.changes for own in as_listed(problem).alternatives}
+    factors = np.ones(len(problem.products))
+    for k, way in enumerate(ways_in(problem) if changes and not (problem.alternatives or each.is_relative) else ()):
+        own = changes.get((str(way.product.name), str(way.label)), {})
+        own = {DATA + key: value for key, value in own.get("data", {}).items()} | own
+        if any(name in own for name in (each.name, *retired_by([each.name]))):
+            factors[k] = 1 + to_number(own[each.name], "") if is_change(own.get(each.name)) else np.nan
+    return factors
 
 
 def model_values(problem: Problem, each: Input) -> list[float | str | None]:

@@ -14,7 +14,7 @@ from epq_minlp.errors import InputError, quote
 from epq_minlp.files.disk import PathLike
 from epq_minlp.files.tables.cells import read_cell
 from epq_minlp.files.tables.header_units import unit_in
-from epq_minlp.files.tables.headers import refuse_repeats, without_remark
+from epq_minlp.files.tables.headers import clean, refuse_repeats, without_remark
 from epq_minlp.files.tables.options import TableOptions
 from epq_minlp.files.tables.reader import Table
 from epq_minlp.model import fields
@@ -22,7 +22,7 @@ from epq_minlp.model.problem import Problem, variant_in
 from epq_minlp.model.units import measure_in
 from epq_minlp.numerals import show, to_number
 from epq_minlp.uncertainty.draws import Draws
-from epq_minlp.uncertainty.inputs import Input, input_of, model_values, with_unit
+from epq_minlp.uncertainty.inputs import Input, input_of, is_share, model_values, with_unit
 from epq_minlp.uncertainty.legality import Checked
 
 MOST_SCENARIOS = 1_000_000
@@ -74,6 +74,7 @@ def from_table(
 ) -> Draws:
     """An empty cell keeps the model's value."""
     layout = _ScenarioColumns(problem)
+    in_percent: set[str] = set()
     if isinstance(source, pd.DataFrame):
         frame = source.rename(columns=str)
         where = "the scenarios"
@@ -85,6 +86,7 @@ def from_table(
         frame = table.read()
         keys = table.fields
         where = str(source)
+        in_percent = {clean(table.source.headers[k]) for _, k in table.source.percents if k < len(table.source.headers)}
         place = table.source.place  # type: ignore[assignment]
         typed = {header: table.as_typed(header, frame.index[:_ROWS_SEEN]) for header in keys}
     if frame.empty:
@@ -112,8 +114,13 @@ def from_table(
             texts = [text for cell in typed[header] if (text := str(cell).strip()) not in ("", "0", "0.0")]
             each = input_of(problem, key, texts)
             units = {unit for _, unit in measures.values()}
-            if problem.time and (unit := unit_in(header[len(key) :], each.name)) and len(measures) < cells.nunique():
-                units.add(re.sub("%", "", unit).strip() if any("%" in text for text in texts) else unit)
+            remark = header[len(key) :] if problem.time else ""
+            if "%" in remark and not (header in in_percent or any("%" in text for text in texts)):
+                if not is_share(each):
+                    raise InputError(f"the column {quote(header)} is in percent. Type its changes as +10% or -10%.")
+                numbers = numbers / 100
+            if (unit := unit_in(remark, each.name).replace("%", "").strip()) and len(measures) < cells.nunique():
+                units.add(unit)
             inputs.append(with_unit(problem, each, units - {""}))
             columns.append(
                 1 + np.nan_to_num(numbers) if inputs[-1].is_relative else _filled(problem, inputs[-1], numbers)

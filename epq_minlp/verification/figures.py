@@ -161,6 +161,8 @@ def warnings_of(problem: Problem, products: list[ProductResult], excused: Collec
             values = column_of(column, every_product(problem))[: len(products)]
             if blank := [product.name for product, value in zip(products, values, strict=True) if value is None]:
                 doubts.append(f"{listed(blank)}: {column} is not given, so it counts as none for {quote(name)}.")
+    if new := [name for name in problem.names if problem.prices and name not in (problem.current or problem.names)]:
+        doubts.append(f"{listed(new)}: not in current, and so taken to be new. Their prices count as no change.")
     if (capacity := problem.limits.capacity or 0) > 10 * len(products):
         doubts.insert(0, f'capacity is {capacity:g}, that is {capacity:g} machines. For percent write "{capacity:g}%".')
     if len(doubts) > _NAMES_SHOWN:

@@ -12,7 +12,6 @@ from epq_minlp.studies.gains import LINE, PARTS, Change, Gains
 from epq_minlp.views.words import added_costs, title_of
 
 _FIRST_ROWS, _FOLDED_ROWS = 40, 2000
-_HEADINGS = {LINE: "Line", "backorder_level": "Back\xadorders"}
 _NOTES = {"new": "new", "gone": "no longer in the model"}
 _NAMED_IN_THE_LEAD = 3
 Amount = Callable[..., str]
@@ -47,7 +46,7 @@ class ChangesPage(NamedTuple):
 def changes_frame(gains: Gains) -> pd.DataFrame:
     """A row for each product that changes and each cost that does, and their total."""
     keys = [key for key in (LINE, LABEL) if _is_there(gains, key)] + _in_order(gains.decisions)
-    parts = {name: f"gain_from_{name}" for name in _parts(gains)}
+    parts = {name: f"gain_from_{_word(gains, name)}" for name in _parts(gains)}
     rows: list[dict[str, Any]] = [
         {"name": each.name, "description": each.description, "change": each.kind if each.is_made else "not made"}
         | {
@@ -74,7 +73,8 @@ def changes_page(gains: Gains, printed: Solution, amount: Amount) -> ChangesPage
     typed = {each.name: policy_in(each) for each in printed.products}
     has_lines = _is_there(gains, LINE) or _is_there(gains, LABEL)
     keys = [LINE] * has_lines + [key for key in _in_order(gains.decisions) if _is_there(gains, key)]
-    parts = _parts(gains)
+    parts = [name for name in _parts(gains) if any(each.parts.get(name) for each in gains.products)]
+    parts = parts if len(parts) > 1 else []
 
     def row(each: Change) -> Row:
         cells = [_line_cell(each) if key == LINE else _cell(each, key, typed.get(each.name, {})) for key in keys]
@@ -96,8 +96,8 @@ def changes_page(gains: Gains, printed: Solution, amount: Amount) -> ChangesPage
         to_do=_to_do(gains),
         sources=_sources(gains, amount),
         largest=_largest(gains, amount),
-        headings=[_HEADINGS.get(key) or title_of(key) for key in keys],
-        parts=[f"From the {name}" for name in parts],
+        headings=[_heading(gains, key) for key in keys],
+        parts=[f"From the {_word(gains, name)}" for name in parts],
         first=[row(each) for each in gains.products if each.name in shown],
         sums=sums,
         total=sum_of("Total", gains.products, gains.total),
@@ -105,6 +105,12 @@ def changes_page(gains: Gains, printed: Solution, amount: Amount) -> ChangesPage
         unchanged=[row(each._replace(gain=0.0, parts={})) for each in gains.unchanged[:_FOLDED_ROWS]],
         has_losers=any(each.gain < 0 for each in gains.products),
     )
+
+
+def _heading(gains: Gains, key: str) -> str:
+    if key == LINE:
+        return "Line" if _is_there(gains, LINE) else "Made"
+    return "Back\xadorders" if key == "backorder_level" else title_of(key)
 
 
 def _in_order(decisions: list[str]) -> list[str]:
@@ -118,6 +124,11 @@ def _is_there(gains: Gains, key: str) -> bool:
 def _parts(gains: Gains) -> list[str]:
     is_split = any(each.parts for each in gains.products)
     return [name for name in PARTS if is_split and (name != LINE or gains.count(LABEL))]
+
+
+def _word(gains: Gains, part: str) -> str:
+    """An alternative may be no other line, but another mould or tier."""
+    return LABEL if part == LINE and gains.count(LABEL) > gains.count(LINE) else part
 
 
 def _cell(change: Change, key: str, typed: dict[str, float]) -> tuple[str, str]:
@@ -181,11 +192,16 @@ def _to_do(gains: Gains) -> str:
 
 def _sources(gains: Gains, amount: Amount) -> str | None:
     several = len(gains.products) > 1
-    sources = {f"{name}s" if several else f"the {name}": gains.part(name) for name in _parts(gains)}
+    sources = {("{}s" if several else "the {}").format(_word(gains, name)): gains.part(name) for name in _parts(gains)}
     sources["new products"] = sum(each.gain for each in gains.products if each.kind == "new")
     sources["other costs"] = sum(gains.costs.values())
     said = [f"{amount(gain, True)} from {name}" for name, gain in sources.items() if gain]
-    return f"The difference is made up of {_joined(said)}." if len(said) > 1 and _parts(gains) else None
+    sentences = [f"The difference is made up of {_joined(said)}."] if len(said) > 1 and _parts(gains) else []
+    if several and "price" in gains.decisions and not gains.count("price"):
+        sentences.append("The prices stay as they are.")
+    if gone := sum(each.kind == "gone" for each in gains.products):
+        sentences.append(f"The current policy has {_products(gone, 'further ')}, which the model no longer has.")
+    return " ".join(sentences) or None
 
 
 def _largest(gains: Gains, amount: Amount) -> str | None:

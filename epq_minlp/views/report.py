@@ -150,7 +150,7 @@ def write_report(
             printed = as_printed(findings.subject, solution, request)
         risk = findings.risk and replace(findings.risk, printed=printed.products)
         extras = extras_of(problem, printed, findings.today, request, risk, deadline)
-        shown = _noting(printed, extras.notes)
+        shown = _noting(printed, [*_notes_on(findings.today), *extras.notes])
         page = page_of(problem, shown, findings.today, gains, request, units, risk, to_schedule, extras)
         for path in pages:
             write_text(path, page)
@@ -173,6 +173,11 @@ class _Findings:
     subject: Subject | None = None
     today: Solution | None = None
     risk: Risk | None = None
+
+
+def _notes_on(today: Solution | None) -> list[str]:
+    """Those on how it was counted."""
+    return [note for note in (today.warnings if today else ()) if "current policy" in note]
 
 
 def _noting(solution: Solution, notes: list[str]) -> Solution:

@@ -12,7 +12,7 @@ import jinja2
 from markupsafe import Markup
 
 from epq_minlp.formulation.extensions import ExtensionFile
-from epq_minlp.model.problem import Problem, is_own, made_in, variant_in
+from epq_minlp.model.problem import Problem, has_choices, is_own, made_in, variant_in
 from epq_minlp.model.product_data import DESCRIPTIONS
 from epq_minlp.model.shared_limits import SHARED_LIMITS
 from epq_minlp.model.solution import Solution, engine_line, shows_scrap, status_sentence
@@ -59,7 +59,6 @@ def page_of(
         plain=in_plain_words,
     )
     template = environment.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
-    before = dict(words.statement(today)) if today else {}
     return template.render(
         title=problem.names[0] if len(problem.products) == 1 else f"{len(problem.products):,} products",
         date=date.today().isoformat(),
@@ -77,7 +76,7 @@ def page_of(
         products_today={product.name: product for product in today.products} if today else {},
         status=status_sentence(solution),
         products=sorted(solution.products, key=lambda product: -product.profit)[:_ROWS_SHOWN],
-        statement=[(label, amount, before.get(label)) for label, amount in words.statement(solution)],
+        statement=_statement(problem, solution, today),
         most_rows=_ROWS_SHOWN,
         limits=[words.in_hours(each) for each in words.dearest_limits(solution, _ROWS_SHOWN)],
         limit_names={name: SHARED_LIMITS[name].title for name in problem.limits.to_dict()},
@@ -98,6 +97,15 @@ def page_of(
             for e in request.extensions
         ],
     )
+
+
+def _statement(problem: Problem, solution: Solution, today: Solution | None) -> list[tuple[str, float, float | None]]:
+    """Each line's label, its amount, and today's. A choice that one side has not made costs it nothing."""
+    after, before = dict(words.statement(solution)), dict(words.statement(today)) if today else {}
+    *labels, profit = after
+    labels += [label for label in before if label not in after]
+    lacking = 0.0 if has_choices(problem) else None
+    return [(label, after.get(label, 0.0), before.get(label, lacking)) for label in (*labels, profit)]
 
 
 def _extras_bought(solution: Solution) -> list[str]:

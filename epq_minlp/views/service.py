@@ -15,6 +15,8 @@ class Service(NamedTuple):
     longest_shortage: float | None
     #: The mean time between a product's lots.
     cycle_time: float | None
+    #: The sum of the products' own peaks.
+    peak_stock: float = 0.0
 
 
 def service_of(products: Sequence[ProductResult]) -> Service:
@@ -26,4 +28,5 @@ def service_of(products: Sequence[ProductResult]) -> Service:
         met / sum(product.demand for product in made),
         max(product.backorder_level / product.demand for product in made),
         sum(product.cycle_time or 0.0 for product in made) / len(made),
+        sum(product.peak_stock for product in made),
     )

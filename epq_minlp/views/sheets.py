@@ -41,6 +41,11 @@ def solution_sheets(problem: Problem, solution: Solution, to_read: bool = False)
         "inputs": inputs_frame(problem),
         "run": pd.DataFrame([fact for fact in facts if fact[1] is not None], columns=["item", "value"], dtype=object),
     }
+    if problem.alternatives:
+        ways = [each.to_dict() for each in problem.alternatives]
+        sheets["alternatives"] = pd.DataFrame(
+            [{k: x for k, x in way.items() if k != "data"} | way.get("data", {}) for way in ways], dtype=object
+        )
     return sheets | ({"extension": pd.DataFrame(extension, columns=["kind", "name", "value"])} if extension else {})
 
 

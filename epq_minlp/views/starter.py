@@ -56,7 +56,7 @@ def starter_for(table: str, guesses: Sequence[Guess], working_hours: float | Non
         lines.append("  working_hours:  # FILL IN: how many hours a machine works in a year, such as 3680")
         missing.insert(0, WORKING_HOURS)
     if LINE in headers and WORKING_HOURS not in headers:
-        lines.append("  # Where lines differ, write for_each: line, and working_hours: {A: 3680, B: 1840}.")
+        lines.append("  # Where lines differ, add for_each: line here, and write working_hours: {A: 3680, B: 1840}.")
 
     is_price = is_fixed and "max_price" not in headers
     lines += ["", "columns:", *(_column(each, is_price, has_current) for each in guesses)]

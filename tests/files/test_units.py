@@ -231,3 +231,63 @@ def test_init_marks_what_it_could_not_find_or_is_unsure_of(cli):
     assert list(yaml.safe_load(text)["columns"].values()) == roles
     assert "CHECK: taken to be per year" in text and "or is this unit_cost?" in text
     assert "exists" in cli("init", "--from", "e.csv", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "field", "symbol", "expected"),
+    [("Demand p.m.", 40, "demand_intercept", "a", 480), ("Cycle time (s)", 1800, "production_rate", "P", 4000)],
+)
+def test_a_unit_that_is_only_implied_is_converted(header, cell, field, symbol, expected):
+    assert getattr(loaded(header, cell, field, [symbol]), field) == pytest.approx(expected)
+
+
+def test_a_scale_or_a_percentage_is_never_passed_over():
+    with pytest.raises(epq.InputError, match="thousands"):
+        loaded("Annual demand in thousands", 2, "demand_intercept", ["a"])
+    with pytest.raises(epq.InputError, match=r"cell J2.*carrying_rate"):
+        loaded("Holding cost", "30%", "holding_cost", ["H"])
+
+
+def test_working_hours_may_be_by_the_month():
+    pd.DataFrame([GEAR | {"P": "2/h", "Hours per month": 150}]).to_csv("p.csv", index=False)
+    line = {"use": {"utilisation": 1}, "limit": "75 h/month"}
+    model = {
+        "products": "p.csv",
+        "time": {"unit": "year", "working_hours": "Hours per month"},
+        "resources": {"line": line},
+    }
+    Path("m.yml").write_text(yaml.safe_dump(model))
+    problem = epq.load("m.yml")
+    assert (problem.products[0].production_rate, problem.resources["line"].limit) == pytest.approx((3600, 0.5))
+
+
+@pytest.mark.parametrize("header", ["R %", "gear.R (%)"])
+def test_a_scenarios_header_in_percent_is_applied(header):
+    def mean(scenarios):
+        return (
+            epq.risk(epq.Problem([GEAR], time=TIME), scenarios=scenarios, check=False)
+            .policies["nominal"]
+            .expected_profit
+        )
+
+    pd.DataFrame({header: [0.5, 6], "K": 700}).to_csv("s.csv", index=False)
+    assert mean("s.csv") == pytest.approx(mean(pd.DataFrame({"R": [0.005, 0.06]})))
+
+
+def test_a_fitted_model_keeps_its_pace_under_other_working_hours(cli):
+    cli("init", "m.yml", "--from", "models/parts.csv", "--working-hours", 1800)
+    cli("fit", "models/invoices.csv", "--period", "week", "--costs", "m.yml", "-o", "fitted.yml")
+    plan = cli("solve", "fitted.yml", "--set", "time.working_hours=3600", "--no-check", "--json").json
+    assert plan["inputs"]["problem"]["products"][0]["production_rate"] == pytest.approx(5 * 3600)
+
+
+def test_a_demand_that_is_not_fitted_is_by_the_year_like_the_fits():
+    costs = pd.read_csv(DATA.parents[1] / "models" / "costs.csv").assign(**{"demand_intercept (per month)": 20})
+    costs.to_csv("costs.csv", index=False)
+    with warnings.catch_warnings(action="ignore"):
+        products = epq.fit_demand(DATA.parents[1] / "models" / "invoices.csv", period="week", costs="costs.csv")
+    assert products.set_index("name").loc["gasket", "demand_intercept"] == pytest.approx(240)
+
+
+def test_an_export_without_a_model_file_is_pointed_to_init(cli):
+    assert "epq init --from" in cli("solve", "models/parts.csv", status=2).stderr

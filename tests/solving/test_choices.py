@@ -230,3 +230,25 @@ def test_a_schedule_keeps_the_price_rules_prints_whole_lots_and_passes_evaluate(
         assert cli("evaluate", foundry, "--policy", name, "--json").json["profit"] == pytest.approx(
             plan["profit"], rel=1e-9
         )
+
+
+def test_a_signed_percentage_is_a_change_in_a_table_of_alternatives_and_on_an_inherited_field():
+    Path("routes.csv").write_text("name;alternative;C;K\ngear;dearer;+25%;\ngear;cheaper;-2,5%;650\n")
+    Path("m.json").write_text(json.dumps({"products": [GEAR], "alternatives": "routes.csv"}))
+    plan = epq.solve(epq.load("m.json").replace({"alternatives.cheaper.H": "+10%"}), check=False)
+    assert (plan.products[0].alternative, plan.profit) == ("cheaper", pytest.approx(best_of(C=29.25, K=650, H=16.5)))
+
+
+@pytest.mark.parametrize(("own", "key", "value"), [({"C": "-10%"}, "C", 30), ({"K": 300}, "K", 700)])
+def test_a_scenario_with_the_listed_value_leaves_an_alternative_as_it_is(own, key, value):
+    problem = epq.Problem([GEAR], alternatives=[{"name": "gear", "alternative": "better", **own}])
+    risk = epq.risk(problem, scenarios=pd.DataFrame({key: [value]}), check=False)
+    assert risk.policies["nominal"].expected_profit == pytest.approx(epq.solve(problem, check=False).profit)
+
+
+def test_a_product_does_not_slip_out_of_the_price_rules_unnoticed():
+    products = [GEAR, GEAR | {"name": "hub"}]
+    with pytest.raises(epq.InputError, match='names "Hub", but the product is spelt "hub"'):
+        epq.Problem(products, current=[*TODAY, TODAY[0] | {"name": "Hub"}])
+    plan = epq.solve(epq.Problem(products, current=TODAY, prices={"max_changes": 0}), check=False)
+    assert '"hub": not in current' in plan.warnings[0]

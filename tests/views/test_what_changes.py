@@ -111,3 +111,22 @@ def test_a_current_policy_that_cannot_be_priced_costs_solve_only_the_comparison(
     Path("today.csv").write_text("name,lot_size,price\ncasting,200,5000\n")
     result = cli("solve", "models/casting.yml", "--solver", "exact", "--set", "current=today.csv")
     assert "not compared with current" in result.stderr and "92528.92" in result.stdout
+
+
+def test_a_fixed_price_that_has_changed_since_is_no_gain_and_no_error():
+    fixed = {key: value for key, value in HUB.items() if key != "b"} | {
+        "demand_curve": "fixed",
+        "a": 100,
+        "max_price": 820,
+    }
+    epq.report(epq.Problem([GEAR, fixed], current=TODAY), "plan.html", check=False)
+    page = text_of(Path("plan.html").read_text("utf-8"))
+    assert "Change 1 price and 2 lot sizes" in page and "counted at the new one" in page
+
+
+def test_revenue_and_costs_add_up_on_both_sides():
+    epq.report(PLANT, "plan.html", check=False)
+    table = Path("plan.html").read_text("utf-8").split("<h2>Revenue and costs")[1].split("</table>")[0]
+    cells = [float(x.replace(",", "").replace("−", "-")) for x in re.findall(r"<td>([^<]+)</td>", table)]
+    for side in (cells[0::2], cells[1::2]):
+        assert sum(side[:-1]) == pytest.approx(side[-1], abs=0.05)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from epq_minlp.errors import quote
 from epq_minlp.files.tables.totals import Totals, labels_among, says_total, unlabelled_total
+from epq_minlp.model.percentages import is_change
 from epq_minlp.model.units import measure_in
 from epq_minlp.numerals import Misplaced, NoValue
 
@@ -102,10 +103,11 @@ class Asides:
 
 
 def _numbers_in(cells: pd.Series) -> np.ndarray:
-    """Those with a unit count too."""
+    """Those with a unit count too, and so do changes."""
     numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float, copy=True)
     for k in np.flatnonzero(np.isnan(numbers)) if cells.dtype == object else ():
-        numbers[k] = measure[0] if (measure := measure_in(cells.iat[k])) else np.nan
+        measure = measure_in(cells.iat[k])
+        numbers[k] = measure[0] if measure else 0.0 if is_change(cells.iat[k]) else np.nan
     return numbers
 
 

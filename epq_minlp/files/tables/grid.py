@@ -43,7 +43,10 @@ def header_of(rows: Rows, layout: Layout) -> Header:
     sideways = header_row(columns, layout)
     lead = sideways.score[0] - max(upright.score[0], 1)
     is_sideways = upright.score[0] <= 2 and lead > 0
-    if is_sideways and upright.score[0] == 2 and lead == 1:
+    are_letters = (
+        is_sideways and sideways.score[0] == 2 and all(len(clean(x)) < 2 for x in columns[sideways.position][1:])
+    )
+    if are_letters or (is_sideways and upright.score[0] == 2 and lead == 1):  # Lines A and B are no symbols.
         is_sideways = _is_complete(columns[sideways.position], layout)
     if not is_sideways or _is_complete(rows[upright.position], layout):
         return upright

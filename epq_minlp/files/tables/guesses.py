@@ -17,11 +17,11 @@ from epq_minlp.model.variant import SCRAP
 from epq_minlp.numerals import CURRENCY
 
 DESCRIPTION, LINE, WORKING_HOURS = "description", "line", "working_hours"
-_SETUP, _COST = "setup|set up|changeover|rüst\\w*", f"costs?|kosten|{CURRENCY}"
+_SETUP, _COST = "setup|set (- )?up|changeover|rüst\\w*", f"costs?|kosten|{CURRENCY}"
 _LOT = "lot|batch|order|losgröße"
 #: The first line fits whose every pattern is among the header's words. None is for what looks like a field and is not.
 _PATTERNS: list[tuple[str | None, tuple[str, ...]]] = [
-    (None, ("alt|alternat\\w+|secondary|backup|previous|old|purchase|on hand|stock|inventory value|cost cent\\w+",)),
+    (None, ("alt|alternat\\w+|secondary|backup|previous|prior|last|old|purchase|on hand|stock|cost cent\\w+",)),
     (DESCRIPTION, ("description|desc|bezeichnung|(part|item|material|article) (name|text)",)),
     (WORKING_HOURS, ("(working|available|operating|line|machine) hours",)),
     ("setup_cost", (f"{_SETUP}|order(ing)?", _COST)),
@@ -37,17 +37,17 @@ _PATTERNS: list[tuple[str | None, tuple[str, ...]]] = [
     ("storage_cost", ("storage", _COST)),
     ("backorder_cost_linear", ("backorders?|shortage", _COST)),
     ("min_fill_rate", ("fill rate|service level",)),
-    ("demand_intercept", ("demand|forecast|usage|consumption|bedarf|(sales|annual) (qty|quantity|volume)",)),
+    ("demand_intercept", ("demand|forecast|usage|consumption|\\w*bedarf|(sales|annual) (qty|quantity|volume)",)),
     ("production_rate", ("rate|output|speed|throughput|(cycle|run) time|/ (h|hr|hour)",)),
-    ("price", ("price|preis",)),
-    ("unit_cost", ("costs?|kosten",)),
+    ("unit_cost", ("costs?|\\w*kosten",)),
+    ("price", ("price|\\w*preis",)),
     ("min_lot", (f"moq|min\\w* ({_LOT})",)),
     ("max_lot", (f"max\\w* ({_LOT})",)),
     ("lot_multiple", (f"({_LOT}) multiple",)),
-    ("lot_size", ("lot|batch|order (qty|quantity)|losgröße",)),
+    ("lot_size", ("lot|batch|order (qty|quantity)|losgr\\w+",)),
     (LINE, ("line|machine|work ?cent(er|re)|maschine|linie",)),
 ]
-_NAME = "(part|item|sku|material|article|artikel|product|stock(?= ?code))( ?(no|nr|number|code|id|#))?"
+_NAME = "(part|item|sku|material|article|artikel|product|stock(?= ?code))( ?(no|nr|number|nummer|code|id|#))?"
 _TEXT = (*TEXT_FIELDS, DESCRIPTION, LINE)
 
 
@@ -74,6 +74,8 @@ def guesses_for(path: Path, options: TableOptions) -> list[Guess]:
     for header in table.headers:
         role, k = _role_of(header), places.get(header, -1)
         cells = [row[k] for row in table.source.sample if k < len(row) and row[k] not in ("", None)]
+        if role == "holding_cost" and any("%" in str(cell) for cell in cells):
+            role = "carrying_rate"
         if role not in _TEXT and 2 * sum(map(_has_a_number, cells)) <= len(cells):
             role = None
         guesses.append(Guess(header, role, role is not None and any(each.role == role for each in guesses)))

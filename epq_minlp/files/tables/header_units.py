@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
+from unicodedata import normalize
 
 import pandas as pd
 
@@ -12,11 +13,11 @@ from epq_minlp.files.tables.headers import clean
 from epq_minlp.files.tables.options import TableOptions
 from epq_minlp.files.tables.sources import Source
 from epq_minlp.model import fields
-from epq_minlp.model.time import RATES, WORKING_RATES, WORKING_TIMES
+from epq_minlp.model.percentages import is_change
+from epq_minlp.model.time import TIMED, WORKING_RATES
 from epq_minlp.model.units import SPANS, Unit, read_unit, words_of
 
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
-_TIMED = (*WORKING_RATES, *WORKING_TIMES, *RATES)
 #: These count things, in whatever way the plant does.
 _COUNTS = ("min_lot", "max_lot", "lot_multiple", "max_backorders", "unit_space", *fields.LIMIT_KEYS)
 _SHARES = ("carrying_rate", "capacity", *(name for name, field in fields.FIELDS.items() if field.is_share))
@@ -25,18 +26,24 @@ _SCALES = ("k", "thousand", "thousands", "keur", "teur", "kusd", "000", "000s", 
 
 def unit_in(header: str, field: str) -> str:
     """What stands in brackets, and else the words that speak of a unit: "Demand per month" has "/month"."""
+    header = normalize("NFKC", header)
     own = {field, *(symbol for symbol, name in fields.SYMBOLS.items() if name == field)}
     inside = [text.strip() for text in _BRACKETS.findall(header) if not {text.strip(), fields.spell(text)} & own]
     stem = _BRACKETS.sub(" ", header)
     words = [] if fields.spell(stem) == field or len(stem.strip()) == 1 else words_of(stem)
     before, after = (words[: words.index("/")], words[words.index("/") :]) if "/" in words else (words, [])
-    spans = [word for word in before if field in _TIMED and word in SPANS and word not in ("a", "w", "q", "y")]
-    marks = [word for word in before if word in ("%", "pct", "percent") or (field not in _COUNTS and word in _SCALES)]
+    spans = [word for word in before if field in TIMED and word in SPANS and word not in ("a", "w", "q", "y")]
+    marks = [word for word in before if word in ("%", "pct", "percent")]
+    marks += [word for word in (*before, *after[2:]) if field not in _COUNTS and word in _SCALES]
     counts = [word for word in before if word.isdigit() and spans]
     # In "Monthly demand", the words after the span are no part of the unit.
     after = after[:2] if after and not before else after
     said = " ".join([*marks, *counts, *spans, *after]).replace("/ ", "/")
     text = " ".join([*inside, said]).strip()
+    if (
+        field in WORKING_RATES and "time" in words and text and "/" not in words_of(text)
+    ):  # A cycle time is for a piece.
+        return f"{text}/pc"
     if field in _COUNTS:
         return " ".join(word for word in words_of(text) if word == "%" or (word in SPANS and len(word) > 3))
     return text
@@ -99,6 +106,19 @@ class ColumnUnits:
         else:
             warn(f"no value of the column {quote(header)} is above 1, so they are taken as shares, and not as percent.")
         return bool(options.has_time or options.roles)
+
+    def refuse_percent_cells(self, columns: Mapping[int, tuple[str, str]], has_changes: bool) -> None:
+        """In a column that holds no shares. `columns` has each one's header and field."""
+        for k, (header, field) in columns.items():
+            cells = enumerate(
+                (row[k] if k < len(row) else None for row in self.source.sample), self.source.header_row + 1
+            )
+            rows = (j for j, cell in cells if not (self._is_bare(j, k, cell) or (has_changes and is_change(cell))))
+            if field not in _SHARES and (row := next(rows, None)) is not None:
+                mend = "For a change, type it as text with its sign, as in +10%." if has_changes else "Check the field."
+                mend += " A share of the unit cost is the carrying_rate." * (field == "holding_cost")
+                place = f"cell {self.source.cell(row, k)}, under {quote(header)},"
+                raise InputError(f"{place} is in percent, but {field} is no share. {mend}")
 
     def _is_bare(self, row: int, k: int, cell: Any) -> bool:
         """Whether a cell has no percent sign of its own, typed or as its format."""

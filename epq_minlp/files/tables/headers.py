@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from typing import Protocol
+from unicodedata import normalize
 
 from epq_minlp.errors import InputError, quote
 from epq_minlp.files.tables.options import TableOptions
@@ -171,7 +172,7 @@ def roles_of(header: str, roles: Mapping[str, Sequence[str]]) -> Sequence[str]:
 
 
 def is_same_header(typed: str, header: str) -> bool:
-    return clean(typed).casefold() == clean(header).casefold()
+    return len({normalize("NFKC", clean(text)).casefold() for text in (typed, header)}) == 1
 
 
 def split_role(role: str) -> tuple[str, str | None]:

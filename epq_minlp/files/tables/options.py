@@ -25,6 +25,10 @@ class TableOptions:
     roles: Mapping[str, Sequence[str]] = field(default_factory=dict)
     #: Whether the model has `time`, so that units can be converted.
     has_time: bool = False
+    #: The column of data that `time` names for its working hours.
+    hours_column: str | None = None
+    #: Whether a cell such as +10% is a change from another value, as in an alternative.
+    has_changes: bool = False
 
     def __post_init__(self) -> None:
         mark = {"point": ".", "dot": ".", "comma": ","}.get(str(self.decimal).lower(), self.decimal)

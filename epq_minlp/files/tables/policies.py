@@ -76,6 +76,8 @@ def current_rows(path: Path, options: TableOptions, variant: Variant) -> tuple[l
         table = _opened(path, replace(options, columns={}), _PolicyColumns(POLICY_KEYS, needed, options))
         rows, headers = _table_rows(table, with_numbers=variant.is_own), table.headers
         decisions = [key for key in rows[0][1] if key not in ("name", LABEL)]
+        # An export lists a new product too, with no policy.
+        rows = [row for row in rows if not all(pd.isna(row[1][key]) for key in decisions)] or rows
     return rows_in(_policies(path, rows, decisions)), headers
 
 
@@ -92,11 +94,15 @@ def _policies(path: Path, rows: list[Row], decisions: Sequence[str]) -> Current:
     faults = []
     for place, cells in rows:
         name = str(cells["name"]).strip()
-        if name in policies:
+        if pd.isna(cells["name"]):
+            faults.append(f"{path}, {place}: the name is empty. Fill it in, or delete the row.")
+        elif name in policies:
             faults.append(f"{path}, {place}: {quote(name)} has a policy already. Keep one.")
         own = policies[name] = {} if pd.isna(cells.get(LABEL)) else {LABEL: str(cells[LABEL]).strip()}
         for key in (key for key in decisions if key in POLICY_KEYS or not pd.isna(cells.get(key))):
             try:
+                if pd.isna(cells[key]):
+                    raise InputError(f"{key} is empty. Fill it in.")
                 own[key] = to_number(cells[key], key)
             except InputError as error:
                 faults += error.at(f"{path}, {place}").faults

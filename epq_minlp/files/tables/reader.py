@@ -25,6 +25,9 @@ from epq_minlp.files.tables.headers import TEXT_FIELDS, Layout, ProductColumns, 
 from epq_minlp.files.tables.marks import column_letters
 from epq_minlp.files.tables.options import SHEET_SUFFIXES, TABLE_SUFFIXES, TEXT_SUFFIXES, TableOptions
 from epq_minlp.files.tables.sources import MOST_COLUMNS, as_text, parquet_source, sheet_source, text_source
+from epq_minlp.model.alternatives import FIXED_COST
+from epq_minlp.model.fields import FIELDS
+from epq_minlp.model.percentages import is_change
 from epq_minlp.model.variant import Variant, variant_named
 from epq_minlp.numerals import NoValue, Unreadable, show
 
@@ -95,7 +98,11 @@ class Table:
                 raise InputError(f"the table has more than {MOST_COLUMNS:,} columns. Remove those that are not needed.")
             self.fields = layout.match(list(self._named.values()), options.columns)
             self.units = ColumnUnits(self._unit_texts(layout), options, source, self._warn)
-        self._has_time = options.has_time
+            if isinstance(layout, ProductColumns) and (options.has_time or options.has_changes):
+                known = {k: (header, self.fields.get(header, "name")) for k, header in self._named.items()}
+                numeric = {k: pair for k, pair in known.items() if pair[1] in (*FIELDS, FIXED_COST)}
+                self.units.refuse_percent_cells(numeric, options.has_changes)
+        self._has_time, self._has_changes = options.has_time, options.has_changes
         self._is_text, self._reads_ahead = source.is_text, options.rows_per_chunk is not None
         self._numeric = [k for k, name in self._named.items() if self.fields.get(name, "name") not in TEXT_FIELDS]
         self.money = Money(source, {k: self._named[k] for k in self._numeric}, options.rows_apart)
@@ -200,13 +207,9 @@ class Table:
                 columns[header] = pd.Series(raw[k].to_numpy(float, na_value=math.nan), raw.index)
             else:
                 columns[header] = raw[k] if self._is_typed else _texts(raw[k], others[k], different[k].hasnans)
-            if measures and k in unparsed:
+            if (measures or self._has_changes) and k in unparsed:
                 pairs = zip(columns[header].tolist(), raw[k].tolist(), strict=True)
-                with_units = [
-                    f"{x!r} {measures[cell]['unit']}" if cell in measures and isinstance(x, float) else x
-                    for x, cell in pairs
-                ]
-                columns[header] = pd.Series(with_units, raw.index, object)
+                columns[header] = pd.Series([self._with_unit(*pair, measures) for pair in pairs], raw.index, object)
             if header in self.units.percent:
                 columns[header] = self.units.applied(columns[header], k, raw[k].tolist())
         frame = pd.DataFrame(columns, copy=False)
@@ -217,6 +220,14 @@ class Table:
         if all(frame[self._kept[k]].hasnans for k in self._numeric) and frame.iloc[:, 0].hasnans:
             frame = frame[frame.notna().any(axis=1)]
         return frame, {self._kept[k]: own for k, own in words.items()}
+
+    def _with_unit(self, number: object, cell: Any, measures: Mapping[str, re.Match[str]]) -> object:
+        """A number as text again, if its cell has a unit or is a change."""
+        if isinstance(number, float) and cell in measures:
+            return f"{number!r} {measures[cell]['unit']}"
+        return (
+            f"{100 * number:+.15g}%" if isinstance(number, float) and self._has_changes and is_change(cell) else number
+        )
 
     def _measure(self, text: str, reading: Reading) -> re.Match[str] | None:
         """A cell that is a number and a unit, where units can be converted."""
