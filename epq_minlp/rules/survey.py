@@ -11,6 +11,8 @@ _FIRST_POINTS, _POINTS, _ROUNDS = 800, 160, 20
 _POWERS, _FARTHEST = (-3.0, 9.0), 1e15
 #: Beside the terms of a profit, so much of them is still a sum of money, and not their rounding.
 _SHARE_OF_TERMS = 1e-3
+#: They count as no larger than at this quantile of the first points.
+_USUAL = 0.25
 
 
 @np.errstate(all="ignore")
@@ -34,14 +36,24 @@ def surveyed(rules: Rules) -> Rules:
         points = np.repeat(best[:, None], count + 1, axis=1)
         points[columns, 1:] = np.where(rules.step[columns, None] > 0, np.round(trials), trials)
         best = _best_of(rules, points)
+        if not turn:
+            usual = np.quantile(_terms_of_profits(rules, rules.evaluate(points).values), _USUAL, axis=1, method="lower")
 
     values = rules.evaluate(best).values[:, 0]
     profits = [item.cost for item in rules.items]
-    terms = abs(rules.costs[profits]) @ np.abs(values) + np.abs(rules.fixed_costs[profits])
+    # Where nothing is sold, a lot near 0 makes the terms vast, and they cancel.
+    terms = np.fmin(_terms_of_profits(rules, values[:, None])[:, 0], usual)
     money = np.maximum(np.abs(rules.costs[profits] @ values + rules.fixed_costs[profits]), _SHARE_OF_TERMS * terms)
     start = rules.start.copy()
     start[columns] = best[columns]
     return replace(rules, start=start, money=float(money[np.isfinite(money)].sum()) or 1.0)
+
+
+def _terms_of_profits(rules: Rules, values: np.ndarray) -> np.ndarray:
+    """For each product and point, the sum of their sizes; inf where the profit has no value."""
+    profits = [item.cost for item in rules.items]
+    terms = abs(rules.costs[profits]) @ np.abs(values) + np.abs(rules.fixed_costs[profits, None])
+    return np.nan_to_num(terms, nan=np.inf, posinf=np.inf)
 
 
 def _drawn(random: np.random.Generator, low: np.ndarray, high: np.ndarray, count: int) -> np.ndarray:
