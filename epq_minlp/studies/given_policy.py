@@ -81,7 +81,7 @@ def price_today(subject: Subject, policy: Mapping[str, Values] | None, request: 
         return None
     problem, named = subject.problem, [x for key, x in policy.items() if isinstance(x, Mapping) and key != LABEL]
     new = [name for name in problem.names if named and not any(name in values for values in named)]
-    policy, notes = _at_fixed_prices(problem, policy)
+    policy, notes = at_fixed_prices(problem, policy)
     if not new or len(new) == len(problem.products):
         today = price_policy(subject, policy, request)
         return replace(today, warnings=[*today.warnings, *notes])
@@ -99,7 +99,7 @@ def price_today(subject: Subject, policy: Mapping[str, Values] | None, request: 
     return replace(today, warnings=[*today.warnings, *notes])
 
 
-def _at_fixed_prices(problem: Problem, policy: Mapping[str, Any]) -> tuple[Mapping[str, Any], list[str]]:
+def at_fixed_prices(problem: Problem, policy: Mapping[str, Any]) -> tuple[Mapping[str, Any], list[str]]:
     """A fixed demand's price is an input. If it has changed since an earlier plan, that is no gain of this one."""
     prices = policy.get("price")
     fixed = {str(each.name): each.max_price or 0.0 for each in problem.products if each.demand_curve == "fixed"}

@@ -2,6 +2,7 @@
 
 import re
 
+from epq_minlp.model.fields import SYMBOLS
 from epq_minlp.model.problem import Problem, pools_in, working_hours
 
 #: What it means that a limit is broken.
@@ -49,6 +50,7 @@ def _percent(share: float) -> str:
 
 def input_in_words(key: str) -> str:
     owner, _, name = key.rpartition(".")
+    name = SYMBOLS.get(name, name)
     return key if name not in _WORDS else f"{_WORDS[name]} of {owner}" if owner else _WORDS[name]
 
 

@@ -20,7 +20,7 @@ from epq_minlp.solving.solve import solve_subject
 from epq_minlp.solving.subject import Subject, subject_of
 from epq_minlp.studies.evaluate import is_as_good
 from epq_minlp.studies.gains import gains_of
-from epq_minlp.studies.given_policy import policy_or_current, price_today, remarks_on
+from epq_minlp.studies.given_policy import at_fixed_prices, policy_or_current, price_today, remarks_on
 from epq_minlp.studies.printable import as_printed, schedule_as_printed
 from epq_minlp.uncertainty.assessment import assess, outlook_of
 from epq_minlp.uncertainty.result import Risk
@@ -134,9 +134,8 @@ def write_report(
         """Ctrl-C and the time limit cost only what the page can do without."""
         assert findings.subject
         deadline = Deadline(max(findings.deadline.left(_GRACE), _LEAST_TO_DRAW))
-        gains = None
+        gains, given = None, policy_or_current(findings.subject, current)
         if findings.today and solution.products:
-            given = policy_or_current(findings.subject, current)
             gains = gains_of(problem, findings.today, solution, given, to_schedule[0] if to_schedule else None)
         for path in workbooks:
             runs = schedule_sheets(problem, solution) if to_schedule else {}
@@ -150,7 +149,8 @@ def write_report(
             printed = as_printed(findings.subject, solution, request)
         risk = findings.risk and replace(findings.risk, printed=printed.products)
         extras = extras_of(problem, printed, findings.today, request, risk, deadline)
-        shown = _noting(printed, [*_notes_on(findings.today), *extras.notes])
+        counted = at_fixed_prices(problem, given)[1] if gains and given else []
+        shown = _noting(printed, [*counted, *extras.notes])
         page = page_of(problem, shown, findings.today, gains, request, units, risk, to_schedule, extras)
         for path in pages:
             write_text(path, page)
@@ -173,11 +173,6 @@ class _Findings:
     subject: Subject | None = None
     today: Solution | None = None
     risk: Risk | None = None
-
-
-def _notes_on(today: Solution | None) -> list[str]:
-    """Those on how it was counted."""
-    return [note for note in (today.warnings if today else ()) if "current policy" in note]
 
 
 def _noting(solution: Solution, notes: list[str]) -> Solution:

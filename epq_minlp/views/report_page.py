@@ -101,7 +101,7 @@ def page_of(
 
 def _statement(problem: Problem, solution: Solution, today: Solution | None) -> list[tuple[str, float, float | None]]:
     """Each line's label, its amount, and today's. A choice that one side has not made costs it nothing."""
-    after, before = dict(words.statement(solution)), dict(words.statement(today)) if today else {}
+    after, before = dict(words.statement(solution, today)), dict(words.statement(today, solution)) if today else {}
     *labels, profit = after
     labels += [label for label in before if label not in after]
     lacking = 0.0 if has_choices(problem) else None

@@ -61,10 +61,10 @@ def quantities_of(product: ProductResult) -> dict[str, float]:
     return {name: value for name, value in product.values.items() if name not in (*product.decisions, "profit")}
 
 
-def statement(solution: Solution) -> list[tuple[str, float]]:
-    """From revenue to profit, for all products together. Costs are negative."""
-    products = solution.products
-    added = [(label, -cost) for label, cost in added_costs(solution.extension.costs).items()]
+def statement(solution: Solution, beside: Solution | None = None) -> list[tuple[str, float]]:
+    """From revenue to profit, for all products together. Costs are negative. `beside` gets the same labels."""
+    products, others = solution.products, beside.extension.costs if beside else {}
+    added = [(label, -cost) for label, cost in added_costs(solution.extension.costs, others).items()]
     total = ("Profit", solution.profit or 0.0)
     if is_of_own_variant(products):
         own = ("Profit by the variant's formula", sum(product.profit for product in products))
@@ -80,9 +80,9 @@ def statement(solution: Solution) -> list[tuple[str, float]]:
     ]
 
 
-def added_costs(costs: dict[str, float]) -> dict[str, float]:
+def added_costs(costs: dict[str, float], others: Iterable[str] = ()) -> dict[str, float]:
     """Under labels unlike the statement's own. Where there are many, machine[M1], machine[M2]... make one line."""
-    families = Counter(name.partition("[")[0] for name in costs if "[" in name)
+    families = Counter(name.partition("[")[0] for name in {*costs, *others} if "[" in name)
     lines: dict[str, float] = {}
     for name, cost in costs.items():
         family, bracket, _ = name.partition("[")

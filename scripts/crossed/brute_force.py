@@ -56,6 +56,8 @@ def turns_down(case: Case, best: Found) -> bool:
     if _is_at_the_rim(case, best):
         return False
 
+    if any(is_inelastic(each) and 0.95 < each["b"] < 1 and "max_price" not in each for each in case.products):
+        return False  # Such a revenue does grow without end, but too slowly to show within reach.
     start = _policies_of(case, best.plan)
     factors = np.array(list(itertools.product([1e-3, 1, 1e3], repeat=2 * len(case.products)))).T
     lots, prices = np.split(factors, 2)
