@@ -56,7 +56,8 @@ def init(
     if export:
         texts[model], missing = _for_export(export, model, working_hours, reading)
         task = f"Fill in {' and '.join(missing)}, check its guesses" if missing else "Check its guesses"
-        task += ", above all those marked CHECK" * ("# CHECK" in texts[model])
+        if "# CHECK" in texts[model]:
+            task += ", above all those marked CHECK"
     elif working_hours:
         raise InputError("--working-hours goes with --from TABLE. Add that, or leave it out.")
     for path, text in texts.items():

@@ -147,7 +147,7 @@ def _command(
         return None
     drawn = []
     for before, after in zip(models[model].products, problems[name].products, strict=True):
-        owner = f"{after.name}." * (len(models[model].products) > 1)
+        owner = f"{after.name}." if len(models[model].products) > 1 else ""
         changed = ((key, value) for key, value in after.to_dict().items() if value != getattr(before, key))
         drawn += [f"{owner}{key}={value}" for key, value in changed if has_effect(models[model], key)]
     options: dict[str, Any] = {key: [getattr(reading, key)] for key in ("variant", "sheet", "decimal", "encoding")}

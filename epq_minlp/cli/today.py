@@ -51,7 +51,8 @@ class AgainstToday:
         total = self.gains.total
         words = f"{money(abs(total))} {'more' if total >= 0 else 'less'}"
         new = sum(each.kind == "new" for each in self.gains.products)
-        words += f", with {new:,} new product{'s' * (new > 1)}," * bool(new)
+        if new:
+            words += f", with {new:,} new {'product' if new == 1 else 'products'},"
         return [[f"The plan earns {words} than the current policy. `epq report` and -o FILE.xlsx list what changes."]]
 
     def sheet(self) -> dict[str, "pd.DataFrame"]:

@@ -1,29 +1,27 @@
 """What is to be solved: products, the limits that they share, and whether lots are whole."""
 
 from collections import Counter
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from epq_minlp.errors import InputError, quote, suggest
-from epq_minlp.model import consistency, fields, price_rules
+from epq_minlp.errors import InputError, quote
+from epq_minlp.model import consistency, fields
 from epq_minlp.model.alternatives import Alternative, Way, read_alternatives, ways_of
-from epq_minlp.model.changes import Place, apply_change, new_value_at, place_in, value_at
-from epq_minlp.model.choice_keys import ChoiceEntries, ChoiceKey, choice_key
+from epq_minlp.model.changes import apply_change, new_value_at, value_at
+from epq_minlp.model.choice_keys import ChoiceEntries
 from epq_minlp.model.current import Current, read_current, rows_in
 from epq_minlp.model.frames import rows_of
-from epq_minlp.model.percentages import can_change, is_change, new_value, require_changeable
+from epq_minlp.model.keys import DATA, changed_product, locate, locate_choice, locate_resource, value_in
+from epq_minlp.model.percentages import is_change, new_value, require_changeable
 from epq_minlp.model.pools import Pool, pools_of
 from epq_minlp.model.price_rules import PriceRules, read_price_rules
 from epq_minlp.model.product import Product, product_under, variant_of
 from epq_minlp.model.resources import AMOUNTS, Resource, read_resources
-from epq_minlp.model.solution import Solution
-from epq_minlp.model.time import Time, changed, read_time, resources_in
+from epq_minlp.model.time import Time, read_time, resources_in
 from epq_minlp.model.variant import REWORK, Variant, variant_named
 from epq_minlp.notebook import html_view
 from epq_minlp.numerals import show, to_switch
-
-DATA = "data."
 
 
 @dataclass(frozen=True, init=False)
@@ -199,7 +197,7 @@ class Problem:
         for product in self.products:
             mine = by_product.get(None, {}) | by_product.get(product.name, {})
             try:
-                products.append(_changed(product, mine, self.time) if mine else product)
+                products.append(changed_product(product, mine, self.time) if mine else product)
             except InputError as error:
                 faults += error.at(f"product {quote(product.name)}").faults
         try:
@@ -253,41 +251,6 @@ def every_product(problem: Problem) -> Sequence[Product]:
     if not problem.alternatives:
         return (*problem.products, *made.unused) if made else problem.products
     return [way.product for way in ways_in(problem)]
-
-
-def made_as(problem: Problem, labels: Iterable[str | None]) -> Problem:
-    """The problem with each product made in the alternative of this label, or for None as it is listed."""
-    if not problem.alternatives:
-        return problem
-    wanted = list(labels)
-    ways = tuple(way for way in ways_in(problem) if way.label == wanted[way.owner])
-    if len(ways) < len(wanted):
-        k = min(set(range(len(wanted))) - {way.owner for way in ways})
-        known = [way.label for way in ways_in(problem) if way.owner == k and way.label]
-        hint = suggest(str(wanted[k]), known) if known else "Leave it empty."
-        raise InputError(f"product {quote(problem.names[k])} has no alternative {quote(wanted[k])}. {hint}")
-    unused = tuple(way.product for way in ways_in(problem) if way.label != wanted[way.owner])
-    return rebuilt(problem, products=[way.product for way in ways], alternatives=(), made=Made(problem, ways, unused))
-
-
-def made_in(problem: Problem, solution: Solution) -> Problem:
-    """With each product as the solution makes it."""
-    labels = {product.name: product.alternative for product in solution.products}
-    return made_as(problem, [labels.get(name) for name in problem.names])
-
-
-def with_only(problem: Problem, names: Container[str]) -> Problem:
-    """A problem without open alternatives, with only these of its products. The resources keep all their labels."""
-    ways = [way for way in ways_in(problem) if way.product.name in names]
-    unused = (*every_product(problem)[len(problem.products) :], *(x for x in problem.products if x.name not in names))
-    made = Made(as_listed(problem), tuple(way._replace(owner=k) for k, way in enumerate(ways)), unused)
-    return rebuilt(problem, products=[way.product for way in ways], made=made)
-
-
-def held(problem: Problem, **parts: Any) -> Problem:
-    """As `rebuilt`, for parts that stand for choices which were made. The problem stays known `as_listed`."""
-    made = vars(problem).get("_made") or Made(problem, tuple(ways_in(problem)), ())
-    return rebuilt(problem, made=made, **parts)
 
 
 def as_listed(problem: Problem) -> Problem:
@@ -382,63 +345,6 @@ def _pools(problem: Problem) -> list[Pool]:
     return [pool.among(len(problem.products)) for pool in pools] if vars(problem).get("_made") else pools
 
 
-def locate_resource(problem: Problem, key: str) -> Place | None:
-    """Where a key of `Problem.replace` leads, if that is into a resource. A product's name comes first."""
-    text = str(key).strip()
-    first, dot, rest = text.partition(".")
-    owner, _, last = text.rpartition(".")
-    if (
-        first.lower() != "resources"
-        or not dot
-        or (fields.spell(last, variant_in(problem).keys) in variant_in(problem).keys and owner in problem.names)
-    ):
-        return None
-    return place_in(problem.resources, rest)
-
-
-def locate_choice(problem: Problem, key: str) -> ChoiceKey | None:
-    """The same for the price rules and the alternatives."""
-    text = str(key).strip()
-    owner, _, last = text.rpartition(".")
-    is_column = not owner and any(text in product.data for product in problem.products)
-    if is_column or (owner in problem.names and fields.spell(last) not in price_rules.KEYS):
-        return None
-    return choice_key(text, problem.alternatives)
-
-
-def locate(problem: Problem, key: str, value: object = None) -> tuple[str | None, str]:
-    """The product (None for all, or for none) and the field that a key of `Problem.replace` names."""
-    owner, dot, last = str(key).strip().rpartition(".")
-    keys = variant_in(problem).keys
-    sets_curve = fields.spell(last) == fields.CURVE and fields.spell(value) in fields.CURVES
-    if found := _locate_data(problem, owner, last, sets_curve):
-        return found
-    if fields.spell(owner) == "limits" and last in problem.resources and fields.spell(last) not in fields.LIMIT_KEYS:
-        raise InputError(f"{quote(last)} is a resource. Write resources.{last}.limit.")
-    if not dot:
-        return None, fields.known_key(last, (*keys, fields.CURVE, *fields.LIMIT_KEYS, "integer"))
-    if fields.spell(owner) == "limits" and (fields.spell(last) in fields.LIMIT_KEYS or owner not in problem.names):
-        return None, fields.known_key(last, fields.LIMIT_KEYS)
-    if owner not in problem.names:
-        raise InputError(f"{quote(key)}: there is no product {quote(owner)}. {suggest(owner, problem.names)}")
-    return owner, fields.known_key(last, (*keys, fields.CURVE))
-
-
-def _locate_data(problem: Problem, owner: str, column: str, is_field: bool) -> tuple[str | None, str] | None:
-    """A column of the products' data, as "data.COLUMN". A field of the same name wins, unless the key says data."""
-    names = problem.names
-    is_marked = owner not in names and owner.rpartition(".")[2] == "data"
-    owner = owner.rpartition(".")[0] if is_marked else owner
-    keys = variant_in(problem).keys
-    is_taken = is_field or fields.spell(column, keys) in (*keys, *fields.LIMIT_KEYS, "integer")
-    if (owner and owner not in names) or (is_taken and not is_marked):
-        return None
-    columns = dict.fromkeys(key for product in problem.products for key in product.data)
-    if column not in columns:
-        column = next((key for key in columns if fields.spell(key) == fields.spell(column)), column)
-    return (owner or None, DATA + column) if is_marked or column in columns else None
-
-
 def values_of(problem: Problem, key: str) -> list[Any]:
     """The model's values under a key of `Problem.replace`: one for each product or label that it covers."""
     if place := locate_resource(problem, key):
@@ -449,21 +355,7 @@ def values_of(problem: Problem, key: str) -> list[Any]:
     owner, name = locate(problem, key)
     if name in fields.LIMIT_KEYS:
         return [getattr(problem.limits, name)]
-    return [_value_in(product, name) for product in every_product(problem) if owner in (None, product.name)]
-
-
-def _value_in(product: Product, name: str) -> Any:
-    return product.data.get(name.removeprefix(DATA)) if name.startswith(DATA) else getattr(product, name)
-
-
-def _changed(product: Product, changes: dict[str, Any], time: Time | None) -> Product:
-    """A percentage for all products passes over those that have nothing for it to change."""
-    numeric = [name for name in changes if name in variant_of(product).fields or name.startswith(DATA)]
-    idle = [name for name in numeric if is_change(changes[name]) and not can_change(_value_in(product, name))]
-    changes = {name: value for name, value in changes.items() if name not in idle}
-    data = {key.removeprefix(DATA): value for key, value in changes.items() if key.startswith(DATA)}
-    own = {key: value for key, value in changes.items() if not key.startswith(DATA)}
-    return changed(product, own | ({"data": product.data | data} if data else {}), time)
+    return [value_in(product, name) for product in every_product(problem) if owner in (None, product.name)]
 
 
 def _variant_among(products: list[Any]) -> Variant:

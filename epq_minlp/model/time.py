@@ -66,7 +66,7 @@ class Time(NamedTuple):
             raise error.at(f"{name} is {quote(given)}") from None
         if seen is not None and converted != number:
             is_calendar = name in (*WORKING_RATES, *WORKING_TIMES) and DAYS.get(read_unit(text).span or "", 0) >= 1
-            seen.setdefault(name, {})[text + " (of the calendar)" * is_calendar] = None
+            seen.setdefault(name, {})[f"{text} (of the calendar)" if is_calendar else text] = None
         return converted
 
     def _converted(self, name: str, number: float, unit: Unit, hours: float | None) -> float:

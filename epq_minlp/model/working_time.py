@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from epq_minlp.model.problem import Problem, is_own, made_in, pools_in, working_hours
+from epq_minlp.model.made import made_in
+from epq_minlp.model.problem import Problem, is_own, pools_in, working_hours
 from epq_minlp.model.product import Product
 from epq_minlp.model.solution import ProductResult, Solution
 from epq_minlp.model.time import Time

@@ -147,7 +147,8 @@ class ChoiceBuilder(Builder):
             off = self.off[way] = self.binary(f"{name}.unused")
             self.start[off] = float(way != ways[0])
             self.cost[off] = self.idle[PROFIT, way] - self.searched.ways[way].fixed_cost
-            for quantity in (LOT, LEVEL, DEMAND, *[PRICE] * bool(self.idle[DEMAND, way] == 0)):
+            sells_nothing = self.idle[DEMAND, way] == 0
+            for quantity in (LOT, LEVEL, DEMAND, PRICE) if sells_nothing else (LOT, LEVEL, DEMAND):
                 rest = float(self.idle[quantity, way])
                 self.add_row({self._column(quantity, way): 1.0}, rest, rest, f"{name}.idle", off, Role.CHOICE)
         others = len(ways) - 1.0

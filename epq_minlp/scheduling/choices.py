@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
+from epq_minlp.model.made import held, made_in
 from epq_minlp.model.price_rules import is_same_price
-from epq_minlp.model.problem import Problem, held, made_in, rebuilt
+from epq_minlp.model.problem import Problem, rebuilt
 from epq_minlp.model.searched import prices_today, searched
 from epq_minlp.model.solution import Solution
 from epq_minlp.scheduling.machines import with_machine_time

@@ -11,8 +11,9 @@ from epq_minlp.files.disk import PathLike
 from epq_minlp.highs import noting_failures
 from epq_minlp.model import limits
 from epq_minlp.model.gap import is_proven
+from epq_minlp.model.made import made_as, made_in
 from epq_minlp.model.parameters import Parameters, yardstick_of
-from epq_minlp.model.problem import Problem, is_own, made_as, made_in, variant_in
+from epq_minlp.model.problem import Problem, is_own, variant_in
 from epq_minlp.model.solution import Check, Solution, Status
 from epq_minlp.numerals import money, read_whole
 from epq_minlp.reasons import Reason

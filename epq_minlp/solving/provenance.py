@@ -34,7 +34,7 @@ class Inputs(Mapping[str, Any]):
         raise KeyError(key)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(("problem", "extensions", *["variant"] * is_own(self._problem)))
+        return iter(("problem", "extensions", "variant") if is_own(self._problem) else ("problem", "extensions"))
 
     def __len__(self) -> int:
         return 2 + is_own(self._problem)

@@ -81,8 +81,9 @@ def compare(
 def chosen_solvers(request: Request, solvers: Iterable[SolverGiven] | SolverGiven) -> list[Entry]:
     """By default, all that are available."""
     registry = request.registry
-    given = solvers if isinstance(solvers, Iterable) and not isinstance(solvers, str) else [solvers] * bool(solvers)
-    entries = {registry[each].name: registry[each] for each in given}
+    if isinstance(solvers, str) or not isinstance(solvers, Iterable):
+        solvers = [solvers] if solvers else []
+    entries = {registry[each].name: registry[each] for each in solvers}
     return list(entries.values()) or [e for e in registry.entries.values() if not e.engine.missing]
 
 

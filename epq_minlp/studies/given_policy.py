@@ -13,9 +13,10 @@ from epq_minlp.model.alternatives import LABEL
 from epq_minlp.model.current import by_decision
 from epq_minlp.model.fields import FARTHEST
 from epq_minlp.model.limits import TYPED
+from epq_minlp.model.made import made_as, with_only
 from epq_minlp.model.parameters import Parameters, parameters_of
 from epq_minlp.model.percentages import is_change
-from epq_minlp.model.problem import Problem, has_choices, is_own, made_as, pools_in, rebuilt, with_only
+from epq_minlp.model.problem import Problem, has_choices, is_own, pools_in, rebuilt
 from epq_minlp.model.resources import label_of
 from epq_minlp.model.solution import GIVEN, POLICY_KEYS, THE_POLICY, Solution, Status
 from epq_minlp.model.variant import LOT_MULTIPLES
@@ -107,7 +108,7 @@ def at_fixed_prices(problem: Problem, policy: Mapping[str, Any]) -> tuple[Mappin
         return policy, []
     moved = {name: price for name, price in fixed.items() if is_number(prices.get(name)) and prices[name] != price}
     note = f"{listed(list(moved))}: the fixed price is not that of the current policy, which is counted at the new one."
-    return {**policy, "price": {**prices, **moved}}, [note] * bool(moved)
+    return {**policy, "price": {**prices, **moved}}, [note] if moved else []
 
 
 def price_policy(subject: Subject, policy: Mapping[str, Values], request: Request) -> Solution:

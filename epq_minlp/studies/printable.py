@@ -10,8 +10,9 @@ import numpy as np
 
 from epq_minlp.errors import EpqWarning
 from epq_minlp.model import limits
+from epq_minlp.model.made import made_as, made_in
 from epq_minlp.model.parameters import parameters_of
-from epq_minlp.model.problem import Problem, is_own, made_as, made_in
+from epq_minlp.model.problem import Problem, is_own
 from epq_minlp.model.schedule import Run
 from epq_minlp.model.solution import GIVEN, POLICY_KEYS, ProductResult, Solution, policy_in
 from epq_minlp.numerals import decision

@@ -16,8 +16,9 @@ from epq_minlp.files.tables.headers import TEXT_FIELDS
 from epq_minlp.model import fields
 from epq_minlp.model.curve_column import with_curve_column
 from epq_minlp.model.frames import unused_columns
+from epq_minlp.model.keys import DATA
 from epq_minlp.model.percentages import can_change, is_change, require_changeable, times
-from epq_minlp.model.problem import DATA, Limits, Problem
+from epq_minlp.model.problem import Limits, Problem
 from epq_minlp.model.product import product_under, retired_by
 from epq_minlp.model.product_data import read_data
 from epq_minlp.model.variant import REWORK, Variant

@@ -15,17 +15,9 @@ from epq_minlp.model import fields
 from epq_minlp.model.alternatives import FIXED_COST
 from epq_minlp.model.changes import value_at
 from epq_minlp.model.choice_keys import ChoiceEntries
+from epq_minlp.model.keys import DATA, locate_choice, locate_resource
 from epq_minlp.model.percentages import can_change, times
-from epq_minlp.model.problem import (
-    DATA,
-    Problem,
-    has_effect,
-    locate_choice,
-    locate_resource,
-    rebuilt,
-    values_of,
-    variant_in,
-)
+from epq_minlp.model.problem import Problem, has_effect, rebuilt, values_of, variant_in
 from epq_minlp.model.product import Product
 from epq_minlp.model.resources import AMOUNTS
 from epq_minlp.model.solution import POLICY_KEYS
@@ -116,7 +108,9 @@ def _chosen(problem: Problem, parameters: Iterable[str] | None) -> list[str]:
         for extra, own in (resource.extra or {}).items()
         for key in own
     ]
-    amounts += [f"alternatives.{FIXED_COST}"] * bool(problem.alternatives) + [f"prices.{key}" for key in _PRICE_LIMITS]
+    if problem.alternatives:
+        amounts.append(f"alternatives.{FIXED_COST}")
+    amounts += [f"prices.{key}" for key in _PRICE_LIMITS]
     amounts = [key for key in amounts if _resource_value(problem, key) not in (None, 0, math.inf)]
     if parameters is None:
         return [name for name in (*_usual(problem), *fields.LIMIT_KEYS) if name in given] + amounts

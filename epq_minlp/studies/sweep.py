@@ -15,17 +15,9 @@ from epq_minlp.files.arguments import as_problem
 from epq_minlp.files.disk import PathLike
 from epq_minlp.model import fields
 from epq_minlp.model.choice_keys import CHOICE_KEYS
+from epq_minlp.model.keys import DATA, locate, locate_choice, locate_resource
 from epq_minlp.model.percentages import is_change, is_percentage, require_changeable
-from epq_minlp.model.problem import (
-    DATA,
-    Problem,
-    has_choices,
-    locate,
-    locate_choice,
-    locate_resource,
-    values_of,
-    variant_in,
-)
+from epq_minlp.model.problem import Problem, has_choices, values_of, variant_in
 from epq_minlp.model.product import retired_by
 from epq_minlp.model.resources import AMOUNTS, EXTRA_KEYS
 from epq_minlp.model.units import measure_in

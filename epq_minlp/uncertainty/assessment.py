@@ -10,7 +10,8 @@ import pandas as pd
 
 from epq_minlp.errors import InputError
 from epq_minlp.model.gap import relative_gap
-from epq_minlp.model.problem import DATA, choices_named, has_choices, is_own
+from epq_minlp.model.keys import DATA
+from epq_minlp.model.problem import choices_named, has_choices, is_own
 from epq_minlp.model.solution import Solution, Status
 from epq_minlp.solving.outcome import quickest_solution
 from epq_minlp.solving.request import GAP_SEVERAL_PRODUCTS, Request

@@ -12,9 +12,10 @@ import numpy as np
 from epq_minlp.errors import InputError
 from epq_minlp.model import fields
 from epq_minlp.model.coefficients import Number
+from epq_minlp.model.keys import DATA
 from epq_minlp.model.parameters import Parameters
 from epq_minlp.model.pools import Pool, column_of
-from epq_minlp.model.problem import DATA, Problem, as_listed, every_product, rebuilt, variant_in
+from epq_minlp.model.problem import Problem, as_listed, every_product, rebuilt, variant_in
 from epq_minlp.model.product import retired_by
 from epq_minlp.model.resources import AMOUNTS
 from epq_minlp.uncertainty.inputs import (

@@ -13,8 +13,9 @@ import numpy as np
 from epq_minlp.errors import InputError
 from epq_minlp.formulation.extended import rules_of
 from epq_minlp.formulation.lock import using_pyomo
+from epq_minlp.model.keys import DATA
 from epq_minlp.model.limits import TYPED
-from epq_minlp.model.problem import DATA, is_own
+from epq_minlp.model.problem import is_own
 from epq_minlp.model.solution import POLICY_KEYS, Solution
 from epq_minlp.model.variant import LOT_MULTIPLES, OWN_LIMITS
 from epq_minlp.rules.columns import PRODUCT_COLUMNS

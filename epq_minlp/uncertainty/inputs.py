@@ -8,20 +8,10 @@ import numpy as np
 from epq_minlp.errors import InputError, quote, suggest
 from epq_minlp.model import fields
 from epq_minlp.model.changes import Place
+from epq_minlp.model.keys import DATA, locate, locate_choice, locate_resource
 from epq_minlp.model.percentages import is_change
 from epq_minlp.model.pools import Pool
-from epq_minlp.model.problem import (
-    DATA,
-    Problem,
-    as_listed,
-    every_product,
-    locate,
-    locate_choice,
-    locate_resource,
-    pools_in,
-    variant_in,
-    ways_in,
-)
+from epq_minlp.model.problem import Problem, as_listed, every_product, pools_in, variant_in, ways_in
 from epq_minlp.model.product import retired_by
 from epq_minlp.model.resources import QUANTITY_NAMES
 from epq_minlp.numerals import to_number

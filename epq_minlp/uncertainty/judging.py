@@ -11,9 +11,10 @@ from epq_minlp.model import curves, cycles, economics, limits, quantities
 from epq_minlp.model.coefficients import Number
 from epq_minlp.model.cycles import Cycle
 from epq_minlp.model.limits import Rule
+from epq_minlp.model.made import made_in
 from epq_minlp.model.parameters import Parameters
 from epq_minlp.model.pools import Pool
-from epq_minlp.model.problem import has_choices, is_own, made_in, ways_in
+from epq_minlp.model.problem import has_choices, is_own, ways_in
 from epq_minlp.model.solution import POLICY_KEYS, Solution
 from epq_minlp.studies.breaches import is_off_grid
 from epq_minlp.uncertainty.draws import FEWEST_DRAWS, Draws

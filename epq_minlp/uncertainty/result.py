@@ -112,7 +112,7 @@ class Risk(Result):
         if self.draws is None or self.profits.empty:
             return self.profits
         inputs = {
-            each.key + " (factor)" * each.is_relative: self.draws.values[:, k]
+            f"{each.key} (factor)" if each.is_relative else each.key: self.draws.values[:, k]
             for k, each in enumerate(self.draws.inputs[:_INPUTS_LISTED])
         }
         return pd.concat(

@@ -10,11 +10,12 @@ from epq_minlp.errors import quote
 from epq_minlp.model import consistency, cycles, economics, limits, stock_path
 from epq_minlp.model.coefficients import Number
 from epq_minlp.model.cycles import Cycle
+from epq_minlp.model.made import made_as
 from epq_minlp.model.parameters import Parameters
 from epq_minlp.model.pools import column_of
 from epq_minlp.model.price_rules import is_same_price
 from epq_minlp.model.prices_seen import at_the_edge
-from epq_minlp.model.problem import Problem, every_product, made_as, pools_in
+from epq_minlp.model.problem import Problem, every_product, pools_in
 from epq_minlp.model.product import has_scrap
 from epq_minlp.model.searched import prices_today
 from epq_minlp.model.solution import ExtensionResult, LimitResult, ProductResult

@@ -63,7 +63,7 @@ def changes_frame(gains: Gains) -> pd.DataFrame:
     rows += [{"name": name, "change": "cost", "gain": gain} for name, gain in gains.costs.items()]
     rows.append({"name": "Total", "gain": gains.total, **{header: gains.part(name) for name, header in parts.items()}})
 
-    described = ["description"] * any(each.description for each in gains.products)
+    described = ["description"] if any(each.description for each in gains.products) else []
     sides = [f"{side}_{key}" for key in keys for side in ("current", "new")]
     return pd.DataFrame(rows, columns=["name", *described, "change", *sides, "gain", *parts.values()], dtype=object)
 
@@ -72,7 +72,8 @@ def changes_page(gains: Gains, printed: Solution, amount: Amount) -> ChangesPage
     """`printed` has the plan's decisions as they are to be typed."""
     typed = {each.name: policy_in(each) for each in printed.products}
     has_lines = _is_there(gains, LINE) or _is_there(gains, LABEL)
-    keys = [LINE] * has_lines + [key for key in _in_order(gains.decisions) if _is_there(gains, key)]
+    keys = [LINE] if has_lines else []
+    keys += [key for key in _in_order(gains.decisions) if _is_there(gains, key)]
     parts = [name for name in _parts(gains) if any(each.parts.get(name) for each in gains.products)]
     parts = parts if len(parts) > 1 else []
 
@@ -164,7 +165,11 @@ def _cost_in_words(name: str) -> str:
 
 
 def _products(count: int, adjective: str = "") -> str:
-    return f"{count:,} {adjective}product{'s' * (count != 1)}"
+    return _counted(count, f"{adjective}product")
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def _joined(parts: list[str]) -> str:
@@ -176,7 +181,7 @@ def _to_do(gains: Gains) -> str:
     counts = {word: gains.count(key) for key, word in names.items()}
     if not any(counts.values()):
         counts = {"setting": sum(map(gains.count, gains.decisions))}
-    changes = [f"{count:,} {word}{'s' * (count != 1)}" for word, count in counts.items() if count]
+    changes = [_counted(count, word) for word, count in counts.items() if count]
     steps = [f"change {_joined(changes)}"] if changes else []
     if moved := gains.count(LABEL):
         steps.append(

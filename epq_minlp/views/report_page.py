@@ -12,7 +12,8 @@ import jinja2
 from markupsafe import Markup
 
 from epq_minlp.formulation.extensions import ExtensionFile
-from epq_minlp.model.problem import Problem, has_choices, is_own, made_in, variant_in
+from epq_minlp.model.made import made_in
+from epq_minlp.model.problem import Problem, has_choices, is_own, variant_in
 from epq_minlp.model.product_data import DESCRIPTIONS
 from epq_minlp.model.shared_limits import SHARED_LIMITS
 from epq_minlp.model.solution import Solution, engine_line, shows_scrap, status_sentence
@@ -114,8 +115,9 @@ def _extras_bought(solution: Solution) -> list[str]:
     costs = {name.removesuffix("]").replace("[", " on ", 1): cost for name, cost in solution.extension.costs.items()}
     said = [text.rpartition(": ") for text in solution.choices if text.startswith(tuple(f"{x} on " for x in names))]
     bought = [f"{what} ({amount})" for what, _, amount in sorted(said, key=lambda each: -costs.get(each[0], 0.0))]
-    more = [f"and {len(bought) - _EXTRAS_NAMED:,} more, which are among the limits"] * (len(bought) > _EXTRAS_NAMED)
-    return bought[:_EXTRAS_NAMED] + more
+    if len(bought) <= _EXTRAS_NAMED:
+        return bought
+    return [*bought[:_EXTRAS_NAMED], f"and {len(bought) - _EXTRAS_NAMED:,} more, which are among the limits"]
 
 
 def _labels(problem: Problem, solution: Solution) -> dict[str, str]:
@@ -138,7 +140,7 @@ def _variant(problem: Problem, solution: Solution, today: Solution | None) -> di
         decisions = zip(
             map(words.title_of, names), *(words.decision_cells(each, names, ",") for each in sides), strict=True
         )
-        rows = [["", *["Current"] * bool(today), "Recommended"], *decisions]
+        rows = [["", "Current", "Recommended"] if today else ["", "Recommended"], *decisions]
         rows += [
             [words.title_of(name), *(words.quantity(each.values.get(name), ",") for each in sides)]
             for name in words.quantities_of(sides[-1])

@@ -5,7 +5,8 @@ from dataclasses import asdict
 
 import pandas as pd
 
-from epq_minlp.model.problem import Problem, has_choices, made_in
+from epq_minlp.model.made import made_in
+from epq_minlp.model.problem import Problem, has_choices
 from epq_minlp.model.schedule import MachineSchedule, Run
 from epq_minlp.model.solution import Solution, shows_scrap
 from epq_minlp.model.units import DAYS
@@ -38,9 +39,11 @@ def schedule_sheets(problem: Problem, solution: Solution) -> dict[str, pd.DataFr
 def _runs_frame(problem: Problem, solution: Solution) -> pd.DataFrame:
     """Where the model has more than the paper's keys, each run has its product's whole policy."""
     results = {product.name: product for product in solution.products}
-    further = ["good_units"] * shows_scrap(solution.products)
+    further = ["good_units"] if shows_scrap(solution.products) else []
     if has_choices(problem) or problem.current or problem.time:
-        further += ["backorder_level", "price", *["alternative"] * bool(problem.alternatives)]
+        further += ["backorder_level", "price"]
+    if problem.alternatives:
+        further.append("alternative")
     made = made_in(problem, solution)
     runs = [
         {"machine": each.machine, "run": k, **asdict(run), "whole_lot": whole.quantity}
@@ -50,7 +53,9 @@ def _runs_frame(problem: Problem, solution: Solution) -> pd.DataFrame:
         for k, (run, whole) in enumerate(zip(each.runs, whole_runs(each.runs, made), strict=True), 1)
     ]
     has_averages = any(not math.isclose(run["whole_lot"], run["quantity"], rel_tol=1e-11) for run in runs)
-    columns = ["machine", "run", *Run.__annotations__, *["whole_lot"] * has_averages, *further, "repeats_every"]
+    if has_averages:
+        further.insert(0, "whole_lot")
+    columns = ["machine", "run", *Run.__annotations__, *further, "repeats_every"]
     return pd.DataFrame(runs, columns=columns)
 
 

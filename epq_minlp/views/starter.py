@@ -89,9 +89,9 @@ def _column(guess: Guess, is_price: bool, has_current: bool) -> str:
     header, role, is_second = guess
     held, remark = role, ""
     if role == "price":
-        roles = ["price"] * has_current + ["max_price"] * is_price
+        roles = [name for name, is_wanted in (("price", has_current), ("max_price", is_price)) if is_wanted]
         held = f"[{', '.join(roles)}]" if len(roles) > 1 else next(iter(roles), None)
-        remark = "a fixed demand sells at its max_price" * is_price
+        remark = "a fixed demand sells at its max_price" if is_price else ""
     elif role in ("lot_size", "backorder_level") and not has_current:
         held = None
     elif role in (*WORKING_RATES, *WORKING_TIMES, *RATES):

@@ -85,8 +85,9 @@ def variant_text(given: str, changes: Mapping[str, Any]) -> str:
         ["Decisions", *table(decisions, "<<<")],
         ["Maximise", f"  {text(formula.profit)}"],
         ["Where", *(f"  {names[term]} = {text_of(term, names, spelt_out=True)}" for term in quantities)]
-        * bool(quantities),
-        ["Subject to", *table(constraints, "<<")] * bool(constraints),
+        if quantities
+        else [],
+        ["Subject to", *table(constraints, "<<")] if constraints else [],
         [_CAVEAT],
     ]
     return "\n\n".join("\n".join(block) for block in blocks if block)
@@ -143,7 +144,7 @@ def _default_of(field: Field) -> str:
 
 
 def _legal(field: Field) -> str:
-    words = ["whole"] * field.is_count
+    words = ["whole"] if field.is_count else []
     if not field.may_be_negative:
         words.append("above 0" if field.positive else "0 or more")
     if field.is_share:

@@ -70,7 +70,9 @@ def interruptible(work: Callable[[], Result], verbose: bool = False) -> Result:
         except KeyboardInterrupt as second:
             vars(second)["result"] = None
             raise
-    interrupt = KeyboardInterrupt(*["the best so far is in this exception's `result`"] * (result is not None))
+    interrupt = KeyboardInterrupt()
+    if result is not None:
+        interrupt.args = ("the best so far is in this exception's `result`",)
     vars(interrupt)["result"] = result
     raise interrupt
 

@@ -116,7 +116,8 @@ class ColumnUnits:
             rows = (j for j, cell in cells if not (self._is_bare(j, k, cell) or (has_changes and is_change(cell))))
             if field not in _SHARES and (row := next(rows, None)) is not None:
                 mend = "For a change, type it as text with its sign, as in +10%." if has_changes else "Check the field."
-                mend += " A share of the unit cost is the carrying_rate." * (field == "holding_cost")
+                if field == "holding_cost":
+                    mend += " A share of the unit cost is the carrying_rate."
                 place = f"cell {self.source.cell(row, k)}, under {quote(header)},"
                 raise InputError(f"{place} is in percent, but {field} is no share. {mend}")
 

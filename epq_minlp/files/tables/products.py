@@ -45,7 +45,8 @@ def product_rows(
         table = Table(path, options, layout, MOST_PRODUCTS, MOST_BYTES)
     except InputError as error:
         is_export = not options.roles and len(error.faults) > 3
-        raise InputError(*error.faults, *[f"{path}: {FOR_AN_EXPORT}"] * is_export) from None
+        advice = [f"{path}: {FOR_AN_EXPORT}"] if is_export else []
+        raise InputError(*error.faults, *advice) from None
     if shared := [header for header, field in table.fields.items() if field not in (*variant.keys, CURVE)]:
         raise InputError(
             f"{path}: the column {quote(shared[0])} is not a product's own. Set it in a model file or with --set, "

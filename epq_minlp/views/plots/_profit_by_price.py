@@ -9,8 +9,9 @@ from epq_minlp.files.arguments import as_problem
 from epq_minlp.files.disk import PathLike
 from epq_minlp.model import curves, cycles, economics, limits
 from epq_minlp.model.coefficients import Number
+from epq_minlp.model.made import made_in
 from epq_minlp.model.parameters import Parameters
-from epq_minlp.model.problem import Problem, is_own, made_in
+from epq_minlp.model.problem import Problem, is_own
 from epq_minlp.model.solution import GIVEN, ProductResult, Solution
 from epq_minlp.numerals import money
 from epq_minlp.solvers.exact import kernel

@@ -13,7 +13,8 @@ from epq_minlp.model.best_price import allowed_demands
 from epq_minlp.model.coefficients import Number
 from epq_minlp.model.cycles import Cycle
 from epq_minlp.model.limits import Rule
-from epq_minlp.model.problem import Problem, has_choices, is_own, made_in
+from epq_minlp.model.made import made_in
+from epq_minlp.model.problem import Problem, has_choices, is_own
 from epq_minlp.model.product import has_scrap
 from epq_minlp.model.solution import Solution
 from epq_minlp.numerals import money

@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 from epq_minlp.errors import InputError, quote, suggest
 from epq_minlp.files.arguments import as_problem
 from epq_minlp.files.disk import PathLike
+from epq_minlp.model.made import made_in
 from epq_minlp.model.parameters import Parameters
-from epq_minlp.model.problem import Problem, made_in
+from epq_minlp.model.problem import Problem
 from epq_minlp.model.schedule import MachineSchedule
 from epq_minlp.model.solution import Solution
 from epq_minlp.verification.replay import path_of, runs_by_product

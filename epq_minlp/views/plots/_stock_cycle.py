@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from epq_minlp.files.arguments import as_problem
 from epq_minlp.files.disk import PathLike
 from epq_minlp.model.cycles import cycle_of
-from epq_minlp.model.problem import Problem, is_own, made_in, variant_in
+from epq_minlp.model.made import made_in
+from epq_minlp.model.problem import Problem, is_own, variant_in
 from epq_minlp.model.solution import GIVEN, Solution
 from epq_minlp.model.stock_path import stock_path
 from epq_minlp.views.plots._style import BLUE, GREY, INK, ORANGE, RED, chosen, framed, legend, literal, say, short
