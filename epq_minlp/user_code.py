@@ -6,12 +6,13 @@ import linecache
 import sys
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
 from epq_minlp.errors import InputError
+from epq_minlp.printing import printing_to
 
 _MOST_BYTES = 16 * 2**20
 
@@ -38,7 +39,7 @@ class CodeFile:
     def run(self, call: str) -> dict[str, Any]:
         """The file's global names. `call`, such as "solve(problem, settings)", is the function that must be there."""
         names: dict[str, Any] = {"__name__": Path(self.path).stem or "code", "__file__": self.path}
-        with blamed(self.path, call), redirect_stdout(sys.stderr):
+        with blamed(self.path, call), printing_to(sys.stderr):
             exec(compile(self.source, self.path, "exec"), names)
         if not callable(names.get(call.partition("(")[0])):
             raise InputError(f"{self.path}: there is no function {call}. Define one.")
@@ -91,9 +92,12 @@ def blamed(filename: str, call: str) -> Iterator[None]:
             hint = (
                 "\nPython cannot branch on a variable. Write pyo.Expr_if(IF=..., THEN=..., ELSE=...), or a Disjunction."
             )
-        if "Implicit conversion of Pyomo numeric value" in what:
+        if "Implicit conversion of Pyomo numeric value" in what or "loop of ufunc does not support" in what:
             what = what.partition("This error is often")[0].strip()
             hint = "\nThe functions of math and NumPy take no variables. Write pyo.exp, pyo.log or pyo.sqrt."
+        if isinstance(error, ZeroDivisionError):
+            what = "ZeroDivisionError: a divisor is 0."
+            hint = "\nCheck the inputs that it comes from, or give that case a formula of its own."
         if "trivial Boolean" in what:
             what = "this constraint holds no variable."
             hint = "\nFor an assumption on the inputs, write assert D < P. Or give pyo.Constraint.Feasible."

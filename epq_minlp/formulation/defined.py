@@ -64,6 +64,8 @@ def defined_model(problem: Problem, keeps_names: bool = False) -> PlantModel:
     blueprint = model.blueprint
     code = variant.code
     blueprint.variant_source = Source(code.path, text=code.source) if isinstance(code, CodeFile) else source_of(code)
+    if fault := blueprint.variant_source.loose_constraint():
+        raise InputError(fault)
     for product, item in zip(problem.products, model.product.values(), strict=True):
         break_if_stopped()
         prefix = printable(f"{product.name}.") if len(problem.products) > 1 else ""

@@ -1,12 +1,13 @@
 """Running the analyst's own Pyomo code, with its faults reported by file and line."""
 
+import warnings
 from collections.abc import Callable, Coroutine, Generator, Iterable, Iterator
 from contextlib import contextmanager
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from epq_minlp.errors import InputError, quote
+from epq_minlp.errors import EpqWarning, InputError, quote
 from epq_minlp.files.disk import PathLike, reading
 from epq_minlp.files.document import MOST_BYTES
 from epq_minlp.formulation.lock import using_pyomo
@@ -82,6 +83,8 @@ def apply_extensions(model: "PlantModel", problem: Problem, extensions: Iterable
     for extend in extensions:
         before = _names_in(model)
         source = _apply(extend, model, problem)
+        if fault := source.loose_constraint():
+            warnings.warn(fault, EpqWarning, stacklevel=2)
         for added in _names_in(model) - before:
             model.blueprint.sources[added] = source
 

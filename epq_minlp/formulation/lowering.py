@@ -63,6 +63,7 @@ class Lowering:
         #: Whether the box reaches so near a pole that solvers do not see all of it.
         self.cuts_a_pole = False
         self._items = list(model.product.values())
+        self._users_names = _names_of_variables(rules)
 
         model.del_component("rules")
         self.block = model.rules = pyo.Block()
@@ -149,7 +150,7 @@ class Lowering:
                 self._written[column] = self._formula(definition)
             return self._written[column]
         if column not in self.variables:
-            x = self.variables[column] = self.block.x[column]
+            x = self.variables[column] = self.block.x[self._users_names.get(column, column)]
             x.domain = pyo.Integers if rules.step[column] and column not in rules.sums else pyo.Reals
             x.bounds = (float(self.low[column]), float(self.high[column]))
             x.set_value(float(self.start[column]), skip_validation=True)
@@ -294,6 +295,12 @@ class Lowering:
             if pays or any(np.any(effect > 0) for effect in loosens) or {stock, profit} & in_formulas:
                 size = self.sizes[rules.of(LOT).start + k] ** 2
                 self._add(item.shortage * item.build_up <= item.backorder_level**2, size)
+
+
+def _names_of_variables(rules: Rules) -> dict[int, str]:
+    """The user's own keep their names, for an export."""
+    own = {column: item.prefix + name for item in rules.items for name, column in item.decisions.items()}
+    return {column: name for name, column in rules.shown_variables.items()} | own
 
 
 def _sides(weights: dict[int, float], lower: float, upper: float) -> Iterator[tuple[dict[int, float], float]]:

@@ -6,42 +6,27 @@ import logging
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, TextIO
+from typing import Any
 
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression, NumericValue
 
 from epq_minlp.errors import EpqWarning
+from epq_minlp.printing import printing_to
 
 #: Pyomo's warnings of a value outside a variable's bounds or domain. The status says what follows from that.
 _ABOUT_BOUNDS = ("W1001", "W1002")
 
 
-class _Diverted:
-    """Stands in for standard output, and keeps what one thread prints. Other threads write on."""
-
-    def __init__(self, stream: TextIO) -> None:
-        self.stream, self.kept, self.thread = stream, io.StringIO(), threading.get_ident()
-
-    def write(self, text: str) -> int:
-        return (self.kept if threading.get_ident() == self.thread else self.stream).write(text)
-
-    def writelines(self, lines: Iterable[str]) -> None:
-        self.write("".join(lines))
-
-    def __getattr__(self, name: str) -> object:
-        return getattr(self.stream, name)
-
-
 @contextmanager
 def quietly() -> Iterator[None]:
     """What is printed goes to standard error, and what Pyomo logs becomes a warning."""
-    diverted = _Diverted(sys.stdout)
+    printed, thread = io.StringIO(), threading.get_ident()
     logged: dict[str, None] = {}
 
     def passes(record: logging.LogRecord) -> bool:
-        if record.thread != diverted.thread:
+        if record.thread != thread:
             return True
         # Pyomo logs each error before it raises it.
         if logging.WARNING <= record.levelno < logging.ERROR and getattr(record, "id", None) not in _ABOUT_BOUNDS:
@@ -51,15 +36,14 @@ def quietly() -> Iterator[None]:
     handlers = list(logging.getLogger("pyomo").handlers)
     for handler in handlers:
         handler.addFilter(passes)
-    sys.stdout = diverted
     try:
-        yield
+        with printing_to(printed):
+            yield
     finally:
-        sys.stdout = diverted.stream
         for handler in handlers:
             handler.removeFilter(passes)
         # Piecewise remarks on bounds that the user never set.
-        lines = diverted.kept.getvalue().splitlines(keepends=True)
+        lines = printed.getvalue().splitlines(keepends=True)
         sys.stderr.write("".join(line for line in lines if not line.startswith("**WARNING: Piecewise")))
     for message in logged:
         warnings.warn(f"Pyomo says: {message}", EpqWarning, stacklevel=2)

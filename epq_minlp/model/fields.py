@@ -134,7 +134,7 @@ def known_key(key: object, known: tuple[str, ...]) -> str:
     else:
         hint = suggest(name, known)
         if "data" in known:
-            hint += ' A value of your own belongs under "data".'
+            hint += ' A value of your own belongs under "data", and an input of a variant needs --variant.'
     raise InputError(f"unknown key {quote(key)}. {hint}")
 
 

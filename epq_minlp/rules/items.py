@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epq_minlp.rules.formula import Constraint
+from epq_minlp.rules.precise import has_lost_digits, precise_terms
 from epq_minlp.rules.terms import Term, decision, within
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
@@ -35,6 +36,14 @@ class Item(NamedTuple):
         found = _evaluated(self.quantities.values(), values)
         decisions = {name: values[column] for name, column in self.decisions.items()}
         return decisions | {name: found[term] for name, term in self.quantities.items()}
+
+    def precise_values_at(self, values: np.ndarray, money: float) -> dict[str, Any]:
+        """At one point, worked out again if floating point loses digits of the profit. `money` is a usual sum."""
+        rough = self.values_at(values)
+        found = precise_terms(self.quantities.values(), lambda name: values[column_in(name)])
+        if not has_lost_digits(rough["profit"], found[self.quantities["profit"]], money):
+            return rough
+        return rough | {name: found[term] for name, term in self.quantities.items()}
 
     def profit_at(self, values: np.ndarray) -> Any:
         """As it was typed, a divisor that has passed 0 within a constraint's tolerance leaves it without a value."""

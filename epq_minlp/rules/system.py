@@ -18,6 +18,7 @@ from epq_minlp.model.solution import ExtensionResult
 from epq_minlp.rules.columns import DEMAND, FUNCTIONS, LOT, PRICE, PRODUCT_COLUMNS, PROFIT, Definition
 from epq_minlp.rules.items import AsTyped, Item
 from epq_minlp.rules.plant_choices import COST, PlantChoices
+from epq_minlp.rules.precise import has_lost_digits, precise_sums
 
 #: The guard of a row that always applies.
 ALWAYS = -1
@@ -259,6 +260,15 @@ class Rules:
             costs[item.cost] = -item.profit_at(values)
         return costs
 
+    def _precise_costs(self, values: np.ndarray) -> list[float]:
+        """At one point. One that has lost digits in floating point is worked out again."""
+        rough = (self.costs @ values + self.fixed_costs).tolist()
+        if not self.formulas or len(self.cost_names) == len(self.items):
+            return rough
+        precise = precise_sums(self.definitions, self.costs, self.fixed_costs, values)
+        pairs = zip(rough, precise, strict=True)
+        return [new if has_lost_digits(old, new, self.yardstick) else old for old, new in pairs]
+
     def domain_of_cost(self, k: int) -> str:
         return f"the domain of {'' if k < len(self.items) else 'cost '}{self.cost_names[k]}"
 
@@ -287,7 +297,7 @@ class Rules:
             slack = np.where(np.isin(self.rows.names, broken), slack, np.maximum(slack, 0.0))
         has_slack = np.isfinite(slack) & self.applies(values[:, None])[:, 0]
         units = {name: self.divisor_at(name, values) for name in self.shown_rows}
-        costs = list(zip(self.cost_names, (self.costs @ values + self.fixed_costs).tolist(), strict=True))
+        costs = list(zip(self.cost_names, self._precise_costs(values), strict=True))
         return ExtensionResult(
             variables={name: variable(column) for name, column in self.shown_variables.items()},
             slacks={

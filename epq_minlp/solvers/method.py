@@ -1,13 +1,13 @@
 """A method of the user's own, with no packaging: a file, a function, or an object with `solve`."""
 
 import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
 from epq_minlp.errors import InputError, in_a_line
 from epq_minlp.model.problem import Problem
 from epq_minlp.model.variant import is_code
+from epq_minlp.printing import printing_to
 from epq_minlp.solvers.abilities import GENERAL, Abilities
 from epq_minlp.solvers.protocol import Candidate, Settings
 from epq_minlp.user_code import CodeFile, filename_of, line_of
@@ -41,7 +41,7 @@ class Method:
         """What it prints goes to standard error, so that it stays out of the results."""
         function = self._function()
         try:
-            with redirect_stdout(sys.stderr):
+            with printing_to(sys.stderr):
                 return function(problem, settings)
         except InputError:
             raise

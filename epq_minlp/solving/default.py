@@ -57,7 +57,7 @@ def default_runs(entry: Entry, subject: Subject, request: Request) -> list[Run]:
             break
         brief = _turn(request, (0.5 if was_cut_short else 1.0) * deadline.left())
         run = gather(other, subject, replace(brief, options={}, formulation=None))
-        runs.append(run.noting(f"{other.name} took over and did better than {entry.name}, which {failure}."))
+        runs.append(_taking_over(run, other, entry, failure))
         if run.verdict.is_settled:
             return runs
     if was_cut_short and not deadline.is_past():
@@ -73,6 +73,12 @@ def blames_an_option(run: Run, request: Request) -> bool:
 def _turn(request: Request, seconds: float) -> Request:
     seconds = max(seconds, min(request.time_limit, _LEAST_SECONDS))
     return replace(request, time_limit=round(seconds, 1) or request.time_limit)
+
+
+def _taking_over(run: Run, other: Entry, first: Entry, failure: str) -> Run:
+    """The note shows only if this run is the answer."""
+    how = "and did better than" if run.policy else "from"
+    return run.noting(f"{other.name} took over {how} {first.name}, which {failure}.")
 
 
 def _failure_in_words(run: Run, seconds: float | None) -> str:
@@ -114,8 +120,7 @@ def _under_formulas(entry: Entry, subject: Subject, request: Request, deadline: 
         run = gather(other, subject, replace(_turn(request, seconds), options=options), warm_start or WarmStart())
         if run.policy and own.verdict.status is not Status.ERROR and not is_stopped():
             run = _unproven_because(run, own)
-        failure = _failure_in_words(own, None)
-        runs.append(run.noting(f"{other.name} took over and did better than {entry.name}, which {failure}."))
+        runs.append(_taking_over(run, other, entry, _failure_in_words(own, None)))
         if run.verdict.is_settled:
             break
     return runs

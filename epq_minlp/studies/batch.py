@@ -60,7 +60,7 @@ def solve_batch(
 def batch_pieces(rows: Rows, runner: Runner) -> Iterator[pd.DataFrame]:
     """The finished rows, piece by piece."""
     frame = rows.frame
-    rows.warn_of_scrap()
+    rows.warn_of_idle_columns()
     cells = rows.cells
     fixed = {field: value for field, value in rows.fixed.items() if value is not None}
     integer = to_switch(fixed.get("integer", True), "integer")

@@ -2,15 +2,17 @@
 
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from epq_minlp.errors import EpqWarning, InputError
+from epq_minlp.errors import EpqWarning, InputError, quote
 from epq_minlp.files.tables.cells import as_data
 from epq_minlp.files.tables.headers import TEXT_FIELDS
 from epq_minlp.model import fields
@@ -23,6 +25,7 @@ from epq_minlp.model.product import product_under, retired_by
 from epq_minlp.model.product_data import read_data
 from epq_minlp.model.variant import REWORK, Variant
 from epq_minlp.numerals import to_number
+from epq_minlp.verification.items import about_idle_fields
 
 
 @dataclass(frozen=True)
@@ -42,11 +45,24 @@ class Rows:
             return self
         return replace(self, headers=with_curve_column(self.frame, self.headers))
 
-    def warn_of_scrap(self) -> None:
+    def warn_of_idle_columns(self) -> None:
         """Other columns are carried along in silence, but these look as if they counted."""
+        for warning in self._about_own_inputs() if self.variant.is_own else self._about_scrap():
+            warnings.warn(warning, EpqWarning, stacklevel=3)
+
+    def _about_scrap(self) -> Iterator[str]:
         unused = [header for header in self.frame if fields.spell(header) in fields.SCRAP_KEYS]
         if unused and self.variant is REWORK:
-            warnings.warn(unused_columns(unused), EpqWarning, stacklevel=3)
+            yield unused_columns(unused)
+
+    def _about_own_inputs(self) -> Iterator[str]:
+        present = {*self.headers.values(), *self.fixed, *map(str, self.frame)}
+        absent = [each.name for each in self.variant.inputs.values() if each.name not in present]
+        for name, header in product(absent, map(str, self.frame)):
+            if name.lower() == header.lower() and header not in self.variant.inputs:
+                yield f"the column {quote(header)} is not the input {name}, since case counts. Rename it if it is."
+        with suppress(InputError, IndexError):  # A bad row gets its own reason.
+            yield from about_idle_fields(self.problem_at(0))
 
     def behind(self, results: pd.DataFrame) -> "Rows":
         """The rows that gave these results, whose first columns they are."""

@@ -2,22 +2,23 @@
 
 import math
 import re
+import warnings
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from epq_minlp.errors import InputError, quote
+from epq_minlp.errors import EpqWarning, InputError, quote
 from epq_minlp.files.arguments import as_problem
 from epq_minlp.files.disk import PathLike
 from epq_minlp.model import fields
 from epq_minlp.model.choice_keys import CHOICE_KEYS
 from epq_minlp.model.keys import DATA, locate, locate_choice, locate_resource
 from epq_minlp.model.percentages import is_change, is_percentage, require_changeable
-from epq_minlp.model.problem import Problem, has_choices, values_of, variant_in
+from epq_minlp.model.problem import Problem, has_choices, is_own, values_of, variant_in
 from epq_minlp.model.product import retired_by
 from epq_minlp.model.resources import AMOUNTS, EXTRA_KEYS
 from epq_minlp.model.units import measure_in
@@ -26,6 +27,7 @@ from epq_minlp.solvers.protocol import SolverGiven
 from epq_minlp.studies.changes import FIGURES, WITHIN_GAP, figures_of, is_within_gap
 from epq_minlp.studies.results import beside
 from epq_minlp.studies.runner import Runner
+from epq_minlp.verification.items import about_idle_fields
 
 #: Larger grids are refused before any work. The second limit is for solvers that take one scenario at a time.
 MOST_SCENARIOS = 10_000_000
@@ -92,6 +94,14 @@ class Grid:
         while self.mark in vary:
             self.mark = f"result_{self.mark}"
         self.marked_rows = 0
+        if is_own(problem):
+            self._warn_of_idle_keys()
+
+    def _warn_of_idle_keys(self) -> None:
+        varied = {field for _, field in self.places.values()}
+        with suppress(InputError):  # A bad scenario gets its own reason.
+            for warning in about_idle_fields(self.problem_at(self.size - 1), varied):
+                warnings.warn(warning, EpqWarning, stacklevel=4)
 
     def _scenarios(self, first: int, last: int) -> pd.DataFrame:
         positions = np.unravel_index(np.arange(first, last), self.shape)

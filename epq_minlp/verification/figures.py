@@ -22,7 +22,7 @@ from epq_minlp.model.solution import ExtensionResult, LimitResult, ProductResult
 from epq_minlp.rules.columns import DEMAND, PRICE
 from epq_minlp.verification.choices import with_choices
 from epq_minlp.verification.evidence import Policy
-from epq_minlp.verification.items import describe_items
+from epq_minlp.verification.items import about_rounding, describe_items
 
 if TYPE_CHECKING:
     from epq_minlp.rules.system import Rules
@@ -80,7 +80,11 @@ def describe_under(rules: "Rules", values: np.ndarray) -> Policy:
         for product, price in zip(policy.products, prices.tolist(), strict=True)
     ]
     profit = sum(product.profit for product in products) - sum(extension.costs.values())
-    policy = replace(policy, profit=profit, products=products, extension=extension, values=values)
+    warnings = [
+        *policy.warnings,
+        *(about_rounding(rules, values, profit) if rules.formulas and not rules.plant else ()),
+    ]
+    policy = replace(policy, profit=profit, products=products, extension=extension, warnings=warnings, values=values)
     return with_choices(problem, policy) if rules.plant else policy
 
 

@@ -1,7 +1,7 @@
 """The figures of a point, under a variant with a formula of its own."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from epq_minlp.rules.system import Rules
 
 _VAST = 1e6
+#: An error of this share of the profit is as large as the default gap.
+_NOTICEABLE = 1e-8
 #: The figures of a result that a decision or a quantity of the same name fills.
 _SHARED_NAMES = (
     *("lot_size", "backorder_level", "price", "demand", "profit", "revenue"),
@@ -29,21 +31,27 @@ _DESCRIPTIONS = dict.fromkeys(REWORK.keys[1 : REWORK.keys.index("min_price")], (
 
 def describe_items(rules: "Rules", values: np.ndarray) -> Policy:
     problem = rules.problem
-    products = [_product(name, item, values) for name, item in zip(problem.names, rules.items, strict=True)]
+    named = zip(problem.names, rules.items, strict=True)
+    products = [_product(name, item, item.precise_values_at(values, rules.yardstick)) for name, item in named]
     extension = rules.result(values)
     profit = sum(product.profit or 0.0 for product in products) - sum(extension.costs.values())
-    warnings = [*_about_inputs(problem), *_about_vast_decisions(rules, values)]
+    warnings = [
+        *about_idle_fields(problem),
+        *_about_example_values(problem),
+        *_about_vast_decisions(rules, values),
+        *about_rounding(rules, values, profit),
+    ]
     return Policy(profit, products, list(_limits(problem, products)), extension, warnings, values)
 
 
-def _product(name: str, item: "Item", values: np.ndarray) -> ProductResult:
+def _product(name: str, item: "Item", values: dict[str, Any]) -> ProductResult:
     found: dict[str, Any] = {
         key: None
         if not math.isfinite(x)
         else round(x)
         if key in item.whole and abs(x - round(x)) < 1e-6
         else float(x) + 0.0
-        for key, x in item.values_at(values).items()
+        for key, x in values.items()
     }
     figures = {key: found.get(key) for key in _SHARED_NAMES}
     return ProductResult(name=name, costs={}, values=found, decisions=list(item.decisions), **figures)  # type: ignore[arg-type]
@@ -77,13 +85,28 @@ def _about_vast_decisions(rules: "Rules", values: np.ndarray) -> Iterator[str]:
             yield f"Half that {rules.names[column]} earns the same, so it may have no best value. Give it a bound."
 
 
-def _about_inputs(problem: Problem) -> Iterator[str]:
-    variant = variant_in(problem)
+def about_rounding(rules: "Rules", values: np.ndarray, profit: float) -> Iterator[str]:
+    """Where the profit in floating point, which is all that solvers see, is not the verified one."""
+    error = abs(rules.profit(values[:, None])[0] - profit)
+    if _NOTICEABLE * max(abs(profit), rules.yardstick) < error < math.inf:
+        yield (
+            f"In floating point, rounding moves this profit by {error:.2g}. The figures here were worked out with more "
+            "digits, but a search can be misled. Look for a difference of nearly equal numbers, such as 1 - exp(-x) "
+            "for a tiny x, and write its limit or its series instead."
+        )
+
+
+def about_idle_fields(problem: Problem, among: Container[str] = _DESCRIPTIONS) -> Iterator[str]:
+    """The built-in fields that it gives, and that its variant's formula lacks."""
     given = [product.to_dict() for product in problem.products]
     idle = [name for name, nothing in _DESCRIPTIONS.items() if any(each.get(name) not in nothing for each in given)]
-    if idle := [name for name in idle if not has_effect(problem, name)]:
-        yield f"The variant {variant.name} does not use {', '.join(idle)}."
+    if idle := [name for name in idle if name in among and not has_effect(problem, name)]:
+        yield f"The variant {problem.variant} does not use {', '.join(idle)}."
 
+
+def _about_example_values(problem: Problem) -> Iterator[str]:
+    variant = variant_in(problem)
+    given = [product.to_dict() for product in problem.products]
     own = (each for each in variant.inputs.values() if each.name not in REWORK.keys and variant.name in FAMILY)
     examples = [
         f"{each.name} = {each.default:g}"

@@ -68,7 +68,8 @@ def telling_bound(verdict: Verdict, evidence: Evidence) -> float | None:
 def _says_nothing(bound: float, evidence: Evidence) -> bool:
     """Where nothing is sold, or there is no plan, the largest revenue stands in for the plan's."""
     policy = evidence.policy or Policy(0.0)
-    revenue = sum(product.revenue or 0.0 for product in policy.products) or evidence.yardstick
+    sales = (each.revenue or (each.price or 0.0) * (each.demand or 0.0) for each in policy.products)
+    revenue = sum(sales) or evidence.yardstick
     return bound - policy.profit > _TOO_FAR * max(abs(policy.profit), revenue)
 
 

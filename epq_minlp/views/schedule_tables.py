@@ -81,7 +81,7 @@ def time_format(machine: MachineSchedule, clock: Clock) -> str:
 
 def peak_sentence(solution: Solution) -> str:
     staggered = sum(machine.peak_stock for machine in solution.schedule or ())
-    apart = sum(product.peak_stock for product in solution.products if product.demand)
+    apart = sum(product.peak_stock or 0.0 for product in solution.products if product.demand)
     verb = "peaks at" if len(solution.schedule or ()) == 1 else "never exceeds"
     return f"The total stock {verb} {quantity(staggered)} units; the products' own peaks add up to {quantity(apart)}."
 

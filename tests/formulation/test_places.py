@@ -1,6 +1,7 @@
 """An error names the line of the extension that added the faulty component or cost."""
 
 import math
+from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
@@ -49,3 +50,12 @@ def test_a_function_is_told_from_its_neighbours_in_the_file():
 
     with pytest.raises(epq.InputError, match=f"test_places.py, line {faulty.__code__.co_firstlineno + 1}: "):
         epq.solve(casting(), extensions=[faulty])
+
+
+def test_a_constraint_that_an_extension_puts_on_no_block_gets_a_warning(cli):
+    lines = ["import pyomo.environ as pyo", "def extend(model, problem):", "    Q = model.product['casting'].lot_size"]
+    lines += ["    kept = pyo.Constraint(expr=Q <= 250)", "    model.add_component('kept', kept)"]
+    Path("mine.py").write_text("\n".join([*lines, "    lost = pyo.Constraint(expr=Q <= 9)"]))
+    result = cli("solve", "models/casting.yml", "--extend", "mine.py", "--solver", "exact", "--json")
+    assert result.json["products"][0]["lot_size"] == 250
+    assert "mine.py, line 6: this constraint is no part of the model" in result.stderr

@@ -113,6 +113,10 @@ def test_products_that_share_a_limit_get_tahas_optimum():
         (("expr=Q)", "expr=__import__('math').exp(Q))"), "eoq.py, line 6: .*\n.*pyo.exp"),
         (("item.profit", "item.cost"), "eoq.py, line 4: it sets no item.profit"),
         (("item.orders = ", "item.cap = Q <= 9; item.orders = "), "line 7: .*no constraint"),
+        (("item.orders = ", "cap = pyo.Constraint(expr=Q <= 9); item.orders = "), "line 7: .*no part of the model"),
+        (("item.orders = ", "pyo.Constraint(expr=Q <= 9); item.orders = "), "line 7: .*no part of the model"),
+        (("expr=Q)", "expr=__import__('numpy').log(1 + Q))"), "eoq.py, line 6: .*\n.*pyo.log"),
+        (("d / Q)", "Q / (h - 2))"), "eoq.py, line 7: .*a divisor is 0"),
         (("def define", "def model"), "there is no function define"),
         (("h=2.0", "**more"), "line 4: each input is an argument"),
         (("d, K", "demand, K"), "demand is missing"),
@@ -326,6 +330,33 @@ def test_a_branch_keeps_its_inputs_names_and_its_pole_counts_only_where_it_is_ta
         assert solution.status == "optimal"
         assert solution.profit == pytest.approx(best, rel=1e-9)
         assert {"fee", "d", "rate"} <= epq.certify(problem).inputs.keys()
+
+
+def test_a_branch_with_a_power_keeps_its_inputs_and_an_export_its_decisions(cli):
+    branch = "pyo.Expr_if(Q >= 30, fee * Q**0.5, 0)"
+    Path("eoq.py").write_text(EOQ.replace("h=2.0", "h=2.0, fee=3.5").replace("h * Q / 2", f"h * Q / 2 + {branch}"))
+    best = max(-(2500 / Q + Q + (3.5 * Q**0.5 if Q >= 30 else 0)) for Q in range(1, 999))
+    certificate = epq.certify(eoq())
+    assert "fee" in certificate.inputs
+    assert float(certificate.profit) == pytest.approx(best, rel=1e-9)
+    cli("export", *OWN, "-o", "eoq.nl")
+    assert "lot_size" in Path("eoq.col").read_text()
+
+
+def test_a_report_needs_no_peak_stock(cli):
+    Path("eoq.py").write_text(EOQ.replace("item.peak_stock", "item.demand"))
+    cli("report", *OWN, "-o", "eoq.html")
+    assert "proven optimal" in Path("eoq.html").read_text("utf-8")
+
+
+def test_a_study_names_what_it_varies_or_reads_in_vain():
+    with pytest.warns(epq.EpqWarning, match="does not use production_rate"):
+        epq.sweep(eoq(), {"P": [100, 200]})
+    with pytest.warns(epq.EpqWarning) as caught:
+        epq.solve_batch(pd.DataFrame({"d": [100], "K": [25], "H": [9]}), variant="eoq.py", columns={"H": "H"})
+    said = " ".join(str(each.message) for each in caught)
+    assert '"H" is not the input h' in said
+    assert "does not use holding_cost" in said
 
 
 def test_a_letter_in_the_wrong_case_changes_no_input():

@@ -70,7 +70,7 @@ class TermReader:
                 return self.read(node.args[0]) ** Fraction(1, 2)
             case numeric.UnaryFunctionExpression() if node.getname() in FUNCTIONS:
                 return function_of(node.getname(), self.read(node.args[0]))
-            case numeric.Expr_ifExpression() if _is_rational(node):
+            case numeric.Expr_ifExpression() if _has_value_throughout(node):
                 return self._either(*node.args)
         return self._in_columns(node)
 
@@ -120,13 +120,18 @@ class TermReader:
         return False
 
 
-def _is_rational(node: Node) -> bool:
-    """Whether it has no function. A function's domain must hold only where its branch of an Expr_if is taken."""
-    if isinstance(node, numeric.PowExpression) and not (isinstance(node.args[1], Real) and node.args[1] % 1 == 0):
-        return False
-    if isinstance(node, numeric.UnaryFunctionExpression | numeric.MaxExpression | numeric.MinExpression):
-        return False
-    return all(map(_is_rational, getattr(node, "args", ())))
+def _has_value_throughout(node: Node) -> bool:
+    """But for poles. Otherwise a function's domain must hold only where its branch of an Expr_if is taken."""
+    match node:
+        case numeric.PowExpression(args=(base, Real() as exponent)):
+            is_safe = exponent % 1 == 0 or (_least_of(base) or 0.0) > 0
+        case numeric.UnaryFunctionExpression(args=(argument,)) if node.getname() in ("log", "sqrt"):
+            is_safe = (_least_of(argument) or 0.0) > 0
+        case numeric.UnaryFunctionExpression():
+            is_safe = node.getname() == "exp"
+        case _:
+            is_safe = not isinstance(node, numeric.PowExpression | numeric.MaxExpression | numeric.MinExpression)
+    return is_safe and all(map(_has_value_throughout, getattr(node, "args", ())))
 
 
 def _least_of(node: Node) -> float | None:

@@ -12,6 +12,7 @@ from epq_minlp.solvers.interval.program import AtPoints, Program
 _MET, _CLEAR = 2e-15, 1e-12
 _NEWTON_STEPS = 5
 _MOST_ITERATIONS = 40
+_MOST_RECOMPUTED = 8
 
 
 class Incumbent(NamedTuple):
@@ -31,9 +32,8 @@ def best_feasible(
         excess = at.excess + _margins(program) * at.sizes
         holds = (excess <= _MET * at.sizes).all(axis=0) & np.isfinite(at.profit)
         profits = np.where(holds, at.profit, -INF)
-        if profits.max() > beats:
-            beats = float(profits.max())
-            best = Incumbent(points[:, profits.argmax()], beats)
+        if better := _best_beyond_rounding(program, points, profits, beats):
+            best, beats = better, better.profit
         # After a first step onto the constraints, further ones hardly add to the profit.
         is_open = ~holds & np.isfinite(at.profit) & ((at.profit > beats) | (turn == 0))
         if turn == moves or not is_open.any():
@@ -43,6 +43,17 @@ def best_feasible(
         if not is_open.any():
             break
         points = moved[:, is_open]
+    return best
+
+
+def _best_beyond_rounding(program: Program, points: np.ndarray, profits: np.ndarray, beats: float) -> Incumbent | None:
+    """No plan wins by an error of rounding. As a rule, the first that is worked out again is as good as it seemed."""
+    best = None
+    for k in np.argsort(-profits, kind="stable")[:_MOST_RECOMPUTED]:
+        if profits[k] <= beats:
+            break
+        if (profit := program.sure_profit(points[:, k], float(profits[k]))) > beats:
+            best, beats = Incumbent(points[:, k], profit), profit
     return best
 
 

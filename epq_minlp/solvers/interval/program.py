@@ -7,6 +7,7 @@ import numpy as np
 
 from epq_minlp.rules.arithmetic import INF
 from epq_minlp.rules.formula import Constraint, Formula
+from epq_minlp.rules.precise import has_lost_digits, precise_terms
 from epq_minlp.rules.terms import Term
 from epq_minlp.solvers.interval.enclosures import enclose
 from epq_minlp.solvers.interval.points import values_at
@@ -88,6 +89,14 @@ class Program:
             factors = ([found[k].value for k in step.inputs] for step in self.steps.list if step.kind == "times")
             profit = np.where(np.any([np.isnan(u * v) for u, v in factors], axis=0), np.nan, profit)
         return AtPoints(profit, gradient, excess, normals, sizes)
+
+    def sure_profit(self, point: np.ndarray, rough: float) -> float:
+        """The profit that `at` gave one point, or less if rounding in the user's own terms has raised it."""
+        formula = self.formula
+        if formula.allows_zero_over_zero and not formula.costs:
+            return rough
+        precise = precise_terms([formula.profit], dict(zip(self.names, point, strict=True)).__getitem__)[formula.profit]
+        return min(rough, precise) if has_lost_digits(rough, precise) else rough
 
 
 def _range_of(constant: Term | None, missing: float) -> tuple[float, float]:

@@ -48,7 +48,7 @@ def named_problems(problems: Any, variant: Any = None) -> dict[str, Problem]:
 def problems_in(rows: Rows) -> dict[str, Problem]:
     """A row's problem is named after its `name`, its label or its position. All bad rows are reported at once."""
     frame = rows.frame
-    rows.warn_of_scrap()
+    rows.warn_of_idle_columns()
     label = next((header for header in frame if spell(header) in _LABELS and header not in rows.headers), None)
     named: dict[str, Problem] = {}
     faults: list[str] = []
