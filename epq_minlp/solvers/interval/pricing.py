@@ -19,11 +19,13 @@ from epq_minlp.solvers.interval.local import Incumbent, best_feasible, local_opt
 from epq_minlp.solvers.interval.maximising import first_plan, maximise
 from epq_minlp.solvers.interval.parts import Plant, taken_apart
 from epq_minlp.solvers.interval.program import Program
+from epq_minlp.solvers.interval.recovery import best_nearby
 from epq_minlp.solvers.interval.task import Maximum, Obstacle, Task
 
 #: Up to so many decisions, the plant as a whole is searched for plans; and for a proof, where prices leave a gap.
 _FOR_PLANS, _FOR_PROOFS = 200, 13
 _MOST_SAMPLES, _MOST_BRANCHES, _MOST_COMBINATIONS = 20, 30, 64
+_MOST_MOVES = 3
 #: No search ends on more products than this that terms tie together.
 _MOST_TIED = 4
 #: Two plans lie on different peaks if a decision differs by this share of the larger.
@@ -146,6 +148,7 @@ class _Pricing:
                 mixture = self._mixture_of(half) or branch.mixture
                 heapq.heappush(waiting, (-mixture.estimate, next(numbers), Branch(half, mixture)))
         self._round_off(waiting[0][2].mixture, thoroughly=True)
+        self._move_whole_numbers(waiting[0][2].mixture)
         return [branch for _, _, branch in sorted(waiting)]
 
     def _halves(self, branch: Branch) -> Iterator[Pool]:
@@ -176,6 +179,21 @@ class _Pricing:
             plans = [plan and polished(self.whole, plan) for plan in (*plans, local_optimum(self.whole, points[:, 0]))]
         for plan in filter(None, plans):
             self._offer(plan.point)
+
+    def _move_whole_numbers(self, mixture: Mixture) -> None:
+        """Of the best plan, for as long as that earns more."""
+        for _ in range(_MOST_MOVES):
+            plan = self.best
+            if not (plan and self.whole and self.whole.is_whole.any()):
+                return
+            if self._is_closed(mixture.estimate) or self.task.must_stop():
+                return
+            gap = mixture.estimate - plan.profit
+            near = best_nearby(self.parts, self.pool.is_equation, plan.point, mixture.prices, gap)
+            if near is not None and (allowed := best_feasible(self.whole, near[:, None])):
+                self._offer(polished(self.whole, allowed).point)
+            if self.best is plan:
+                return
 
     def _bound_of_all(self, leaves: list[Branch], usual: np.ndarray) -> float:
         """The highest of their bounds. Prices that were used before spare the proofs of the parts that are the same."""
