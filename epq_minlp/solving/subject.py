@@ -73,7 +73,7 @@ def subject_of(problem: Problem, request: Request, model: "PlantModel | None" = 
 def _read(problem: Problem, request: Request, model: "PlantModel | None") -> tuple["Rules | None", float]:
     from epq_minlp.formulation.extended import rules_of
     from epq_minlp.formulation.reading.rules import read_rules
-    from epq_minlp.rules.survey import surveyed
+    from epq_minlp.rules.sampled_start import with_sampled_start
 
     with using_pyomo():
         started = time.perf_counter()
@@ -81,7 +81,7 @@ def _read(problem: Problem, request: Request, model: "PlantModel | None") -> tup
             with Deadline(request.time_limit).enforced(GRACE), breakable_in_time():
                 formulation = request.formulation or "lifted"
                 rules = rules_of(problem, formulation, request.extensions) if model is None else read_rules(model)
-                rules = surveyed(rules) if rules and rules.items else rules
+                rules = with_sampled_start(rules) if rules and rules.items else rules
         except Stopped:
             if is_stopped():
                 raise

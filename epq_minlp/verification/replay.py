@@ -32,12 +32,12 @@ def replayed(
     machine: MachineSchedule, products: Sequence[Product], results: Sequence[ProductResult]
 ) -> MachineSchedule:
     """The schedule with its idle time and its stocks. Raises Rejected if it does not deliver these results."""
-    hair, runs = _TIME_TOLERANCE * machine.period, sorted(machine.runs, key=lambda run: (run.setup_start, run.end))
+    leeway, runs = _TIME_TOLERANCE * machine.period, sorted(machine.runs, key=lambda run: (run.setup_start, run.end))
     starts, ends = np.array([(run.setup_start, run.end) for run in runs]).reshape(-1, 2).T
-    if (clashes := ends > np.append(starts[1:], starts[:1] + machine.period) + hair).any():
+    if (clashes := ends > np.append(starts[1:], starts[:1] + machine.period) + leeway).any():
         raise Rejected(f"a run of {quote(runs[clashes.argmax()].product)} overlaps the next")
     # Stock rises only while a lot is made or reworked, so the total can only peak where one of those ends.
-    corners = np.append(ends, [run.rework_start for run in runs]) + hair
+    corners = np.append(ends, [run.rework_start for run in runs]) + leeway
     by_product, paths, space = runs_by_product(runs), {}, 0 * corners
     for product, result in zip(products, results, strict=True):
         own, p = by_product.pop(result.name, []), Parameters.of(product)
@@ -55,7 +55,7 @@ def replayed(
         idle=max(machine.period - float(np.sum(ends - starts)), 0.0),
         peak_stock=float(np.max(sum(np.maximum(path.at(corners), 0.0) for path in paths.values()), initial=0.0)),
         peak_space=float(space.max(initial=0.0)),
-        opening_stock={name: float(path.at(np.array([-hair]))[0]) for name, path in paths.items()},
+        opening_stock={name: float(path.at(np.array([-leeway]))[0]) for name, path in paths.items()},
     )
 
 
@@ -73,14 +73,14 @@ def _columns(runs: Sequence[Run]) -> np.ndarray:
 def _fault_in(runs: Sequence[Run], p: Parameters, result: ProductResult, period: float) -> str | None:
     if not runs:
         return "there is demand but no run" if result.demand else None
-    (setup, start, rework, end, Q), hair = _columns(runs), _TIME_TOLERANCE * period
+    (setup, start, rework, end, Q), leeway = _columns(runs), _TIME_TOLERANCE * period
     speed = p.P if np.isnan(p.rework_speed) else p.rework_speed
     faults = {
-        "a setup is cut short": start - setup < p.setup_time - hair,
-        "a run does not last as long as its lot takes": np.abs(rework - start - Q / p.P) > hair,
-        "a rework does not last as long as the defects take": np.abs(end - rework - p.R * Q / speed) > hair,
+        "a setup is cut short": start - setup < p.setup_time - leeway,
+        "a run does not last as long as its lot takes": np.abs(rework - start - Q / p.P) > leeway,
+        "a rework does not last as long as the defects take": np.abs(end - rework - p.R * Q / speed) > leeway,
         "a lot is not of the lot size": np.abs(Q - float(result.lot_size)) > 1e-9 * Q,
-        "the runs are not evenly spaced": np.abs(np.diff(start) - period / len(runs)) > hair,
+        "the runs are not evenly spaced": np.abs(np.diff(start) - period / len(runs)) > leeway,
         "the runs do not meet the demand": abs(np.sum(_yields(p, Q)) - result.demand * period) > 1e-9 * Q.sum(),
     }
     return next((fault for fault, is_so in faults.items() if np.any(is_so)), None)

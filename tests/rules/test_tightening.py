@@ -37,7 +37,7 @@ relations = st.tuples(st.sampled_from(FORMULAS), st.sampled_from(["<=", ">=", "c
 @given(
     products(5), st.integers(1, 10**5), st.floats(0, 1), st.floats(0, 1), st.lists(relations, min_size=1, max_size=3)
 )
-def test_the_survey_keeps_every_plan_that_meets_the_rules_and_reaches_the_floor(v, Q, depth, load, chosen):
+def test_the_paving_keeps_every_plan_that_meets_the_rules_and_reaches_the_floor(v, Q, depth, load, chosen):
     D = 0.999 * load * min(v["a"], (1 - v["R"]) * v["P"])
     B = math.floor(depth * use(v, Q, 0, D)["space"])
     model = epq.build_model(problem_of(v))

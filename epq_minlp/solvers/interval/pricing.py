@@ -153,13 +153,13 @@ class _Pricing:
 
     def _halves(self, branch: Branch) -> Iterator[Pool]:
         """Of the part whose mixed columns lie on different peaks and differ most in profit."""
-        torn = [
+        between_peaks = [
             (float(np.ptp(mixed.profits)), k, spread.argmax())
             for k, mixed in enumerate(branch.mixture.mixed)
             if (spread := _distances(mixed.points, mixed.points[:, :1]).max(axis=1)).max() > _APART
         ]
-        if torn:
-            _, k, decision = max(torn)
+        if between_peaks:
+            _, k, decision = max(between_peaks)
             values = branch.mixture.mixed[k].points[decision]
             cut = (3 * values.min() + values.max()) / 4
             is_whole = self.parts[k].program.is_whole[decision]

@@ -16,7 +16,7 @@ _USUAL = 0.25
 
 
 @np.errstate(all="ignore")
-def surveyed(rules: Rules) -> Rules:
+def with_sampled_start(rules: Rules) -> Rules:
     """The rules with a start and a yardstick, by seeded random steps. Each product is taken as if it were alone."""
     random = np.random.default_rng(0)
     columns = rules.decisions
