@@ -68,11 +68,12 @@ def _percent(share: float) -> str:
 
 def shortfalls(result: Benchmark, again: Again | None = None) -> list[list[str]]:
     """Lines on the paper's algorithm, and on each of the user's methods. The first of each sums it up."""
-    titles = {"enumeration": "The paper's algorithm"} | {name: name for name in result.setup.get("methods", ())}
-    return [lines for solver, title in titles.items() if (lines := _how_it_fares(result.runs, solver, title, again))]
+    paper = _how_it_fares(result.runs, "enumeration", again, is_baseline=True)
+    methods = [_how_it_fares(result.runs, name, again) for name in result.setup.get("methods", ())]
+    return [lines for lines in (paper, *methods) if lines]
 
 
-def _how_it_fares(runs: pd.DataFrame, solver: str, title: str, again: Again | None) -> list[str]:
+def _how_it_fares(runs: pd.DataFrame, solver: str, again: Again | None, is_baseline: bool = False) -> list[str]:
     own = runs[runs["solver"] == solver]
     if own.empty or len(own) == len(runs):
         return []
@@ -87,6 +88,7 @@ def _how_it_fares(runs: pd.DataFrame, solver: str, title: str, again: Again | No
     }
     parts = [words.format(f"{count:,}") for words, count in counts.items() if count]
     listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    title = "The paper's algorithm" if is_baseline else solver
     lines = [f"{title} {listed} of the {len(own):,} problems."]
     if len(short):
         lines.append(f"Its median shortfall there is {_percent(short['relative_shortfall'].median())}. The worst:")
@@ -95,7 +97,7 @@ def _how_it_fares(runs: pd.DataFrame, solver: str, title: str, again: Again | No
             for row in short.head(_WORST_SHOWN).itertuples()
         ]
         lines += table(worst, "<>><")
-    if len(failed) and solver != "enumeration":
+    if len(failed) and not is_baseline:
         lines.append("The first without a policy:")
         lines += table(
             [(f"problem {row.problem}", str(row.reason)) for row in failed.head(_FAILURES_SHOWN).itertuples()], "<<"
