@@ -4,7 +4,7 @@ import inspect
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass, is_dataclass, replace
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -110,7 +110,10 @@ class Model(ProductTable):
         from epq_minlp.files.model_file import changes_after_reading, read_model
 
         changes = changes_of(self.changes)
-        problem, sources = read_model(self.path, self.table_options(), changes, used_column, self.variant)
+        problem, file = read_model(self.path, self.table_options(), changes, used_column, self.variant)
+        sources = [*file.sources, *file.variant.files]
+        #: How the model's own tables were read.
+        self.options = file.options
         changes = changes_after_reading(changes)
         try:
             return problem.replace(changes) if changes else problem, sources
@@ -211,17 +214,13 @@ class Policy:
     ] = None
 
     def read(self, model: Model, problem: "Problem") -> dict[str, Any] | None:
-        from epq_minlp.model.problem import is_own, variant_in
+        from epq_minlp.model.problem import is_own
         from epq_minlp.model.solution import POLICY_KEYS
 
         given = {key: value for key in POLICY_KEYS if (value := getattr(self, key)) is not None}
         given |= pairs(self.decision, "--decision", "shipments=3")
         if self.table and not given:
-            from epq_minlp.files.tables.policies import read_policies
-            from epq_minlp.studies.results import Columns
-
-            decisions = Columns.of(variant_in(problem), problem.integer, [problem]).decisions
-            return read_policies(self.table, TableOptions(None, model.decimal, model.encoding), decisions)
+            return _policy_in(self.table, model, problem)
         if self.table or (given and not is_own(problem) and given.keys() != set(POLICY_KEYS)):
             raise InputError("give all of --lot-size, --backorder-level and --price, or else --policy TABLE alone.")
         return given or None
@@ -229,6 +228,24 @@ class Policy:
     @property
     def files(self) -> list[Path]:
         return [self.table] if self.table else []
+
+
+def _policy_in(table: Path, model: Model, problem: "Problem") -> dict[str, Any]:
+    """It is read as the model's `current` would be."""
+    from epq_minlp.files.tables.policies import policy_rows
+    from epq_minlp.model.current import by_decision, read_current
+    from epq_minlp.model.problem import variant_in
+    from epq_minlp.studies.results import Columns
+
+    variant = variant_in(problem)
+    decisions = Columns.of(variant, problem.integer, [problem]).decisions
+    rows, _ = policy_rows(table, replace(model.options, sheet=None), variant, decisions)
+    if not any(row.keys() & set(decisions) for row in rows):
+        raise InputError(f"{table}: there is no column for a decision. Add those of {', '.join(decisions)}.")
+    try:
+        return by_decision(read_current(rows, problem.names, variant) or {})
+    except InputError as error:
+        raise error.at(str(table)) from None
 
 
 def with_groups(command: Callable[..., int]) -> Callable[..., int]:

@@ -105,7 +105,7 @@ def evaluate(model: Model, policy: Policy, solving: OneSolver, output: PlottedOu
         _draw(problem, best if is_marked else current, current if is_marked else None, request, output)
         return 0 if current.has_policy else 1
 
-    work = partial(evaluate_request, problem, given or {}, solving.solver, request)
+    work = partial(evaluate_request, problem, given or {}, solving.solver, request, is_stored=bool(policy.table))
     return even_if_stopped(partial(interruptible, work, request.verbose), present)
 
 

@@ -36,14 +36,18 @@ class AgainstToday:
             return None
         from epq_minlp.studies.gains import gains_of
         from epq_minlp.studies.given_policy import policy_or_current, price_today
+        from epq_minlp.studies.older_policy import up_to_date
 
         try:
             today = price_today(self.subject(), None, self.request)
         except InputError as error:
             note(f"Warning: The plan is not compared with current: {error.faults[0]}")
             return None
-        assert today
-        return gains_of(self.problem, today, self.plan, policy_or_current(self.subject(), None), self.column)
+        given = policy_or_current(self.subject(), None)
+        assert today and given
+        for remark in up_to_date(self.problem, given)[1]:
+            note(f"Warning: {remark}")
+        return gains_of(self.problem, today, self.plan, given, self.column)
 
     def blocks(self) -> list[list[str]]:
         if self.gains is None:

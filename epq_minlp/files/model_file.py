@@ -69,11 +69,10 @@ def read_model(
     changes: Mapping[str, Any] | None = None,
     used_column: str | None = None,
     variant: Any = None,
-) -> tuple[Problem, list[Path]]:
-    """The problem, and the files that it was read from. `changes`, those of --set, fill in what a product lacks."""
+) -> tuple[Problem, "ModelFile"]:
+    """The problem, and what it was read from. `changes`, those of --set, fill in what a product lacks."""
     file = ModelFile(path, options, changes or {}, variant)
-    problem = file.problem(file.product_entries(used_column))
-    return problem, [*file.sources, *file.variant.files]
+    return file.problem(file.product_entries(used_column)), file
 
 
 def changes_after_reading(changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -232,11 +231,11 @@ class ModelFile:
         current = self.top.get("current")
         if not isinstance(current, str):
             return current
-        from epq_minlp.files.tables.policies import current_rows
+        from epq_minlp.files.tables.policies import policy_rows
 
         with self.noting():
             options = self.options if current == self.top.get("products") else replace(self.options, sheet=None)
-            rows, headers = current_rows(self._table(current), options, self.variant)
+            rows, headers = policy_rows(self._table(current), options, self.variant)
             self._headers += headers
             return rows
         return None

@@ -126,7 +126,8 @@ def ways_of(products: Sequence[Product], alternatives: Sequence[Alternative], ti
     for each in alternatives:
         try:
             if each.name not in positions:
-                raise InputError(f"there is no product {quote(each.name)}. {suggest(each.name, positions)}")
+                mend = f"If it is gone, delete its row among the alternatives. {suggest(each.name, positions)}"
+                raise InputError(f"there is no product {quote(each.name)}. {mend}")
             product = _made_in(each, products[positions[each.name]], columns, time)
             ways.append(Way(positions[each.name], product, each.alternative, each.fixed_cost))
         except InputError as error:

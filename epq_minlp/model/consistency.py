@@ -189,7 +189,8 @@ def suspicions(values: Mapping[str, Any]) -> Iterator[Finding]:
         _has_endless_setup(values),
         lambda: (
             f"setup_time is {show(values['setup_time'])} of the model's unit of time, longer than any sensible "
-            'cycle. If it is in minutes or hours, add time to the model file and write the unit, as in "45 min".'
+            'cycle. If it is in minutes or hours, write the unit, as in "45 min" or the header "Setup (min)". '
+            "A model file with time converts that."
         ),
     )
     X = values.get("scrap_rate", math.nan)

@@ -9,8 +9,9 @@ from epq_minlp.model import fields
 from epq_minlp.model.alternatives import LABEL
 from epq_minlp.model.resources import label_of
 from epq_minlp.model.solution import POLICY_KEYS, SYMBOLS, Solution, policy_in
+from epq_minlp.model.units import plain_number
 from epq_minlp.model.variant import Variant
-from epq_minlp.numerals import show, to_number
+from epq_minlp.numerals import show
 
 Current = dict[str, dict[str, Any]]
 _BY_SYMBOL = {symbol: key for key, symbol in SYMBOLS.items()}
@@ -94,7 +95,7 @@ def _read_row(row: object, names: Sequence[str], variant: Variant) -> tuple[str,
         raise InputError(*(f"{key} is missing. Add it." for key in missing))
 
     name = label_of(cells.pop("name"))
-    decisions = {key: label_of(x) if key == LABEL else to_number(x, key) for key, x in cells.items()}
+    decisions = {key: label_of(x) if key == LABEL else plain_number(x, key) for key, x in cells.items()}
     if not variant.is_own and not 0 <= (price := float(decisions["price"])) < math.inf:
         raise InputError(f"price is {show(price)}, but must be 0 or more, and finite.")
     return name, decisions

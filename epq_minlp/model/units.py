@@ -1,6 +1,7 @@
 """Units as people write them in a header or after a number: pcs/h, min, %/yr, per month."""
 
 import re
+from contextlib import suppress
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -44,7 +45,7 @@ _PERCENT = {"%", "percent", "pct"}
 _PIECES = {"pc", "pcs", "pce", "piece", "pieces", "unit", "units", "ea", "each", "part", "parts", "item", "items"}
 _PIECES |= {"stk", "st", "stück", "qty", "u", "1"}
 _SETUPS = {"setup", "lot", "batch", "run", "order", "changeover"}
-_FILLERS = {"in", "of", "share", "fraction", "-", "calendar"}
+_FILLERS = {"in", "of", "share", "fraction", "-", "calendar", "avg", "average", "mean"}
 _MEASURE = re.compile(r"\s*([+-]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*((?![eE][+-]?\d)[^\d\s.,_].*?)\s*")
 
 
@@ -58,13 +59,19 @@ class Unit(NamedTuple):
     is_per_setup: bool = False
 
 
+def typed_words(text: str) -> list[str]:
+    """In lower case. One such as monthly stays as it is."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text).lower()
+    text = re.sub(r"\bp\.\s?a\.?", " yearly ", text)
+    text = re.sub(r"\bp\.\s?m\b\.?", " monthly ", text)
+    text = re.sub(r"\bp/(?=\w)", "/", text)
+    words = re.findall(r"[^\W_]+|[%/]|[^\w\s.,:*·×()\[\]]", text)
+    return ["/" if word in ("per", "pro") else word for word in words]
+
+
 def words_of(text: str) -> list[str]:
     """In lower case, with "/" for each way of saying per."""
-    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text)
-    text = re.sub(r"\bp\.\s?a\.?|\bp/(?=\w)", lambda found: "/" if found[0] == "p/" else "/year", text.lower())
-    text = re.sub(r"\bp\.\s?m\b\.?", "/month", text)
-    words = re.findall(r"[^\W_]+|[%/]|[^\w\s.,:*·×()\[\]]", text)
-    said = (["/", PER_SPAN[word]] if word in PER_SPAN else ["/" if word in ("per", "pro") else word] for word in words)
+    said = (["/", PER_SPAN[word]] if word in PER_SPAN else [word] for word in typed_words(text))
     return [word for part in said for word in part]
 
 
@@ -96,6 +103,17 @@ def measure_in(value: object) -> tuple[float, str] | None:
     """The number and the unit of a text such as "45 min". A percentage alone is a number."""
     found = _MEASURE.fullmatch(value) if type(value) is str else None
     return (to_number(found[1], ""), found[2]) if found and found[2] != "%" else None
+
+
+def plain_number(value: object, name: str) -> float:
+    """One that is never converted. It may say that it is pieces or money, but no more."""
+    if (measure := measure_in(value)) is None:
+        return to_number(value, name)
+    with suppress(InputError):
+        unit = read_unit(measure[1])
+        if not (unit.span or unit.is_percent):
+            return measure[0]
+    raise InputError(f"{name} is {quote(value)}, but that unit cannot be converted here. Give it in pieces or money.")
 
 
 def span_after_per(text: str) -> str | None:

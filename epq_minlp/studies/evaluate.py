@@ -46,11 +46,12 @@ def evaluate(
 
 
 def evaluate_request(
-    problem: Problem, policy: Mapping[str, Values], solver: SolverGiven, request: Request
+    problem: Problem, policy: Mapping[str, Values], solver: SolverGiven, request: Request, is_stored: bool = False
 ) -> tuple[Solution, Solution]:
-    """The given policy, and the best one."""
+    """The given policy, and the best one. One that `is_stored` may be older than the model, as `current` may."""
     subject = subject_of(problem, request)
-    current = price_policy(subject, policy, request) if policy else price_today(subject, policy, request)
+    price = price_policy if policy and not is_stored else price_today
+    current = price(subject, policy, request)
     assert current
     raise_if_stopped()
     run = quickest_run(subject, request) if solver is None else gather(request.registry[solver], subject, request)

@@ -20,12 +20,13 @@ from epq_minlp.model.problem import Problem, has_choices, is_own, pools_in, rebu
 from epq_minlp.model.resources import label_of
 from epq_minlp.model.solution import GIVEN, POLICY_KEYS, THE_POLICY, Solution, Status
 from epq_minlp.model.variant import LOT_MULTIPLES
-from epq_minlp.numerals import is_number, show, to_number
+from epq_minlp.numerals import show, to_number
 from epq_minlp.rules.plant_choices import COST
 from epq_minlp.solving.request import Request
 from epq_minlp.solving.subject import Subject, subject_of
 from epq_minlp.studies import breaches
 from epq_minlp.studies.breaches import Breach
+from epq_minlp.studies.older_policy import up_to_date
 from epq_minlp.verification.choices import with_choices
 from epq_minlp.verification.conclusion import conclude, showing, without_policy
 from epq_minlp.verification.evidence import Evidence, Policy
@@ -82,7 +83,7 @@ def price_today(subject: Subject, policy: Mapping[str, Values] | None, request: 
         return None
     problem, named = subject.problem, [x for key, x in policy.items() if isinstance(x, Mapping) and key != LABEL]
     new = [name for name in problem.names if named and not any(name in values for values in named)]
-    policy, notes = at_fixed_prices(problem, policy)
+    policy, notes = up_to_date(problem, policy)
     if not new or len(new) == len(problem.products):
         today = price_policy(subject, policy, request)
         return replace(today, warnings=[*today.warnings, *notes])
@@ -98,17 +99,6 @@ def price_today(subject: Subject, policy: Mapping[str, Values] | None, request: 
     brief = replace(request, extensions=[])
     today = price_policy(subject_of(older, brief), {key: x for key, x in policy.items() if key != LABEL}, brief)
     return replace(today, warnings=[*today.warnings, *notes])
-
-
-def at_fixed_prices(problem: Problem, policy: Mapping[str, Any]) -> tuple[Mapping[str, Any], list[str]]:
-    """A fixed demand's price is an input. If it has changed since an earlier plan, that is no gain of this one."""
-    prices = policy.get("price")
-    fixed = {str(each.name): each.max_price or 0.0 for each in problem.products if each.demand_curve == "fixed"}
-    if not isinstance(prices, Mapping) or is_own(problem):
-        return policy, []
-    moved = {name: price for name, price in fixed.items() if is_number(prices.get(name)) and prices[name] != price}
-    note = f"{listed(list(moved))}: the fixed price is not that of the current policy, which is counted at the new one."
-    return {**policy, "price": {**prices, **moved}}, [note] if moved else []
 
 
 def price_policy(subject: Subject, policy: Mapping[str, Values], request: Request) -> Solution:

@@ -20,7 +20,8 @@ from epq_minlp.solving.solve import solve_subject
 from epq_minlp.solving.subject import Subject, subject_of
 from epq_minlp.studies.evaluate import is_as_good
 from epq_minlp.studies.gains import gains_of
-from epq_minlp.studies.given_policy import at_fixed_prices, policy_or_current, price_today, remarks_on
+from epq_minlp.studies.given_policy import policy_or_current, price_today, remarks_on
+from epq_minlp.studies.older_policy import up_to_date
 from epq_minlp.studies.printable import as_printed, schedule_as_printed
 from epq_minlp.uncertainty.assessment import assess, outlook_of
 from epq_minlp.uncertainty.result import Risk
@@ -135,13 +136,15 @@ def write_report(
         assert findings.subject
         deadline = Deadline(max(findings.deadline.left(_GRACE), _LEAST_TO_DRAW))
         gains, given = None, policy_or_current(findings.subject, current)
+        counted = up_to_date(problem, given)[1] if given else []
         if findings.today and solution.products:
             gains = gains_of(problem, findings.today, solution, given, to_schedule[0] if to_schedule else None)
+        remarks = [*counted, *remarks_on(findings.today)]
         for path in workbooks:
             runs = schedule_sheets(problem, solution) if to_schedule else {}
             write_tables(path, changes_sheet(gains) | runs | solution_sheets(problem, solution))
         if not pages:
-            return _noting(solution, remarks_on(findings.today))
+            return _noting(solution, remarks)
 
         if to_schedule:
             printed = schedule_as_printed(problem, solution, request)
@@ -149,12 +152,11 @@ def write_report(
             printed = as_printed(findings.subject, solution, request)
         risk = findings.risk and replace(findings.risk, printed=printed.products)
         extras = extras_of(problem, printed, findings.today, request, risk, deadline)
-        counted = at_fixed_prices(problem, given)[1] if gains and given else []
         shown = _noting(printed, [*counted, *extras.notes])
         page = page_of(problem, shown, findings.today, gains, request, units, risk, to_schedule, extras)
         for path in pages:
             write_text(path, page)
-        return _noting(solution, [*remarks_on(findings.today), *(risk.warnings if risk else ()), *extras.notes])
+        return _noting(solution, [*remarks, *(risk.warnings if risk else ()), *extras.notes])
 
     try:
         solution = interruptible(work, request.verbose)

@@ -11,8 +11,9 @@ from epq_minlp.errors import InputError
 from epq_minlp.files.tables.guesses import LINE, WORKING_HOURS, Guess
 from epq_minlp.files.tables.header_units import unit_in
 from epq_minlp.model import fields
-from epq_minlp.model.time import RATES, WORKING_RATES, WORKING_TIMES
-from epq_minlp.model.units import DAYS, read_unit
+from epq_minlp.model.solution import POLICY_KEYS
+from epq_minlp.model.time import TIMED, WORKING_RATES, WORKING_TIMES
+from epq_minlp.model.units import DAYS, read_unit, words_of
 from epq_minlp.model.variant import REWORK, SCRAP
 
 _HEAD = """\
@@ -25,6 +26,13 @@ _NEEDED = {
     "setup_cost": (),
     "unit_cost": (),
     "carrying_rate": ("holding_cost", "storage_cost"),
+}
+#: Words of headers that are worth a second look, and what to do about such a column.
+_TELLING = {
+    ("yield", "fpy", "ftq", "good", "ausbeute"): "the rest to 100% would be a column of scrap_rate or defect_rate",
+    ("reject", "rejects", "waste", "loss", "losses", "shrinkage"): "it may be scrap_rate, or defect_rate if reworked",
+    ("oee", "efficiency", "uptime", "availability"): "count it in the production_rate or in the working_hours",
+    ("%", "pct", "percent"): "if this share is one of the model's fields, name that",
 }
 
 
@@ -94,8 +102,10 @@ def _column(guess: Guess, is_price: bool, has_current: bool) -> str:
         remark = "a fixed demand sells at its max_price" if is_price else ""
     elif role in ("lot_size", "backorder_level") and not has_current:
         held = None
-    elif role in (*WORKING_RATES, *WORKING_TIMES, *RATES):
-        remark = _on_its_unit(header, role)
+    elif role is None:
+        remark = _on_leaving_out(header)
+    if held and role and role in (*fields.FIELDS, *POLICY_KEYS):
+        remark = _on_its_unit(header, role) or remark
     if is_second:
         held, remark = None, f"or is this {role}?"
     return f"  {_quoted(header)}: {held or 'ignore'}" + (f"  # {remark}" if remark else "")
@@ -106,9 +116,18 @@ def _on_its_unit(header: str, role: str) -> str:
     try:
         has_span = read_unit(unit_in(header, role)).span is not None
     except InputError:
-        return f"CHECK: its unit is not known; give one that is, as in {role} ({example})"
+        mend = f"give one that is, as in {role} ({example})" if role in TIMED else "convert the column"
+        return f"CHECK: its unit is not known; {mend}"
+    if role not in TIMED:
+        return f"CHECK: {role} takes no unit of time; convert the column" if has_span else ""
     taken = "in years" if role in WORKING_TIMES else "per year"
     return "" if has_span else f"CHECK: taken to be {taken}; or write {role} ({example})"
+
+
+def _on_leaving_out(header: str) -> str:
+    """For a column that fits no field, but speaks of something that a plan depends on."""
+    words = set(words_of(header))
+    return next((f"CHECK: not used; {advice}" for signs, advice in _TELLING.items() if words & set(signs)), "")
 
 
 def _defaults(headers: dict[str, str], is_fixed: bool, missing: list[str]) -> list[str]:

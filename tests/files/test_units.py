@@ -118,6 +118,11 @@ def test_it_reads_the_same_however_it_was_saved(export, name):
         ("Setup (days)", 2, "setup_time", "", 2 / 365),
         ("Setup", "45 min", "setup_time", "", 0.75 / 2000),
         ("Monthly demand", 40, "demand_intercept", "a", 480),
+        ("Avg monthly demand", 40, "demand_intercept", "a", 480),
+        ("Demand per month (avg)", 40, "demand_intercept", "a", 480),
+        ("Monthly demand (pcs/month)", 40, "demand_intercept", "a", 480),
+        ("Monthly carrying rate %", 2, "carrying_rate", "H", 0.24),
+        ("Pcs per pallet", 20, "lot_multiple", "", 20),
         ("Demand/wk", 7, "demand_intercept", "a", 365),
         ("Rework in %", 8, "defect_rate", "R", 0.08),
         ("Carrying (% per month)", 2, "carrying_rate", "H", 0.24),
@@ -133,6 +138,8 @@ def test_a_unit_is_converted(header, cell, field, symbol, expected):
     [
         ("Rate (pcs/shift)", 2, "production_rate", "P", {}, 'not known, because of "shift"'),
         ("Cost per 100", 2, "unit_cost", "C", {}, "not known"),
+        ("MOQ (kg)", 2, "min_lot", "", {}, "not known"),
+        ("Monthly demand kg", 2, "demand_intercept", "a", {}, "not known"),
         ("Setup cost (kEUR)", 2, "setup_cost", "K", {}, "not known"),
         ("Cost (EUR/h)", 2, "setup_cost", "K", {}, "takes no unit of time"),
         ("Setup (min)", 45, "setup_time", "", {"time": "year"}, "no working_hours"),
@@ -291,3 +298,10 @@ def test_a_demand_that_is_not_fitted_is_by_the_year_like_the_fits():
 
 def test_an_export_without_a_model_file_is_pointed_to_init(cli):
     assert "epq init --from" in cli("solve", "models/parts.csv", status=2).stderr
+
+
+def test_init_marks_a_lot_in_other_units_and_a_yield_that_it_leaves_out(cli):
+    Path("e.csv").write_text("SKU,Price,Lot size (kg),Yield %,Family\nx,5,200,94,a\n")
+    cli("init", "--from", "e.csv")
+    marked = [line.split(":")[0].strip() for line in Path("model.yml").read_text().splitlines() if "# CHECK" in line]
+    assert marked == ["Lot size (kg)", "Yield %"]

@@ -14,39 +14,72 @@ from epq_minlp.files.tables.options import TableOptions
 from epq_minlp.files.tables.sources import Source
 from epq_minlp.model import fields
 from epq_minlp.model.percentages import is_change
+from epq_minlp.model.solution import POLICY_KEYS, SYMBOLS
 from epq_minlp.model.time import TIMED, WORKING_RATES
-from epq_minlp.model.units import SPANS, Unit, read_unit, words_of
+from epq_minlp.model.units import PER_SPAN, SPANS, Unit, read_unit, typed_words, words_of
 
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
-#: These count things, in whatever way the plant does.
-_COUNTS = ("min_lot", "max_lot", "lot_multiple", "max_backorders", "unit_space", *fields.LIMIT_KEYS)
+#: These are measured in whatever way the plant does.
+_OWN_MEASURES = ("unit_space", "space", "budget")
+_IN_PIECES = ("lot_size", "backorder_level", "min_lot", "max_lot", "lot_multiple", "max_backorders")
 _SHARES = ("carrying_rate", "capacity", *(name for name, field in fields.FIELDS.items() if field.is_share))
 _SCALES = ("k", "thousand", "thousands", "keur", "teur", "kusd", "000", "000s", "cent", "cents", "ct", "mio")
+#: Words that are a unit even without brackets.
+_NO_PIECES = (
+    *("kg", "kgs", "tons", "tonnes", "lb", "lbs", "litres", "liters", "metres", "meters"),
+    *("pallets", "boxes", "cartons", "cases", "packs", "dozen", "dozens"),
+)
 
 
 def unit_in(header: str, field: str) -> str:
     """What stands in brackets, and else the words that speak of a unit: "Demand per month" has "/month"."""
     header = normalize("NFKC", header)
-    own = {field, *(symbol for symbol, name in fields.SYMBOLS.items() if name == field)}
+    own = {field, SYMBOLS.get(field), *(symbol for symbol, name in fields.SYMBOLS.items() if name == field)}
     inside = [text.strip() for text in _BRACKETS.findall(header) if not {text.strip(), fields.spell(text)} & own]
     stem = _BRACKETS.sub(" ", header)
-    words = [] if fields.spell(stem) == field or len(stem.strip()) == 1 else words_of(stem)
-    before, after = (words[: words.index("/")], words[words.index("/") :]) if "/" in words else (words, [])
-    spans = [word for word in before if field in TIMED and word in SPANS and word not in ("a", "w", "q", "y")]
-    marks = [word for word in before if word in ("%", "pct", "percent")]
-    marks += [word for word in (*before, *after[2:]) if field not in _COUNTS and word in _SCALES]
-    counts = [word for word in before if word.isdigit() and spans]
-    # In "Monthly demand", the words after the span are no part of the unit.
-    after = after[:2] if after and not before else after
-    said = " ".join([*marks, *counts, *spans, *after]).replace("/ ", "/")
-    text = " ".join([*inside, said]).strip()
-    if (
-        field in WORKING_RATES and "time" in words and text and "/" not in words_of(text)
-    ):  # A cycle time is for a piece.
-        return f"{text}/pc"
-    if field in _COUNTS:
-        return " ".join(word for word in words_of(text) if word == "%" or (word in SPANS and len(word) > 3))
+    words = [] if fields.spell(stem) == field or len(stem.strip()) == 1 else _with_span_last(stem, " ".join(inside))
+    text = " ".join([*inside, _unit_among(words, field)]).strip()
+
+    if field in WORKING_RATES and "time" in words and text and "/" not in words_of(text):
+        return f"{text}/pc"  # A cycle time is for a piece.
+    if field in _OWN_MEASURES:
+        return " ".join(word for word in words_of(text) if word == "%" or _is_spelt_out_span(word))
+    if field in _IN_PIECES:  # Pieces per lot or per pallet are pieces.
+        counted, divisors = _split_at_per(words_of(text))
+        return text if SPANS.keys() & set(divisors) else " ".join(counted)
     return text
+
+
+def _with_span_last(stem: str, bracketed: str) -> list[str]:
+    """So that "Avg monthly demand" reads as "avg demand / month". A span that the brackets repeat is left out."""
+    words = typed_words(stem)
+    repeated = {SPANS.get(word) for word in words_of(bracketed)}
+    spans = [PER_SPAN[word] for word in words if word in PER_SPAN and PER_SPAN[word] not in repeated]
+    return [*(word for word in words if word not in PER_SPAN), *(word for span in spans for word in ("/", span))]
+
+
+def _unit_among(words: list[str], field: str) -> str:
+    before, after = _split_at_per(words)
+    if field in TIMED:
+        spans = [word for word in before if word in SPANS and word not in ("a", "w", "q", "y")]
+    else:
+        spans = [word for word in before if field in _IN_PIECES and _is_spelt_out_span(word)]
+    marks = [word for word in before if word in ("%", "pct", "percent")]
+    marks += [word for word in (*before, *after[2:]) if word in (*_SCALES, *_NO_PIECES)]
+    counts = [word for word in before if word.isdigit() and (spans or word in ("100", "1000"))]
+    # In "Per month demand", the words after the span are no part of the unit.
+    after = after if before else after[:2]
+    return " ".join([*marks, *counts, *spans, *after]).replace("/ ", "/")
+
+
+def _split_at_per(words: list[str]) -> tuple[list[str], list[str]]:
+    k = words.index("/") if "/" in words else len(words)
+    return words[:k], words[k:]
+
+
+def _is_spelt_out_span(word: str) -> bool:
+    """The min of "Min lot" is none."""
+    return word in SPANS and len(word) > 3
 
 
 class ColumnUnits:
@@ -72,7 +105,9 @@ class ColumnUnits:
                 unit = Unit(is_percent="%" in text)
             if unit.is_percent and self._is_in_percent(header, field, options, warn):
                 self.percent[header] = field
-            if unit.span or unit.is_per_setup:
+            if unit.span and field in POLICY_KEYS and options.has_time:
+                faults.append(f"the column {quote(header)}: {field} takes no unit of time. Convert the column.")
+            if unit.span or (unit.is_per_setup and field not in _IN_PIECES):
                 self.of_time[header] = re.sub(r"(?i)%|\b(pct|percent)\b", "", text).strip()
             if unit.span and not options.has_time:
                 warn(
@@ -85,7 +120,7 @@ class ColumnUnits:
 
     def _is_in_percent(self, header: str, field: str, options: TableOptions, warn: Callable[[str], None]) -> bool:
         """Before a model could have units, shares stood under such headers too."""
-        if field in fields.FIELDS and field not in _SHARES:
+        if field in (*fields.FIELDS, *POLICY_KEYS) and field not in _SHARES:
             if options.has_time:
                 raise InputError(f"the column {quote(header)} is in percent, but {field} is no share. Check the field.")
             warn(f"the column {quote(header)} is in percent, but {field} is no share, so that is not applied.")

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 from unicodedata import normalize
 
 from epq_minlp.errors import InputError, quote
@@ -29,6 +29,19 @@ class Layout(Protocol):
 
     def match(self, headers: Sequence[str], chosen: Mapping[str, str]) -> dict[str, str]:
         """Header -> field, for the columns that hold one. `chosen` is what the user said."""
+
+
+@runtime_checkable
+class WithUnits(Protocol):
+    """A layout whose headers' units are applied, or else refused."""
+
+    #: After a match: the headers that the model file gives a unit.
+    stated_units: dict[str, str]
+
+
+def stem_of(header: str) -> str:
+    """Without the unit that may follow its name."""
+    return re.split(r"\s*[(\[%/]| per | in ", header)[0]
 
 
 def clean(header: object) -> str:
@@ -91,7 +104,7 @@ class ProductColumns:
     def _field_of(self, header: str) -> str:
         """By its name. A unit beside that is passed over where it can be applied, or where `fit` has kept it."""
         plain = self._spell(without_remark(header))
-        stem = re.split(r"\s*[(\[%/]| per | in ", header)[0]
+        stem = stem_of(header)
         may_have_unit = (
             self.options.has_time or ("_" in stem and stem in self.known) or words_of(header[len(stem) :]) == ["%"]
         )

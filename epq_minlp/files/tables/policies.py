@@ -10,21 +10,23 @@ import pandas as pd
 
 from epq_minlp.errors import InputError, quote
 from epq_minlp.files.document import read_document
-from epq_minlp.files.tables.headers import NAME_HEADERS, refuse_repeats, roles_of, split_role
+from epq_minlp.files.tables.headers import NAME_HEADERS, refuse_repeats, roles_of, split_role, stem_of
 from epq_minlp.files.tables.options import TableOptions
 from epq_minlp.files.tables.products import MOST_BYTES, MOST_PRODUCTS
 from epq_minlp.files.tables.reader import Table
 from epq_minlp.files.tables.workbook import sheets_of
 from epq_minlp.model.alternatives import LABEL
-from epq_minlp.model.current import Current, by_decision, rows_in
+from epq_minlp.model.current import Current, rows_in
 from epq_minlp.model.fields import spell
 from epq_minlp.model.solution import POLICY_KEYS, SYMBOLS
-from epq_minlp.model.variant import LOT_MULTIPLES, Variant
-from epq_minlp.numerals import is_number, to_number
+from epq_minlp.model.units import plain_number
+from epq_minlp.model.variant import Variant
+from epq_minlp.numerals import is_number
 
 Row = tuple[str, Mapping[str, Any]]
 #: Marks the list of a schedule's runs, in which a product's policy stands once for each run.
 _OF_A_RUN = {"machine", "run", "quantity"}
+_NEEDED = ("lot_size", "price")
 
 
 class _PolicyColumns:
@@ -33,52 +35,58 @@ class _PolicyColumns:
         self.roles = options.roles
         self.fields = dict.fromkeys(NAME_HEADERS, "name") | {key: key for key in (*decisions, LABEL)}
         self.symbols = {symbol: key for key, symbol in SYMBOLS.items() if key in decisions and symbol not in decisions}
+        self.stated_units: dict[str, str] = {}
 
     def knows(self, header: str) -> bool:
-        return spell(header, self.fields) in self.fields or header in self.symbols or bool(self._role_of(header))
+        is_named = spell(stem_of(header), self.fields) in self.fields or spell(header, self.fields) in self.fields
+        return is_named or header in self.symbols or bool(self._role_of(header))
 
-    def _role_of(self, header: str) -> str | None:
-        names = (spell(split_role(role)[0], self.fields) for role in roles_of(header, self.roles))
-        return next((self.fields[name] for name in names if name in self.fields), None)
+    def _role_of(self, header: str) -> tuple[str, str | None] | None:
+        """With the unit that the model file gives it."""
+        roles = (split_role(role) for role in roles_of(header, self.roles))
+        spelt = ((spell(name, self.fields), unit) for name, unit in roles)
+        return next(((self.fields[name], unit) for name, unit in spelt if name in self.fields), None)
 
     def match(self, headers: Sequence[str], chosen: Mapping[str, str]) -> dict[str, str]:
-        matched = {header: key for header in headers if (key := self._role_of(header))}
+        roles = {header: role for header in headers if (role := self._role_of(header))}
+        self.stated_units = {header: unit for header, (_, unit) in roles.items() if unit is not None}
+        matched = {header: key for header, (key, _) in roles.items()}
         by_name = {header: self.fields[key] for header in headers if (key := spell(header, self.fields)) in self.fields}
         by_symbol = {header: self.symbols[header] for header in headers if header in self.symbols}
+        stems = {header: spell(stem_of(header)) for header in headers if not roles_of(header, self.roles)}
+        by_stem = {header: stem for header, stem in stems.items() if stem in POLICY_KEYS and stem in self.fields}
         of_runs = {"quantity": "lot_size"} if {*_OF_A_RUN, "price"} <= set(headers) else {}
-        for found in (by_name, by_symbol, of_runs):
+        for found in (by_name, by_symbol, by_stem, of_runs):
             taken = set(matched.values())
             matched |= {header: key for header, key in found.items() if key not in taken and header not in matched}
         refuse_repeats(headers, matched)
-        if missing := [key for key in ("name", *self.needed) if key not in (*matched.values(), LOT_MULTIPLES)]:
+        if missing := [key for key in ("name", *self.needed) if key not in matched.values()]:
             is_of_runs = _OF_A_RUN.issubset(headers)
             hint = "Give the .json or .xlsx that `epq schedule` writes." if is_of_runs else "Add it."
             raise InputError(*(f"there is no column {key}. {hint}" for key in missing))
         return matched
 
 
-def read_policies(path: Path, options: TableOptions, decisions: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """Decision -> product -> value. Only the paper's three are needed of every product."""
-    if path.suffix.lower() == ".json":
-        rows = _stored_rows(path, decisions)
-    else:
-        rows = _table_rows(_opened(path, options, _PolicyColumns(decisions, decisions, options)))
-    return by_decision(_policies(path, rows, decisions))
-
-
-def current_rows(path: Path, options: TableOptions, variant: Variant) -> tuple[list[dict[str, Any]], list[str]]:
-    """The rows of a model's `current`, and a table's headers. A variant's own decisions are not known yet."""
-    needed = () if variant.is_own else ("lot_size", "price")
+def policy_rows(
+    path: Path, options: TableOptions, variant: Variant, known: Sequence[str] | None = None
+) -> tuple[list[dict[str, Any]], list[str]]:
+    """The rows of `current` or --policy, and a table's headers. `known` are the decisions, once the model is built."""
+    needed = () if variant.is_own else _NEEDED
     if path.suffix.lower() == ".json":
         rows, headers = _stored_rows(path, needed), []
-        decisions = [*dict.fromkeys(key for _, row in rows for key in row.get("decisions") or POLICY_KEYS)]
+        decisions = known or [*dict.fromkeys(key for _, row in rows for key in row.get("decisions") or POLICY_KEYS)]
     else:
-        table = _opened(path, replace(options, columns={}), _PolicyColumns(POLICY_KEYS, needed, options))
-        rows, headers = _table_rows(table, with_numbers=variant.is_own), table.headers
+        table = _opened(path, replace(options, columns={}), _PolicyColumns(known or POLICY_KEYS, needed, options))
+        rows, headers = _table_rows(table, with_numbers=variant.is_own and not known), table.headers
         decisions = [key for key in rows[0][1] if key not in ("name", LABEL)]
-        # An export lists a new product too, with no policy.
-        rows = [row for row in rows if not all(pd.isna(row[1][key]) for key in decisions)] or rows
-    return rows_in(_policies(path, rows, decisions)), headers
+        rows = [row for row in rows if _has_policy(row[1], decisions, needed)] or rows
+    return rows_in(_policies(path, rows, decisions, needed)), headers
+
+
+def _has_policy(cells: Mapping[str, Any], decisions: Sequence[str], needed: Sequence[str]) -> bool:
+    """An export lists a new product too, before it has a lot size or a price."""
+    given = {key for key in decisions if not pd.isna(cells[key])}
+    return bool(given) and given.issuperset(needed) and cells.get("lot_size") != 0
 
 
 def _opened(path: Path, options: TableOptions, layout: _PolicyColumns) -> Table:
@@ -89,7 +97,7 @@ def _opened(path: Path, options: TableOptions, layout: _PolicyColumns) -> Table:
     return Table(path, options, layout, MOST_PRODUCTS, MOST_BYTES)
 
 
-def _policies(path: Path, rows: list[Row], decisions: Sequence[str]) -> Current:
+def _policies(path: Path, rows: list[Row], decisions: Sequence[str], needed: Sequence[str]) -> Current:
     policies: Current = {}
     faults = []
     for place, cells in rows:
@@ -99,11 +107,11 @@ def _policies(path: Path, rows: list[Row], decisions: Sequence[str]) -> Current:
         elif name in policies:
             faults.append(f"{path}, {place}: {quote(name)} has a policy already. Keep one.")
         own = policies[name] = {} if pd.isna(cells.get(LABEL)) else {LABEL: str(cells[LABEL]).strip()}
-        for key in (key for key in decisions if key in POLICY_KEYS or not pd.isna(cells.get(key))):
+        for key in (key for key in decisions if key in needed or not pd.isna(cells.get(key))):
             try:
                 if pd.isna(cells[key]):
                     raise InputError(f"{key} is empty. Fill it in.")
-                own[key] = to_number(cells[key], key)
+                own[key] = plain_number(cells[key], key)
             except InputError as error:
                 faults += error.at(f"{path}, {place}").faults
     if faults:

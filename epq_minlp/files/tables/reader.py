@@ -21,7 +21,7 @@ from epq_minlp.files.tables.cells import Ambiguous, DecimalMark, Reading, as_dat
 from epq_minlp.files.tables.currencies import Money
 from epq_minlp.files.tables.damage import EMPTY, mark_overlong_rows, refuse_swallowed_rows
 from epq_minlp.files.tables.header_units import ColumnUnits, unit_in
-from epq_minlp.files.tables.headers import TEXT_FIELDS, Layout, ProductColumns, clean
+from epq_minlp.files.tables.headers import TEXT_FIELDS, Layout, ProductColumns, WithUnits, clean
 from epq_minlp.files.tables.marks import column_letters
 from epq_minlp.files.tables.options import SHEET_SUFFIXES, TABLE_SUFFIXES, TEXT_SUFFIXES, TableOptions
 from epq_minlp.files.tables.sources import MOST_COLUMNS, as_text, parquet_source, sheet_source, text_source
@@ -120,8 +120,7 @@ class Table:
         }
 
     def _unit_texts(self, layout: Layout) -> dict[str, tuple[str, str]]:
-        """Only a product's fields have units."""
-        if not isinstance(layout, ProductColumns):
+        if not isinstance(layout, WithUnits):
             return {}
         numeric = {header: field for header, field in self.fields.items() if field not in TEXT_FIELDS}
         texts = {header: layout.stated_units.get(header, unit_in(header, field)) for header, field in numeric.items()}
