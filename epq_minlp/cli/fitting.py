@@ -124,7 +124,7 @@ def fit(
         entries = [entry_of(row, rows.variant) for row in records_of(products)]
         model = file.problem([(rows.where, each) for each in entries]).to_dict() if file else {"products": entries}
         if file and file.time:
-            model["products"] = [file.time.as_typed(each) for each in model["products"]]
+            model = file.typed.restored_in(model)
         for each in (written := [*models, *output.files]):
             check_target(each, [*inputs, *(file.sources if file else ())])
         write_each(models, lambda each: write_text(each, str(as_yaml(model))))

@@ -108,6 +108,7 @@ class Model(ProductTable):
     def load(self, used_column: str | None = None) -> tuple["Problem", list[Path]]:
         """The problem, and the files that it came from. `used_column` is one that an option names."""
         from epq_minlp.files.model_file import changes_after_reading, read_model
+        from epq_minlp.model.bare_numbers import warn_if_bare
 
         changes = changes_of(self.changes)
         problem, file = read_model(self.path, self.table_options(), changes, used_column, self.variant)
@@ -116,9 +117,12 @@ class Model(ProductTable):
         self.options = file.options
         changes = changes_after_reading(changes)
         try:
-            return problem.replace(changes) if changes else problem, sources
+            changed = problem.replace(changes) if changes else problem
         except InputError as error:
             raise error.at(f"{self.path} with --set") from None
+        for key, value in changes.items():
+            warn_if_bare(problem, key, [value])
+        return changed, sources
 
 
 @dataclass

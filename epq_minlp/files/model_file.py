@@ -10,41 +10,30 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from epq_minlp.errors import EpqWarning, InputError, UnitsConverted, quote, suggest
+from epq_minlp.files.as_typed import AsTyped
 from epq_minlp.files.disk import PathLike
-from epq_minlp.files.document import Section, read_document
+from epq_minlp.files.document import Section
 from epq_minlp.files.roles import read_roles
+from epq_minlp.files.set_hours import is_hours_key, refuse_unknown_lines, time_with
 from epq_minlp.files.spares import Spares, filled, spares_in
-from epq_minlp.files.tables.options import TABLE_SUFFIXES, TableOptions
+from epq_minlp.files.tables.options import TableOptions
+from epq_minlp.files.top_level import top_level
 from epq_minlp.model import fields
-from epq_minlp.model.alternatives import FIXED_COST, Alternative, read_alternative
+from epq_minlp.model.alternatives import Alternative, read_alternative
+from epq_minlp.model.amounts import limits_in, resources_in
 from epq_minlp.model.frames import unused_columns
 from epq_minlp.model.price_rules import read_price_rules
-from epq_minlp.model.problem import Limits, Problem
+from epq_minlp.model.problem import Limits, Problem, typed_units
 from epq_minlp.model.product import Product, product_under
 from epq_minlp.model.product_data import DESCRIPTIONS
-from epq_minlp.model.resources import read_resources
-from epq_minlp.model.time import NO_HOURS, Converted, read_time, resources_in
-from epq_minlp.model.units import measure_in
+from epq_minlp.model.resources import label_of, read_resources
+from epq_minlp.model.time import NO_HOURS, TIMED, Converted, read_time
+from epq_minlp.model.units import measure_in, spans_in
 from epq_minlp.model.variant import is_code, variant_named
 from epq_minlp.numerals import to_switch
 
 if TYPE_CHECKING:
     from epq_minlp.files.tables.products import Rows
-
-#: The version of the model file's layout. The key `format` may be left out.
-FORMAT = 1
-_KEYS = (
-    "products",
-    "limits",
-    "resources",
-    "integer",
-    "variant",
-    "format",
-    *("alternatives", "current", "prices"),
-    *("columns", "defaults", "time"),
-)
-#: The keys of --set that decide what is read.
-_SET_WHILE_READING = ("current", "time.working_hours")
 
 
 def load(
@@ -77,32 +66,36 @@ def read_model(
 
 def changes_after_reading(changes: Mapping[str, Any]) -> dict[str, Any]:
     """All but those that `read_model` has made."""
-    return {key: value for key, value in changes.items() if key not in _SET_WHILE_READING}
+    return {key: value for key, value in changes.items() if key != "current" and not is_hours_key(key)}
 
 
 class ModelFile:
     """Its parts, each read on its own. Their faults are gathered."""
 
-    def __init__(self, path: Path, options: TableOptions, changes: Mapping[str, Any], variant: Any) -> None:
+    def __init__(
+        self, path: Path, options: TableOptions, changes: Mapping[str, Any], variant: Any, time: Any = None
+    ) -> None:
+        """`time` takes the place of the file's own, and of the changes to it."""
         self.path = path
         self.changes = changes
         self.faults: list[str] = []
         self.sources = [path]
         self.converted: Converted = {}
         self._headers: list[str] = []
-        if path.suffix.lower() in (".xlsb", ".numbers"):
-            raise InputError(f"{path}: this kind of workbook cannot be read. Save it as .xlsx or .csv.")
-        is_table = path.suffix.lower() in TABLE_SUFFIXES
-        self.top: dict[str, Any] = {"products": path.name} if is_table else _top_level(path, options, self.faults)
-        self._set_while_reading()
+        self.top = top_level(path, options, self.faults)
+        if "current" in changes:  # On the command line, a path starts from the folder that the user is in.
+            self.top["current"] = changes["current"] and os.path.relpath(changes["current"], path.parent)
+        if time is None and any(map(is_hours_key, changes)):
+            time = time_with(self.top.get("time"), changes, partial(_read_quietly, path, options, changes, variant))
         try:
             self.variant = variant_named(_shipped(self.top.get("variant")) if variant is None else variant)
-            self.time = read_time(self.top.get("time"))
+            self.time = read_time(time or self.top.get("time"))
             roles = read_roles(self.top.get("columns"), self.variant)
         except InputError as error:
             raise InputError(*self.faults, *(error.at(str(path)) if variant is None else error).faults) from None
         hours = self.time.working_hours if self.time and isinstance(self.time.working_hours, str) else None
         self.options = replace(options, roles=roles, has_time=self.time is not None, hours_column=hours)
+        self.typed = AsTyped(self.top, self.time)
 
         #: The columns of data that the model uses.
         self.named = [*(self.time.columns if self.time else ()), *(DESCRIPTIONS if self.top.get("current") else ())]
@@ -122,7 +115,10 @@ class ModelFile:
         limits = Limits()
         with self.noting(f"{self.path}, limits"):
             shared = self.top.get("limits")
-            limits = _build(lambda keys: Limits(**keys), Section() if shared is None else shared)
+            limits = _build(
+                lambda keys: Limits(**limits_in(self.time, dict(keys), products)),
+                Section() if shared is None else shared,
+            )
         with self.noting(str(self.path)):
             choices["prices"] = read_price_rules(self.top.get("prices"))
         with self.noting(str(self.path)):
@@ -130,6 +126,8 @@ class ModelFile:
             if not self.faults:
                 self.refuse_unknown_headers()
                 problem = Problem(products, limits, integer, self.top.get("resources"), **choices)
+                refuse_unknown_lines(problem, self.changes)
+                typed_units(problem).update(self.typed.units)
                 self.tell_of_units()
                 return problem
         raise InputError(*self.faults)
@@ -140,16 +138,6 @@ class ModelFile:
             yield
         except InputError as error:
             self.faults += (error.at(place) if place else error).faults
-
-    def _set_while_reading(self) -> None:
-        for key in (key for key in _SET_WHILE_READING if key in self.changes):
-            section, _, part = key.partition(".")
-            if part:
-                before = self.top.get(section) or {}
-                before = before if isinstance(before, dict) else {"unit": before}
-                self.top[section] = {**before, "for_each": None, part: self.changes[key]}
-            else:  # On the command line, a path starts from the folder that the user is in.
-                self.top[key] = self.changes[key] and os.path.relpath(self.changes[key], self.path.parent)
 
     def _table(self, name: str) -> Path:
         self.sources.append(self.path.parent / name.replace("\\", "/"))
@@ -186,6 +174,7 @@ class ModelFile:
             with self.noting(place):
                 entry = filled(entry, spares, self.variant)
                 if self.time and isinstance(entry, dict):
+                    self.typed.note_fields(entry, label_of(names[0]) if names and names[0] else f"product_{number}")
                     entry = self.time.entry_of(entry, self.converted)
                 converted.append((place, entry))
         lacking = [fault for fault in self.faults if fault.endswith(NO_HOURS)]
@@ -218,6 +207,7 @@ class ModelFile:
         for place, entry in entries:
             with self.noting(place):
                 alternatives.append(read_alternative(entry, self.variant, self.time))
+                self.typed.note_fields(entry)
                 for key, value in entry.items():
                     self._note_unit(fields.spell(key), value)
         unknown = {
@@ -249,7 +239,8 @@ class ModelFile:
                 raise InputError(f"columns names {quote(typed)}, but no table of the model has such a column. {hint}")
 
     def _note_unit(self, name: str, value: object) -> None:
-        if self.time and name in (*fields.FIELDS, FIXED_COST) and (measure := measure_in(value)):
+        measure = measure_in(value)
+        if self.time and name in (*TIMED, "capacity") and measure and spans_in(measure[1]):
             self.converted.setdefault(name, {})[measure[1]] = None
 
     def tell_of_units(self) -> None:
@@ -264,18 +255,11 @@ class ModelFile:
             warnings.warn(f"{self.path}: converted {'; '.join(parts)}{target}.", UnitsConverted, stacklevel=2)
 
 
-def _top_level(path: Path, options: TableOptions, faults: list[str]) -> dict[str, Any]:
-    document = read_document(path, options.encoding)
-    if document is None:
-        raise InputError(f"{path}: the file is empty. `epq init` writes a model to start from.")
-    if not isinstance(document, Section):
-        raise InputError(f'{path}: a model starts with the key "products". `epq init` writes an example.')
-    own = list(document.faults)
-    top = fields.respell(document, _KEYS, own)
-    if top.get("format") not in (None, str(FORMAT)):
-        own.append(f"format is {quote(top['format'])}, but this release reads format {FORMAT}. Upgrade it.")
-    faults += [f"{path}: {fault}" for fault in own]
-    return top
+def _read_quietly(path: Path, options: TableOptions, changes: Mapping[str, Any], variant: Any, time: Any) -> Problem:
+    """Under this `time`, and without the warnings that the next reading gives."""
+    with warnings.catch_warnings(action="ignore", category=EpqWarning):
+        file = ModelFile(path, options, changes, variant, time)
+        return file.problem(file.product_entries())
 
 
 def _shipped(named: object) -> object:

@@ -10,7 +10,7 @@ from epq_minlp.model.choice_keys import ChoiceKey, choice_key
 from epq_minlp.model.percentages import can_change, is_change
 from epq_minlp.model.product import Product, variant_of
 from epq_minlp.model.resources import Resource
-from epq_minlp.model.time import Time, changed
+from epq_minlp.model.time import HOURS_KEY, Time, changed
 
 DATA = "data."
 
@@ -64,6 +64,11 @@ def locate(problem: Keyed, key: str, value: object = None) -> tuple[str | None, 
         return found
     if fields.spell(owner) == "limits" and last in problem.resources and fields.spell(last) not in fields.LIMIT_KEYS:
         raise InputError(f"{quote(last)} is a resource. Write resources.{last}.limit.")
+    if owner.partition(".")[0] == "time" and owner not in problem.names:
+        raise InputError(
+            f"{quote(key)} decides how the model file is read, so it cannot change afterwards, or be varied. Edit the "
+            f"file, or run once for each value with --set {HOURS_KEY}=HOURS or --set {HOURS_KEY}.LINE=HOURS."
+        )
     if not dot:
         return None, fields.known_key(last, (*keys, fields.CURVE, *fields.LIMIT_KEYS, "integer"))
     if fields.spell(owner) == "limits" and (fields.spell(last) in fields.LIMIT_KEYS or owner not in problem.names):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from epq_minlp.errors import InputError, quote
 from epq_minlp.model import consistency, fields
 from epq_minlp.model.alternatives import Alternative, Way, read_alternatives, ways_of
+from epq_minlp.model.amounts import limits_in, resources_in
 from epq_minlp.model.changes import apply_change, new_value_at, value_at
 from epq_minlp.model.choice_keys import ChoiceEntries
 from epq_minlp.model.current import Current, read_current, rows_in
@@ -18,7 +19,7 @@ from epq_minlp.model.pools import Pool, pools_of
 from epq_minlp.model.price_rules import PriceRules, read_price_rules
 from epq_minlp.model.product import Product, product_under, variant_of
 from epq_minlp.model.resources import AMOUNTS, Resource, read_resources
-from epq_minlp.model.time import Time, read_time, resources_in
+from epq_minlp.model.time import Time, read_time
 from epq_minlp.model.variant import REWORK, Variant, variant_named
 from epq_minlp.notebook import html_view
 from epq_minlp.numerals import show, to_switch
@@ -115,7 +116,7 @@ class Problem:
             faults.append("limits must be a Limits object, such as Limits(space=60).")
         if faults:
             raise InputError(*faults)
-        limits = limits if isinstance(limits, Limits) else Limits(**(limits or {}))
+        limits = limits if isinstance(limits, Limits) else Limits(**limits_in(time, dict(limits or {}), named))
         self.__dict__.update(products=named, limits=limits, integer=whole, variant=kind.name, time=time)
         self.__dict__.update(
             alternatives=read_alternatives(() if alternatives is None else alternatives, kind, time),
@@ -201,7 +202,7 @@ class Problem:
             except InputError as error:
                 faults += error.at(f"product {quote(product.name)}").faults
         try:
-            shared = Limits(**limits)
+            shared = Limits(**limits_in(self.time, limits, products))
         except InputError as error:
             faults += error.at("limits").faults
         if faults:
@@ -231,8 +232,14 @@ def rebuilt(problem: Problem, **parts: Any) -> Problem:
     names = ("products", "limits", "integer", "resources", "alternatives", "current", "prices", "time")
     new = object.__new__(Problem)
     vars(new)["_made"] = parts.pop("made", vars(problem).get("_made"))
+    vars(new)["_typed_units"] = typed_units(problem)
     Problem.__init__(new, **({name: getattr(problem, name) for name in names} | parts))
     return new
+
+
+def typed_units(problem: Problem) -> dict[str, str]:
+    """By field, or by a resource's key: the unit in which its model file has it, if that is not the model's own."""
+    return vars(problem).setdefault("_typed_units", {})
 
 
 def ways_in(problem: Problem) -> list[Way]:

@@ -1,6 +1,5 @@
 """A model's unit of time and its working hours, and the values that these convert."""
 
-import math
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from typing import Any, NamedTuple
@@ -9,7 +8,7 @@ from epq_minlp.errors import InputError, quote, suggest
 from epq_minlp.model import fields
 from epq_minlp.model.product import Product
 from epq_minlp.model.product_data import read_data
-from epq_minlp.model.resources import AMOUNTS, label_of
+from epq_minlp.model.resources import label_of
 from epq_minlp.model.units import DAYS, SPANS, Unit, measure_in, read_unit, span_after_per, words_of
 from epq_minlp.numerals import show, to_number
 
@@ -22,6 +21,8 @@ RATES = (
     *("backorder_cost_linear", "rework_holding_cost", "fixed_cost"),
 )
 TIMED = (*WORKING_RATES, *WORKING_TIMES, *RATES)
+#: Its key in --set.
+HOURS_KEY = "time.working_hours"
 _EXAMPLE = "time: {unit: year, working_hours: 3680}"
 NO_HOURS = f"that is working time, and time has no working_hours. Add them, as in {_EXAMPLE}."
 #: For each field, the units that it was converted from.
@@ -126,16 +127,6 @@ class Time(NamedTuple):
             product = product.replace(**rates, setup_time=product.setup_time * before / after)
         return product.replace(**self.entry_of({fields.CURVE: product.demand_curve, **changes}, data=data))
 
-    def as_typed(self, entry: Mapping[str, Any]) -> dict[str, Any]:
-        """A product's keys with its working time in hours and minutes, so that other hours keep its pace."""
-        if (hours := self.hours_of(entry.get("data", {}))) is None:
-            return dict(entry)
-        given = {name: x for name, x in entry.items() if name in (*WORKING_RATES, *WORKING_TIMES) and 0 < x < math.inf}
-        return dict(entry) | {
-            name: f"{x / hours:.15g} pcs/h" if name in WORKING_RATES else f"{60 * x * hours:.15g} min"
-            for name, x in given.items()
-        }
-
     def hours_of_all(self, products: Sequence[Product]) -> float | None:
         """Those that these products have in common, such as a line's."""
         hours = {self.hours_of(product.data) for product in products} - {None}
@@ -166,45 +157,6 @@ class Time(NamedTuple):
 
 def changed(product: Product, changes: Mapping[str, Any], time: Time | None) -> Product:
     return time.changed(product, changes) if time else product.replace(**changes)
-
-
-def resources_in(time: Time, entries: Any, products: Sequence[Product] | None) -> Any:
-    """A model file's resources in the model's units. Without `products`, only to check their form."""
-    if not isinstance(entries, Mapping):
-        return entries
-    converted = deepcopy(entries)
-    for name, entry in converted.items():
-        if isinstance(entry, dict):
-            try:
-                _convert_resource(time, entry, products)
-            except InputError as error:
-                raise error.at(f"resource {quote(name)}") from None
-    return converted
-
-
-def _convert_resource(time: Time, entry: dict[str, Any], products: Sequence[Product] | None) -> None:
-    use, column = entry.get("use"), entry.get("for_each")
-    is_time = isinstance(use, dict) and [fields.spell(key)[:5] for key in use] == ["utili"]
-    groups: dict[str, list[Product]] = {}
-    for product in products or ():
-        labels = (x for key, x in product.data.items() if x is not None and fields.spell(key) == fields.spell(column))
-        groups.setdefault(next(map(label_of, labels), ""), []).append(product)
-    hours = {label: time.hours_of_all(members) for label, members in groups.items() if label or not column}
-
-    def convert(holder: dict[str, Any], key: str, is_for_a_unit: bool) -> None:
-        def amount(value: object, label: str) -> Any:
-            return time.amount_of(value, is_time, is_for_a_unit, hours.get(label) if products else 1.0)
-
-        if isinstance(given := holder.get(key), dict):
-            holder[key] = {label: amount(value, label_of(label)) for label, value in given.items()}
-        elif measure_in(given):
-            holder[key] = {label: amount(given, label) for label in hours} if column and products else amount(given, "")
-
-    for key in AMOUNTS:
-        convert(entry, key, key == "cost")
-    for extra in entry["extra"].values() if isinstance(entry.get("extra"), dict) else ():
-        for key in list(extra) if isinstance(extra, dict) else ():
-            convert(extra, key, key == "cost" and "up_to" in extra)
 
 
 def read_time(given: object) -> Time | None:

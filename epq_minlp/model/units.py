@@ -116,6 +116,10 @@ def plain_number(value: object, name: str) -> float:
     raise InputError(f"{name} is {quote(value)}, but that unit cannot be converted here. Give it in pieces or money.")
 
 
+def spans_in(text: str) -> set[str]:
+    return {SPANS[word] for word in words_of(text) if word in SPANS}
+
+
 def span_after_per(text: str) -> str | None:
     """The day or longer span that follows "per", as in hours per month."""
     words = words_of(text)

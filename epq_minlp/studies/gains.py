@@ -8,18 +8,16 @@ import numpy as np
 
 from epq_minlp.model import cycles, economics
 from epq_minlp.model.alternatives import LABEL
-from epq_minlp.model.fields import spell
+from epq_minlp.model.lines import datum, line_column
 from epq_minlp.model.parameters import Parameters
 from epq_minlp.model.problem import Problem, is_own, ways_in
 from epq_minlp.model.product import Product
 from epq_minlp.model.product_data import DESCRIPTIONS
-from epq_minlp.model.resources import label_of
 from epq_minlp.model.solution import ProductResult, Solution, policy_in
 from epq_minlp.numerals import to_number
 
 LINE = "line"
 PARTS = ("price", "lot", LINE)
-_USUAL_LINES = ("line", "machine", "work_center", "work_centre")
 #: Decisions that differ by less than this share are the same. A solver's continuous ones are no more exact.
 _SAME = 1e-7
 
@@ -105,20 +103,6 @@ def gains_of(
         total=(plan.profit or 0.0) - (today.profit or 0.0),
         decisions=list(dict.fromkeys(name for each in plan.products for name in policy_in(each))),
     )
-
-
-def line_column(problem: Problem) -> str | None:
-    """The column of data that says where a product is made."""
-    of_resources = (each.for_each for each in problem.resources.values() if "utilisation" in each.use)
-    usual = (key for product in problem.products[:50] for key in product.data if spell(key) in _USUAL_LINES)
-    named = [*of_resources, problem.time.for_each if problem.time else None, *usual]
-    return next((name for name in named if name and name != "name"), None)
-
-
-def datum(product: Product, *columns: str | None) -> str | None:
-    """As text, from the first of these columns that has a value."""
-    data = {spell(key): value for key, value in product.data.items() if value is not None}
-    return next((label_of(data[spell(name)]) for name in columns if name and spell(name) in data), None)
 
 
 def _split(change: Change, before: ProductResult, after: ProductResult, product: Product) -> dict[str, float]:

@@ -30,7 +30,8 @@ def up_to_date(problem: Problem, policy: Mapping[str, Any]) -> tuple[Mapping[str
     if moved := _moved_prices(made, policy.get("price")):
         policy = {**policy, "price": {**policy["price"], **moved}}
         notes.append(
-            f"{listed(list(moved))}: the fixed price is not that of the current policy, which is counted at the new one."
+            f"{listed(list(moved))}: the fixed price is not that of the current policy, which is counted at the "
+            "new one."
         )
     return policy, notes
 

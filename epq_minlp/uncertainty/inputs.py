@@ -7,6 +7,7 @@ import numpy as np
 
 from epq_minlp.errors import InputError, quote, suggest
 from epq_minlp.model import fields
+from epq_minlp.model.amounts import limit_in
 from epq_minlp.model.changes import Place
 from epq_minlp.model.keys import DATA, locate, locate_choice, locate_resource
 from epq_minlp.model.percentages import is_change
@@ -14,6 +15,7 @@ from epq_minlp.model.pools import Pool
 from epq_minlp.model.problem import Problem, as_listed, every_product, pools_in, variant_in, ways_in
 from epq_minlp.model.product import retired_by
 from epq_minlp.model.resources import QUANTITY_NAMES
+from epq_minlp.model.time import Time
 from epq_minlp.numerals import to_number
 
 _SHARES = (*(name for name, field in fields.FIELDS.items() if field.is_share), "carrying_rate", "capacity")
@@ -55,30 +57,45 @@ def is_share(each: Input) -> bool:
     return each.name in _SHARES
 
 
+def is_shared(each: Input) -> bool:
+    """Whether it is a number of a resource, or a shared limit."""
+    return each.name in fields.LIMIT_KEYS or each.name.startswith("resources.")
+
+
 def with_unit(problem: Problem, each: Input, units: Collection[str]) -> Input:
-    """`units` are those that stand with its values, or in its column's header."""
+    """`units` has the one unit of its values, if they have one."""
     if not units or each.is_relative:
         return each
-    if len(units) > 1:
-        raise InputError(f"{each.key} has values in {' and in '.join(sorted(units))}. Give all in one unit.")
-    if each.name not in variant_in(problem).keys:
-        raise InputError(f"{each.key} has a unit, but only a product's fields can have one here. Convert its values.")
-    each = each._replace(unit=next(iter(units)))
+    if each.name.startswith(DATA) or each.name.endswith(".use"):
+        raise InputError(f"{each.key} has a unit, but data and weights cannot have one. Convert its values.")
+    (unit,) = units
+    each = each._replace(unit=unit)
     factors_of(problem, each)
     return each
 
 
 def factors_of(problem: Problem, each: Input) -> np.ndarray:
-    """What its values are multiplied by, in each product that it reaches."""
+    """What its values are multiplied by, in each product or pool that it reaches."""
     if each.unit and problem.time:
-        owners = problem.products if each.product is None else [problem.products[each.product]]
-        hours = [problem.time.hours_of(product.data) for product in owners]
-        one, two = (np.array([problem.time.value_of(each.name, f"{x} {each.unit}", h) for h in hours]) for x in (1, 2))
+        one, two = (np.array(_converted(problem, problem.time, each, f"{x} {each.unit}")) for x in (1, 2))
         if np.any(two < one):
             raise InputError(f"{each.key} is in {each.unit}. Give it as a rate here, such as pcs/h.")
         return one
     is_scaled = each.is_relative and not each.name.startswith("resources.")
     return np.array(model_values(problem, each) if is_scaled else [1.0], float)
+
+
+def _converted(problem: Problem, time: Time, each: Input, text: str) -> list[float]:
+    if each.name in fields.LIMIT_KEYS:
+        return [limit_in(time, each.name, text, problem.products)]
+    if each.name.startswith("resources."):
+        name, _, key = each.name.removeprefix("resources.").rpartition(".")
+        is_machine_time = list(problem.resources[name].use) == ["utilisation"]
+        pools = [pool for label, pool in pools_of(problem, name) if each.part in (None, label)]
+        hours = [time.hours_of_all([ways_in(problem)[k].product for k in pool.members]) for pool in pools]
+        return [time.amount_of(text, is_machine_time, key == "cost", own) for own in hours]
+    owners = problem.products if each.product is None else [problem.products[each.product]]
+    return [time.value_of(each.name, text, time.hours_of(product.data)) for product in owners]
 
 
 def as_alternatives_have_it(problem: Problem, each: Input) -> np.ndarray:

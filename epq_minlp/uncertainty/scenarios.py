@@ -18,12 +18,14 @@ from epq_minlp.files.tables.headers import clean, refuse_repeats, without_remark
 from epq_minlp.files.tables.options import TableOptions
 from epq_minlp.files.tables.reader import Table
 from epq_minlp.model import fields
+from epq_minlp.model.bare_numbers import warn_if_bare
 from epq_minlp.model.problem import Problem, variant_in
 from epq_minlp.model.units import measure_in
 from epq_minlp.numerals import show, to_number
 from epq_minlp.uncertainty.draws import Draws
 from epq_minlp.uncertainty.inputs import Input, input_of, is_share, model_values, with_unit
 from epq_minlp.uncertainty.legality import Checked
+from epq_minlp.uncertainty.units import scales_to_first, with_shared_converted
 
 MOST_SCENARIOS = 1_000_000
 _LABELS = ("name", "scenario", "label", "case", "id", "note", "notes", "description", "comment", "remarks")
@@ -49,8 +51,11 @@ class _ScenarioColumns:
     def _key_of(self, header: str) -> str:
         """With `time`, a unit may follow it."""
         is_data = any(header in product.data for product in self.problem.products)
-        has_unit = self.problem.time and not is_data and not header.startswith("resources.")
-        return re.split(r"\s*[(\[%]| per ", header)[0] if has_unit else without_remark(header)
+        if is_data or not self.problem.time:
+            return without_remark(header)
+        if header.startswith("resources."):  # Square brackets name one of its pools.
+            return re.sub(r"\s*\([^()]*\)$| per \w+$", "", header)
+        return re.split(r"\s*[(\[%]| per ", header)[0]
 
     def match(self, headers: Sequence[str], chosen: Mapping[str, str]) -> dict[str, str]:
         refuse_repeats(headers, {})
@@ -113,20 +118,20 @@ def from_table(
                 continue
             texts = [text for cell in typed[header] if (text := str(cell).strip()) not in ("", "0", "0.0")]
             each = input_of(problem, key, texts)
-            units = {unit for _, unit in measures.values()}
             remark = header[len(key) :] if problem.time else ""
             if "%" in remark and not (header in in_percent or any("%" in text for text in texts)):
                 if not is_share(each):
                     raise InputError(f"the column {quote(header)} is in percent. Type its changes as +10% or -10%.")
                 numbers = numbers / 100
-            if (unit := unit_in(remark, each.name).replace("%", "").strip()) and len(measures) < cells.nunique():
-                units.add(unit)
-            inputs.append(with_unit(problem, each, units - {""}))
-            columns.append(
-                1 + np.nan_to_num(numbers) if inputs[-1].is_relative else _filled(problem, inputs[-1], numbers)
-            )
+            unit = unit_in(remark, each.name).replace("%", "").strip()
+            each, numbers = _in_one_unit(problem, each, numbers, frame[header], measures, unit)
+            if not each.unit:
+                warn_if_bare(problem, key, typed[header])
+            inputs.append(each)
+            columns.append(1 + np.nan_to_num(numbers) if each.is_relative else _filled(problem, each, numbers))
         values = np.column_stack(columns)
-        draws, faults = check(Draws(problem, inputs, values, weights, {}))
+        every = with_shared_converted(Draws(problem, inputs, values, weights, {}))
+        draws, faults = check(every)
         for name, is_broken in faults.items():
             row = int(is_broken.argmax())
             try:
@@ -143,8 +148,32 @@ def from_table(
         place(row) + ("" if pd.isna(name) else f" ({name})") for row, name in zip(frame.index[kept], names, strict=True)
     ]
     sources = {each.key: column[kept] for each, column in zip(inputs, columns, strict=True)}
-    possible = Draws(problem, inputs=inputs, values=values[kept], weights=weights[kept], sources=sources, labels=labels)
+    possible = replace(every, values=every.values[kept], weights=weights[kept], sources=sources, labels=labels)
     return possible.first(max(kept[: len(draws)].sum(), 1))
+
+
+def _in_one_unit(
+    problem: Problem,
+    each: Input,
+    numbers: np.ndarray,
+    cells: pd.Series,
+    measures: Mapping[Any, tuple[float, str]],
+    of_header: str,
+) -> tuple[Input, np.ndarray]:
+    """A cell without a unit has its header's, or else the one that all the others have."""
+    has_bare_cells = len(measures) < cells.nunique()
+    units = dict.fromkeys(unit for _, unit in measures.values())
+    if of_header and has_bare_cells:
+        units = {of_header: None} | units
+    if not units or each.is_relative:
+        return each, numbers
+    if len(units) > 1 and has_bare_cells and not of_header:
+        raise InputError(f"{each.key} has values in {' and in '.join(units)}, and some in none. Give each its unit.")
+
+    scales = scales_to_first(problem, each, units)
+    by_cell = {cell: scales[unit] for cell, (_, unit) in measures.items()}
+    scaled = numbers * cells.map(by_cell).to_numpy(float, na_value=1.0)
+    return with_unit(problem, each, list(scales)[:1]), scaled
 
 
 def _numbers(cells: pd.Series, place: Callable[[Any], str]) -> np.ndarray:

@@ -20,6 +20,7 @@ from epq_minlp.uncertainty.legality import checked, without_illegal
 from epq_minlp.uncertainty.objectives import OBJECTIVES
 from epq_minlp.uncertainty.sampling import Range, sampled
 from epq_minlp.uncertainty.scenarios import MOST_SCENARIOS, from_table
+from epq_minlp.uncertainty.units import in_one_unit, with_shared_converted
 from epq_minlp.watch.stopping import breakable
 
 DRAWS, LEVEL = 1024, 0.1
@@ -95,4 +96,6 @@ class Uncertainty:
         count = read_whole(self.draws, "draws", FEWEST_DRAWS, MOST_SCENARIOS)
         with breakable():
             fitted = [] if self.sales is None else fitted_to(problem, self.sales, self.fit or {}, self.options)
-            return without_illegal(check(sampled(problem, self.uncertain or {}, fitted, count, seed)))
+            ranges = {key: in_one_unit(problem, key, given) for key, given in (self.uncertain or {}).items()}
+            draws = with_shared_converted(sampled(problem, ranges, fitted, count, seed))
+            return without_illegal(check(draws))

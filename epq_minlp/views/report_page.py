@@ -12,6 +12,7 @@ import jinja2
 from markupsafe import Markup
 
 from epq_minlp.formulation.extensions import ExtensionFile
+from epq_minlp.model.lines import datum, line_column
 from epq_minlp.model.made import made_in
 from epq_minlp.model.problem import Problem, has_choices, is_own, variant_in
 from epq_minlp.model.product_data import DESCRIPTIONS
@@ -19,7 +20,7 @@ from epq_minlp.model.shared_limits import SHARED_LIMITS
 from epq_minlp.model.solution import Solution, engine_line, shows_scrap, status_sentence
 from epq_minlp.numerals import decision
 from epq_minlp.solving.request import Request
-from epq_minlp.studies.gains import Gains, datum, line_column
+from epq_minlp.studies.gains import Gains
 from epq_minlp.uncertainty.result import Risk
 from epq_minlp.user_code import CodeFile
 from epq_minlp.views import words
