@@ -27,6 +27,7 @@ _PROFIT_WEIGHT = 1e-12
 _MOST_SECONDS = 3.0
 #: Of more limits than this, only the likeliest culprits are looked into.
 _MOST_LIMITS = 8
+_BARELY = "that change is the bare minimum, whatever it does to the profit"
 
 
 class _Side(NamedTuple):
@@ -96,7 +97,7 @@ def _conflict(rules: Rules, sides: list[_Side], clock: Callable[[], Clock]) -> R
         alone = "is too small" if next(iter(enough)).sign > 0 else "is too large"
         named = " and ".join(side.at(side.value) for side in enough)
         fault = alone if len(enough) == 1 else "conflict"
-        return _blaming(enough, f"{named} {fault}; the {_nearest(list(enough))} that would do is {remedies}")
+        return _blaming(enough, f"{named} {fault}; the {_nearest(list(enough))} that would do is {remedies}", _BARELY)
 
     # No one change is enough. Loosen the limits in turn, each under the ones before it.
     rows, is_open = rules.rows, np.isin(np.arange(len(rules.rows.names)), list(rules.limit_rows.values()))
@@ -115,11 +116,11 @@ def _conflict(rules: Rules, sides: list[_Side], clock: Callable[[], Clock]) -> R
     remedies = " together with ".join(side.at(value) for side, value in short.items())
     more = ", and others may have to change too" if len(sides) == _MOST_LIMITS else ""
     fault = "are too small" if all(side.sign > 0 for side in short) else "cannot be met"
-    return _blaming(short, f"{named} {fault}; the {_nearest(list(short))} that would do is {remedies}{more}")
+    return _blaming(short, f"{named} {fault}; the {_nearest(list(short))} that would do is {remedies}{more}", _BARELY)
 
 
-def _blaming(sides: Iterable[_Side], words: str) -> Reason:
-    return Reason(words, limits=[side.name for side in sides])
+def _blaming(sides: Iterable[_Side], words: str, advice: str | None = None) -> Reason:
+    return Reason(words, advice=advice, limits=[side.name for side in sides])
 
 
 def _nearest(sides: list[_Side]) -> str:

@@ -11,7 +11,7 @@ from epq_minlp.errors import quote
 from epq_minlp.model import cycles, limits
 from epq_minlp.model.parameters import Parameters
 from epq_minlp.model.price_rules import SAME, is_same_price
-from epq_minlp.model.problem import Problem
+from epq_minlp.model.problem import Problem, pools_in, working_hours
 from epq_minlp.model.product import Product
 from epq_minlp.model.searched import prices_today
 from epq_minlp.model.solution import THE_POLICY
@@ -64,7 +64,8 @@ def of_built_in_limits(problem: Problem, p: Parameters, point: np.ndarray, price
         yield breach("lot_multiple", k, f"{show(Q[k])} is no multiple of {show(p.lot_multiple[k])}")
     for rule in limits.shared_rules(p, cycle, problem.limits.to_dict(), np.sum):
         if rule.broken():
-            yield Breach(rule.name, f"{rule.name} ({_beside(rule.used, rule.limit)})")
+            hours = problem.time.hours_of_all(problem.products) if problem.time and rule.name == "capacity" else None
+            yield Breach(rule.name, f"{rule.name} ({_in_hours(rule.used, rule.limit, hours)})")
 
 
 def of_price_rules(problem: Problem, prices: np.ndarray) -> Iterator[Breach]:
@@ -101,6 +102,8 @@ def of_rules(rules: "Rules", at: "Values", tolerance: float, unknown: np.ndarray
     resources = set(rules.limit_rows.values())
     of_the_variant = {row for item in rules.items for row in item.rows}
     used = rows.matrix @ values
+    problem = rules.plant.problem if rules.plant else rules.problem
+    pools = {pool.name: pool for pool in pools_in(problem)}
     for row in np.flatnonzero(is_broken).tolist():
         name = rows.names[row]
         family = name.partition("[")[0]
@@ -108,7 +111,8 @@ def of_rules(rules: "Rules", at: "Values", tolerance: float, unknown: np.ndarray
         if row in resources:
             bought = [each.pool for each in rules.plant.extras if each.pool.name == name] if rules.plant else []
             more = sum(extra.size for pool in bought for extra in pool.extras) * (used[row] > limit)
-            yield Breach(family, f"{name} ({_beside(used[row] + more, limit + more)})")
+            hours = working_hours(problem, pools[name]) if name in pools else None
+            yield Breach(family, f"{name} ({_in_hours(used[row] + more, limit + more, hours)})")
         elif not math.isfinite(used[row]):
             yield Breach(family, f"{name} (it has no value here)", is_extensions=row not in of_the_variant)
         else:
@@ -151,6 +155,13 @@ def in_words(breaches: list[Breach]) -> str:
     listed = f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else parts[0]
     by_whom = " by the extension" if all(breach.is_extensions for breach in breaches) else ""
     return f"{THE_POLICY} is not allowed{by_whom}: it breaks {listed}"
+
+
+def _in_hours(value: float, limit: float, hours: float | None) -> str:
+    """Machine time, where its working hours are known."""
+    if not hours:
+        return _beside(value, limit)
+    return f"{_beside(float(f'{value * hours:.12g}'), float(f'{limit * hours:.12g}'))} working hours"
 
 
 def _beside(value: float, limit: float) -> str:

@@ -14,7 +14,7 @@ from epq_minlp.model.problem import Problem, is_own, ways_in
 from epq_minlp.model.product import Product
 from epq_minlp.model.product_data import DESCRIPTIONS
 from epq_minlp.model.solution import ProductResult, Solution, policy_in
-from epq_minlp.numerals import to_number
+from epq_minlp.numerals import is_number, to_number
 
 LINE = "line"
 PARTS = ("price", "lot", LINE)
@@ -34,12 +34,21 @@ class Change(NamedTuple):
     #: The gain by what brings it. A new product's, or one under a formula of the user's, is not split.
     parts: dict[str, float]
     is_made: bool = True
+    #: Today's, if it is a fixed demand's and the model has another. `before` has the model's.
+    earlier_price: float | None = None
 
     @property
     def kind(self) -> str:
         if not (self.before and self.after):
             return "gone" if self.before else "new"
-        return "changed" if any(map(self.moves, self.after)) else "unchanged"
+        if any(map(self.moves, self.after)):
+            return "changed"
+        return "unchanged" if self.earlier_price is None else "repriced"
+
+    @property
+    def as_given(self) -> dict[str, Any]:
+        """`before`, with the price that today's policy gives."""
+        return self.before if self.earlier_price is None else self.before | {"price": self.earlier_price}
 
     def moves(self, key: str) -> bool:
         before, after = self.before.get(key), self.after.get(key)
@@ -88,6 +97,7 @@ def gains_of(
             gain=after.profit - (before.profit if before else 0.0),
             parts={},
             is_made=after.demand != 0,
+            earlier_price=_earlier_price(given or {}, before) if before else None,
         )
         if before and not is_own(problem):
             change = change._replace(parts=_split(change, before, after, new))
@@ -103,6 +113,14 @@ def gains_of(
         total=(plan.profit or 0.0) - (today.profit or 0.0),
         decisions=list(dict.fromkeys(name for each in plan.products for name in policy_in(each))),
     )
+
+
+def _earlier_price(given: Mapping[str, Any], counted: ProductResult) -> float | None:
+    prices = given.get("price")
+    price: Any = prices.get(counted.name) if isinstance(prices, Mapping) else None
+    if not is_number(price) or counted.price is None or math.isclose(price, counted.price, rel_tol=_SAME):
+        return None
+    return float(price)
 
 
 def _split(change: Change, before: ProductResult, after: ProductResult, product: Product) -> dict[str, float]:

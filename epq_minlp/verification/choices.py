@@ -15,6 +15,7 @@ from epq_minlp.verification.evidence import Policy
 
 #: An amount below this share of the use is the rounding of a plan that just fills it.
 _NOTHING = 1e-9
+_LEAST_HOURS = 0.05
 
 
 def with_choices(problem: Problem, policy: Policy) -> Policy:
@@ -26,12 +27,13 @@ def with_choices(problem: Problem, policy: Policy) -> Policy:
     if as_listed(problem).alternatives and not words:
         words.append("every product is made as it is listed")
 
-    bought = _extras_bought(problem, policy.limits)
-    for extra, place, amount, hours in bought.taken:
-        words.append(f"{extra.name} on {place}: {_in_words(amount, hours)}")
-        costs[f"{extra.name}[{place}]"] = extra.unit_cost * amount
-    if bought.names and not bought.taken:
-        words.append(f"no {' or '.join(bought.names)}")
+    limits = _with_extras(problem, policy.limits)
+    bought = extras_in(problem, limits)
+    costs |= {f"{each.extra.name}[{each.place}]": each.cost for each in bought}
+    words += [each.in_words for each in bought if each.is_worth_naming]
+    names = dict.fromkeys(extra.name for pool in pools_in(problem) for extra in pool.extras)
+    if names and not bought:
+        words.append(f"no {' or '.join(names)}")
 
     if as_listed(problem).prices and problem.current:
         count = int(price_changes(problem, np.array([each.price for each in products])).sum())
@@ -40,40 +42,71 @@ def with_choices(problem: Problem, policy: Policy) -> Policy:
         policy,
         profit=policy.profit - sum(costs.values()),
         products=products,
-        limits=bought.limits,
+        limits=limits,
         extension=replace(policy.extension, costs=policy.extension.costs | costs),
         choices=words,
     )
 
 
-class _Bought(NamedTuple):
-    limits: list[LimitResult]
-    #: Of all extras.
-    names: list[str]
-    #: Each that adds anything, where, how much, and the working hours of which that is a share.
-    taken: list[tuple[Extra, str, float, float | None]]
+class Bought(NamedTuple):
+    """An extra that a policy takes."""
+
+    extra: Extra
+    place: str
+    amount: float
+    #: The working hours of which the amount is a share.
+    hours: float | None
+
+    @property
+    def cost(self) -> float:
+        return self.extra.unit_cost * self.amount
+
+    @property
+    def title(self) -> str:
+        return f"{self.extra.name} on {self.place}"
+
+    @property
+    def size(self) -> str:
+        if self.hours:
+            hours = self.amount * self.hours
+            return f"{hours:,.{0 if hours >= 10 else 1}f} working hours"
+        if self.amount >= 100:
+            return f"{self.amount:,.0f}"
+        return f"{self.amount:.2f}" if 0.01 <= self.amount < 1 else f"{self.amount:.3g}"
+
+    @property
+    def in_words(self) -> str:
+        return self.title if self.extra.is_whole else f"{self.title}: {self.size}"
+
+    @property
+    def is_worth_naming(self) -> bool:
+        """Whole lots may run a minute over. That is paid for, but is no decision."""
+        return self.extra.is_whole or not self.hours or self.amount * self.hours >= _LEAST_HOURS
 
 
-def _extras_bought(problem: Problem, limits: list[LimitResult]) -> _Bought:
+def _with_extras(problem: Problem, limits: list[LimitResult]) -> list[LimitResult]:
+    """With the cheapest extras that cover each use."""
     results = {each.name: each for each in limits}
-    pools = [pool for pool in pools_in(problem) if pool.extras]
-    places = Counter((extra.name, pool.label) for pool in pools for extra in pool.extras)
-    taken = []
-    for pool in pools:
+    for pool in (pool for pool in pools_in(problem) if pool.extras):
         used = results[pool.name].used
         amounts = cheapest(pool.extras, pool.limit or 0.0, np.array([used]))[:, 0]
-        own = dict(zip(pool.extras, np.where(amounts > _NOTHING * abs(used), amounts, 0.0).tolist(), strict=True))
-        results[pool.name] = replace(results[pool.name], extra={extra.name: amount for extra, amount in own.items()})
-        for extra in (extra for extra, amount in own.items() if amount):
+        amounts = np.where(amounts > _NOTHING * abs(used), amounts, 0.0)
+        own = {extra.name: amount for extra, amount in zip(pool.extras, amounts.tolist(), strict=True)}
+        results[pool.name] = replace(results[pool.name], extra=own)
+    return list(results.values())
+
+
+def extras_in(problem: Problem, limits: list[LimitResult]) -> list[Bought]:
+    """Those that add anything to these limits."""
+    amounts = {each.name: each.extra or {} for each in limits}
+    offers = [(pool, extra) for pool in pools_in(problem) for extra in pool.extras]
+    places = Counter((extra.name, pool.label) for pool, extra in offers)
+    bought = []
+    for pool, extra in offers:
+        if amount := amounts.get(pool.name, {}).get(extra.name):
             place = pool.label if pool.label and places[extra.name, pool.label] == 1 else pool.name
-            taken.append((extra, place, own[extra], working_hours(problem, pool)))
-    return _Bought(list(results.values()), list(dict.fromkeys(name for name, _ in places)), taken)
-
-
-def _in_words(amount: float, hours: float | None) -> str:
-    if hours:
-        return f"{amount * hours:,.{0 if amount * hours >= 10 else 1}f} working hours"
-    return f"{amount:.2f}" if 0.01 <= amount < 1 else f"{amount:.3g}" if amount < 100 else f"{amount:,.0f}"
+            bought.append(Bought(extra, place, amount, working_hours(problem, pool)))
+    return bought
 
 
 def price_changes(problem: Problem, prices: np.ndarray) -> np.ndarray:

@@ -9,10 +9,11 @@ from epq_minlp.model.alternatives import LABEL
 from epq_minlp.model.solution import Solution, policy_in
 from epq_minlp.numerals import decision
 from epq_minlp.studies.gains import LINE, PARTS, Change, Gains
-from epq_minlp.views.words import added_costs, title_of
+from epq_minlp.views.words import added_costs, counted, joined, title_of
 
 _FIRST_ROWS, _FOLDED_ROWS = 40, 2000
 _NOTES = {"new": "new", "gone": "no longer in the model"}
+_REPRICED = "fixed price changed in the model"
 _NAMED_IN_THE_LEAD = 3
 Amount = Callable[..., str]
 
@@ -31,6 +32,7 @@ class ChangesPage(NamedTuple):
     #: Sentences for the lead.
     to_do: str
     sources: str | None
+    basis: str
     largest: str | None
     headings: list[str]
     parts: list[str]
@@ -52,7 +54,7 @@ def changes_frame(gains: Gains) -> pd.DataFrame:
         | {
             f"{side}_{key}": own.get(key)
             for key in keys
-            for side, own in (("current", each.before), ("new", each.after))
+            for side, own in (("current", each.as_given), ("new", each.after))
         }
         | {"gain": each.gain, **{header: each.parts.get(name) for name, header in parts.items()}}
         for each in gains.products
@@ -79,7 +81,8 @@ def changes_page(gains: Gains, printed: Solution, amount: Amount) -> ChangesPage
 
     def row(each: Change) -> Row:
         cells = [_line_cell(each) if key == LINE else _cell(each, key, typed.get(each.name, {})) for key in keys]
-        remark = ", ".join(filter(None, [each.description, _NOTES.get(each.kind)]))
+        note = _NOTES.get(each.kind) if each.earlier_price is None else _REPRICED
+        remark = ", ".join(filter(None, [each.description, note]))
         amounts = [amount(each.parts[name], True) if each.parts.get(name) else "" for name in parts]
         return Row(each.name, remark, cells, [*amounts, amount(each.gain, True) if each.after else "-"])
 
@@ -92,10 +95,11 @@ def changes_page(gains: Gains, printed: Solution, amount: Amount) -> ChangesPage
     shown = {each.name for each in (*largest, *new_or_gone)}
     rest = [each for each in gains.products if each.name not in shown]
     sums = [sum_of(_products(len(rest), "further "), rest, sum(each.gain for each in rest))] if rest else []
-    sums += [sum_of(f"Cost of {_cost_in_words(name)}", [], gain) for name, gain in added_costs(gains.costs).items()]
+    sums += [sum_of(_cost_row(name, gain), [], gain) for name, gain in added_costs(gains.costs).items()]
     return ChangesPage(
         to_do=_to_do(gains),
         sources=_sources(gains, amount),
+        basis=_basis(gains),
         largest=_largest(gains, amount),
         headings=[_heading(gains, key) for key in keys],
         parts=[f"From the {_word(gains, name)}" for name in parts],
@@ -133,14 +137,15 @@ def _word(gains: Gains, part: str) -> str:
 
 
 def _cell(change: Change, key: str, typed: dict[str, float]) -> tuple[str, str]:
-    before = change.before.get(key)
+    before = change.as_given.get(key)
     old = "" if before is None else decision(int(before) if before % 1 == 0 else float(f"{before:.7g}"), ",")
     if key not in typed or not change.is_made:
         return old, "not made" if key == "lot_size" and change.after else "-"
     new = decision(typed[key], ",")
     if key == "price":
         old, new = (_with_cents(text) for text in (old, new))
-    return (old, new) if change.moves(key) else ("", new if old == "" else old)
+    is_repriced = key == "price" and change.earlier_price is not None
+    return (old, new) if change.moves(key) or is_repriced else ("", new if old == "" else old)
 
 
 def _with_cents(text: str) -> str:
@@ -156,6 +161,10 @@ def _line_cell(change: Change) -> tuple[str, str]:
     return (old if change.before and change.moves(key) else "", new if change.after else "-")
 
 
+def _cost_row(name: str, gain: float) -> str:
+    return f"{'Saved cost' if gain > 0 else 'Cost'} of {_cost_in_words(name)}"
+
+
 def _cost_in_words(name: str) -> str:
     """overtime[A] reads as overtime on A."""
     family, bracket, place = name.removesuffix("]").partition("[") if name.endswith("]") else (name, "", "")
@@ -165,15 +174,7 @@ def _cost_in_words(name: str) -> str:
 
 
 def _products(count: int, adjective: str = "") -> str:
-    return _counted(count, f"{adjective}product")
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
-
-
-def _joined(parts: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+    return counted(count, f"{adjective}product")
 
 
 def _to_do(gains: Gains) -> str:
@@ -181,8 +182,8 @@ def _to_do(gains: Gains) -> str:
     counts = {word: gains.count(key) for key, word in names.items()}
     if not any(counts.values()):
         counts = {"setting": sum(map(gains.count, gains.decisions))}
-    changes = [_counted(count, word) for word, count in counts.items() if count]
-    steps = [f"change {_joined(changes)}"] if changes else []
+    changes = [counted(count, word) for word, count in counts.items() if count]
+    steps = [f"change {joined(changes)}"] if changes else []
     if moved := gains.count(LABEL):
         steps.append(
             f"make {_products(moved)} in another way"
@@ -199,17 +200,40 @@ def _sources(gains: Gains, amount: Amount) -> str | None:
     several = len(gains.products) > 1
     sources = {("{}s" if several else "the {}").format(_word(gains, name)): gains.part(name) for name in _parts(gains)}
     sources["new products"] = sum(each.gain for each in gains.products if each.kind == "new")
-    sources["other costs"] = sum(gains.costs.values())
     said = [f"{amount(gain, True)} from {name}" for name, gain in sources.items() if gain]
-    sentences = [f"The difference is made up of {_joined(said)}."] if len(said) > 1 and _parts(gains) else []
+    said += [f"{amount(gain, True)} {'saved' if gain > 0 else 'spent'} on {name}" for name, gain in _by_kind(gains)]
+    sentences = [f"The difference is made up of {joined(said)}."] if len(said) > 1 and _parts(gains) else []
     if several and "price" in gains.decisions and not gains.count("price"):
-        sentences.append("The prices stay as they are.")
+        sentences.append("The prices are the model's." if _repriced(gains) else "The prices stay as they are.")
     if gone := sum(each.kind == "gone" for each in gains.products):
         sentences.append(f"The current policy has {_products(gone, 'further ')}, which the model no longer has.")
     return " ".join(sentences) or None
 
 
+def _by_kind(gains: Gains) -> list[tuple[str, float]]:
+    """By how much each kind of added cost falls, such as all overtime. The largest are named."""
+    kinds: dict[str, float] = {}
+    for name, gain in gains.costs.items():
+        kind = name.partition("[")[0].replace("fixed cost", "the alternatives' fixed costs")
+        kinds[kind] = kinds.get(kind, 0.0) + gain
+    ranked = sorted((pair for pair in kinds.items() if pair[1]), key=lambda pair: -abs(pair[1]))
+    if len(ranked) <= _NAMED_IN_THE_LEAD + 1:
+        return ranked
+    return [*ranked[:_NAMED_IN_THE_LEAD], ("other costs", sum(gain for _, gain in ranked[_NAMED_IN_THE_LEAD:]))]
+
+
+def _repriced(gains: Gains) -> int:
+    return sum(each.earlier_price is not None for each in gains.products)
+
+
+def _basis(gains: Gains) -> str:
+    basis = "The current policy is counted at the model's present costs and demand"
+    if not (count := _repriced(gains)):
+        return f"{basis}."
+    return f"{basis}, and at its new fixed price for {_products(count)}, so that change is no part of the gain."
+
+
 def _largest(gains: Gains, amount: Amount) -> str | None:
     best = [each for each in gains.products[:_NAMED_IN_THE_LEAD] if each.gain > 0]
     names = [f"{' '.join(filter(None, [each.name, each.description]))} ({amount(each.gain, True)})" for each in best]
-    return f"The largest gains are on {_joined(names)}." if len(gains.products) > 2 * len(best) > 2 else None
+    return f"The largest gains are on {joined(names)}." if len(gains.products) > 2 * len(best) > 2 else None

@@ -25,6 +25,7 @@ from epq_minlp.uncertainty.result import Risk
 from epq_minlp.user_code import CodeFile
 from epq_minlp.views import words
 from epq_minlp.views.changes import changes_page
+from epq_minlp.views.choice_words import alternatives_step, extras_lead
 from epq_minlp.views.limit_words import in_plain_words
 from epq_minlp.views.report_extras import Extras
 from epq_minlp.views.risk_text import risk_for_a_manager
@@ -32,7 +33,7 @@ from epq_minlp.views.schedule_tables import busy_share, peak_sentence
 from epq_minlp.views.service import service_of
 from epq_minlp.views.units import Units
 
-_ROWS_SHOWN, _EXTRAS_NAMED = 40, 4
+_ROWS_SHOWN = 40
 _PACKAGES = ("epq-minlp", "pyomo", "pyscipopt", "casadi", "numpy", "scipy")
 
 
@@ -69,7 +70,8 @@ def page_of(
         today=today,
         variant=_variant(problem, solution, today) if is_own(problem) else None,
         changes=gains and changes_page(gains, solution, _amount),
-        extras_bought=_extras_bought(solution),
+        extras=extras_lead(problem, solution, today if gains else None, _amount),
+        alternatives=None if gains else alternatives_step(problem, solution),
         labels=_labels(problem, solution),
         units=units,
         risk=risk and risk_for_a_manager(risk, _amount),
@@ -108,17 +110,6 @@ def _statement(problem: Problem, solution: Solution, today: Solution | None) -> 
     labels += [label for label in before if label not in after]
     lacking = 0.0 if has_choices(problem) else None
     return [(label, after.get(label, 0.0), before.get(label, lacking)) for label in (*labels, profit)]
-
-
-def _extras_bought(solution: Solution) -> list[str]:
-    """Those of the choices that no table of products shows, the dearest first."""
-    names = {name for limit in solution.limits for name, amount in (limit.extra or {}).items() if amount}
-    costs = {name.removesuffix("]").replace("[", " on ", 1): cost for name, cost in solution.extension.costs.items()}
-    said = [text.rpartition(": ") for text in solution.choices if text.startswith(tuple(f"{x} on " for x in names))]
-    bought = [f"{what} ({amount})" for what, _, amount in sorted(said, key=lambda each: -costs.get(each[0], 0.0))]
-    if len(bought) <= _EXTRAS_NAMED:
-        return bought
-    return [*bought[:_EXTRAS_NAMED], f"and {len(bought) - _EXTRAS_NAMED:,} more, which are among the limits"]
 
 
 def _labels(problem: Problem, solution: Solution) -> dict[str, str]:

@@ -42,6 +42,14 @@ def share(number: float | None) -> str:
     return "-" if number is None else f"{number:.1%}"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def joined(parts: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
 def title_of(name: str) -> str:
     """A decision or a quantity, as a row's heading. A variant's own name stays as it was typed."""
     return name.replace("_", " ").capitalize() if name in POLICY_KEYS else name

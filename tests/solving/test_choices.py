@@ -39,7 +39,7 @@ def best_of(**changes):
         (
             ["--set", "resources.line.extra.shift.cost=12000"],
             825430.02,
-            ["every product is made as it is listed", "shift on A: 1"],
+            ["every product is made as it is listed", "shift on A"],
         ),
     ],
 )

@@ -39,11 +39,14 @@ def test_a_limit_binds_although_whole_lots_leave_a_little_of_it():
     assert (limit.used, limit.binding) == (6000, True)
 
 
+BARELY = "that change is the bare minimum, whatever it does to the profit"
+
+
 @pytest.mark.parametrize("solver", ["scip", "bonmin", "exact", "decomposition"])
 def test_one_limit_that_is_too_small_is_named_with_what_would_do(solver):
     solution = epq.solve(casting(budget=1000, min_lot=100, space=500), solver)
     assert (solution.status, solution.profit) == ("infeasible", None)
-    assert solution.reason == "budget 1000 is too small; the smallest that would do is budget 3000"
+    assert solution.reason == f"budget 1000 is too small; the smallest that would do is budget 3000; {BARELY}"
 
 
 FIXED = {"max_price": 500, "setup_time": 0.1, "max_backorders": 0}
@@ -69,7 +72,7 @@ def test_each_remedy_for_a_conflict_is_enough_and_no_less_is(problem, names):
 
 def test_two_limits_that_are_each_too_small_are_both_named():
     reason = epq.solve(casting(max_price=500, budget=10, capacity=0.1), "exact").reason
-    assert reason.endswith("budget 30 together with capacity 0.293334")
+    assert reason.endswith(f"budget 30 together with capacity 0.293334; {BARELY}")
 
 
 @pytest.mark.parametrize(

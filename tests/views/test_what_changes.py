@@ -130,3 +130,56 @@ def test_revenue_and_costs_add_up_on_both_sides():
     cells = [float(x.replace(",", "").replace("−", "-")) for x in re.findall(r"<td>([^<]+)</td>", table)]
     for side in (cells[0::2], cells[1::2]):
         assert sum(side[:-1]) == pytest.approx(side[-1], abs=0.05)
+
+
+def lead_and_table(problem):
+    epq.report(problem, "plan.html", check=False)
+    lead, table = Path("plan.html").read_text("utf-8").split("</style>")[1].split("<h2>")[:2]
+    return text_of(lead), text_of(table.split("<details>")[0])
+
+
+#: 100 a year at 1 an hour, and 10 hours for each setup.
+PART = {"demand_curve": "fixed", "a": 100, "max_price": 50, "P": "1/h", "setup_time": "10 h", "K": 100, "C": 10, "H": 2}
+PARTS = [PART | {"name": name, "max_backorders": 0, "data": {"line": name.upper()}} for name in "ab"]
+HOURS = {"unit": "year", "working_hours": 200}
+
+
+def in_lots_of(lot, price=50):
+    return [{"name": name, "lot_size": lot, "price": price} for name in "ab"]
+
+
+def with_extra(lot, **extra):
+    line = {"use": {"utilisation": 1}, "for_each": "line", "limit": 1, "extra": extra}
+    return epq.Problem(PARTS, resources={"line": line}, current=in_lots_of(lot), time=HOURS)
+
+
+def test_the_lead_says_which_extras_to_drop_and_that_todays_are_assumed():
+    lead, table = lead_and_table(with_extra(5, shift={"adds": 1, "cost": 6000}))
+    assert "Drop the shift on A and the shift on B , which saves 12,000.00." in lead and "today is assumed" in lead
+    assert "+12,000.00 saved on shift" in lead and "Saved cost of shift on A +6,000.00" in table
+
+
+def test_a_broken_limit_is_in_working_hours():
+    assert "line[A] (300 is above 200 working hours)" in epq.evaluate(with_extra(5)).reason
+
+
+def test_overtime_of_a_minute_is_paid_for_but_is_no_choice():
+    given = epq.evaluate(with_extra(10, overtime={"up_to": 1, "cost": "60/h"}).replace({"a.setup_time": "10.001 h"}))
+    assert (given.choices, given.extension.costs) == ([], {"overtime[A]": pytest.approx(0.6)})
+
+
+def test_without_current_the_lead_says_what_moves_and_what_to_add():
+    lead, _ = lead_and_table(epq.Problem([GEAR, HUB], resources={"line": LINE}, alternatives=[ON_B]))
+    assert "Move 1 product to another line : hub from A to B." in lead
+    assert "Add overtime on" in lead and "assumed" not in lead
+
+
+def test_a_fixed_price_that_has_changed_is_a_row_though_the_plan_keeps_the_lot():
+    """The best lot is sqrt(2 * 100 * 100 / (2 * (1 - 100 / 200))), which is 141.4."""
+    today = [in_lots_of(141, price=48)[0], in_lots_of(141)[1]]
+    problem = epq.Problem(PARTS, current=today, time=HOURS)
+    lead, table = lead_and_table(problem)
+    assert "a fixed price changed in the model A 48.00 → 50.00 141 +0.00" in table
+    assert "counted at the model's present costs and demand, and at its new fixed price for 1 product" in lead
+    epq.report(problem, "plan.xlsx", check=False)
+    assert changes_in("plan.xlsx").loc["a", ["change", "current_price", "new_price"]].tolist() == ["repriced", 48, 50]
