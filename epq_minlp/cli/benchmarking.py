@@ -101,7 +101,7 @@ def _read(
     paths: list[Path], reading: ProductTable, as_models: bool
 ) -> tuple[dict[str, "Problem"], dict[str, Path], list[Path]]:
     """The problems by name, the model file of each that has one, and all the files that were read."""
-    from epq_minlp.files.model_file import TABLE_SUFFIXES
+    from epq_minlp.files.tables.options import TABLE_SUFFIXES
     from epq_minlp.studies.benchmarks.problems import MOST_PROBLEMS, problems_in, unused_name
     from epq_minlp.studies.rows import Rows
 
