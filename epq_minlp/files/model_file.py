@@ -75,7 +75,7 @@ class ModelFile:
     def __init__(
         self, path: Path, options: TableOptions, changes: Mapping[str, Any], variant: Any, time: Any = None
     ) -> None:
-        """`time` takes the place of the file's own, and of the changes to it."""
+        """`time` takes the place of the file's own."""
         self.path = path
         self.changes = changes
         self.faults: list[str] = []
@@ -85,7 +85,7 @@ class ModelFile:
         self.top = top_level(path, options, self.faults)
         if "current" in changes:  # On the command line, a path starts from the folder that the user is in.
             self.top["current"] = changes["current"] and os.path.relpath(changes["current"], path.parent)
-        if time is None and any(map(is_hours_key, changes)):
+        if any(map(is_hours_key, changes)):
             time = time_with(self.top.get("time"), changes, partial(_read_quietly, path, options, changes, variant))
         try:
             self.variant = variant_named(_shipped(self.top.get("variant")) if variant is None else variant)
@@ -258,7 +258,8 @@ class ModelFile:
 def _read_quietly(path: Path, options: TableOptions, changes: Mapping[str, Any], variant: Any, time: Any) -> Problem:
     """Under this `time`, and without the warnings that the next reading gives."""
     with warnings.catch_warnings(action="ignore", category=EpqWarning):
-        file = ModelFile(path, options, changes, variant, time)
+        others = {key: value for key, value in changes.items() if not is_hours_key(key)}
+        file = ModelFile(path, options, others, variant, time)
         return file.problem(file.product_entries())
 
 

@@ -15,6 +15,7 @@ from epq_minlp.errors import EpqWarning, InputError, quote
 from epq_minlp.files.arguments import as_problem
 from epq_minlp.files.disk import PathLike
 from epq_minlp.model import fields
+from epq_minlp.model.bare_numbers import warn_if_bare
 from epq_minlp.model.choice_keys import CHOICE_KEYS
 from epq_minlp.model.keys import DATA, locate, locate_choice, locate_resource
 from epq_minlp.model.percentages import is_change, is_percentage, require_changeable
@@ -161,11 +162,15 @@ def _axis(problem: Problem, key: str, given: Any) -> np.ndarray:
     if isinstance(given, str) and re.search(r"\d,0\d\d", given):
         raise InputError(f"{key} is {quote(given)}, but commas separate the values. Write 1000, not 1,000.")
     if problem.time and (with_units := _with_units(key, given)) is not None:
+        warn_if_bare(problem, key, with_units)
         return with_units
     if isinstance(given, str) and ":" in given:
+        typed = given.split(":")[:2]
         numbers, changes = _range(key, given)
     else:
-        numbers, changes = _list(key, given.split(",") if isinstance(given, str) else given)
+        typed = given.split(",") if isinstance(given, str) else given
+        numbers, changes = _list(key, typed)
+    warn_if_bare(problem, key, typed if isinstance(typed, list | tuple) else numbers[~changes])
     if not changes.any():
         return numbers
 

@@ -214,7 +214,7 @@ def _by_kind(gains: Gains) -> list[tuple[str, float]]:
     """By how much each kind of added cost falls, such as all overtime. The largest are named."""
     kinds: dict[str, float] = {}
     for name, gain in gains.costs.items():
-        kind = name.partition("[")[0].replace("fixed cost", "the alternatives' fixed costs")
+        kind = "the alternatives' fixed costs" if name.startswith("fixed cost[") else name.partition("[")[0]
         kinds[kind] = kinds.get(kind, 0.0) + gain
     ranked = sorted((pair for pair in kinds.items() if pair[1]), key=lambda pair: -abs(pair[1]))
     if len(ranked) <= _NAMED_IN_THE_LEAD + 1:

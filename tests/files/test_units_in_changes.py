@@ -9,8 +9,11 @@ import yaml
 
 import epq_minlp as epq
 from epq_minlp.cli.options import Model
+from epq_minlp.model.problem import variant_in
 from epq_minlp.solving.request import make_request
 from epq_minlp.solving.subject import subject_of
+from epq_minlp.studies.runner import Runner
+from epq_minlp.studies.sweep import Grid
 from epq_minlp.uncertainty.uncertainty import Uncertainty
 
 GEAR = {
@@ -58,6 +61,8 @@ def test_working_hours_are_refused_by_name_where_they_cannot_change():
         changed("time.working_hours.C=1500")
     with pytest.raises(epq.InputError, match=r"once for each value with --set time\.working_hours"):
         epq.sweep(changed(), {"time.working_hours": [1000, 2000]})
+    with pytest.raises(epq.InputError, match='names "C", but no product has that line'):
+        changed("time.working_hours.C=1500", time=ONE_FOR_ALL)
 
 
 def test_a_shared_limit_takes_hours_and_money_and_refuses_other_units(cli):
@@ -88,6 +93,29 @@ def test_only_a_bare_number_beside_a_unit_gets_it():
         epq.risk(problem, scenarios=pd.DataFrame({"P": [2000, 3000], "a (per month)": 40}), check=False)
     said = [str(each.message).split(" has no unit")[0] for each in caught if "has no unit" in str(each.message)]
     assert said == ["a: 450", "P: 2000"]
+
+
+def bare_in_sweep(values):
+    problem = changed()
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        Grid(problem, {"a": values}, Runner.make(None, 2, 1, None, {}, variant_in(problem)))
+    return [str(each.message).split(" has no unit")[0] for each in caught]
+
+
+@pytest.mark.parametrize("values", ["450,500", "450:500:3", "40/month,450", [450, 500], range(450, 452)], ids=str)
+def test_a_sweep_warns_once_of_bare_numbers(values):
+    assert bare_in_sweep(values) == ["a: 450"]
+
+
+@pytest.mark.parametrize("values", ["-10%,0,10%", "-10%:+10%:3", "40/month:45/month:3", "40:45/month:3"])
+def test_a_sweep_of_changes_or_with_a_unit_gets_no_warning(values):
+    assert bare_in_sweep(values) == []
+
+
+def test_the_warning_of_a_long_setup_does_not_ask_for_a_time_that_is_there(cli):
+    changed(products=[PRODUCTS[0] | {"setup_time": 45}], resources={})
+    said = cli("solve", "m.yml", "--no-check").output
+    assert 'write the unit, as in "45 min"' in said and "add time" not in said.lower()
 
 
 def drawn(problem, **doubts):
