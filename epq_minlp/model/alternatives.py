@@ -126,7 +126,7 @@ def ways_of(products: Sequence[Product], alternatives: Sequence[Alternative], ti
     for each in alternatives:
         try:
             if each.name not in positions:
-                mend = f"If it is gone, delete its row among the alternatives. {suggest(each.name, positions)}"
+                mend = f"{suggest(each.name, positions)} If it is gone, delete its row among the alternatives."
                 raise InputError(f"there is no product {quote(each.name)}. {mend}")
             product = _made_in(each, products[positions[each.name]], columns, time)
             ways.append(Way(positions[each.name], product, each.alternative, each.fixed_cost))
