@@ -197,16 +197,3 @@ def periods_of(times: Times, period: str) -> np.ndarray:
 
 def as_dates(days: np.ndarray) -> np.ndarray:
     return days.astype(np.int64).astype("datetime64[D]")
-
-
-def spacing_of(gaps: np.ndarray) -> tuple[str, float]:
-    """The name of the usual gap between dates, and how many make a year."""
-    usual = float(np.median(gaps))
-    for length, _ in list(PERIODS.values())[1:]:  # A slow product's rows skip most periods.
-        steps = gaps / length
-        if np.all(np.abs(steps - np.round(steps)) < 0.1) and np.mean(np.round(steps) == 1) > 0.05:
-            usual = length
-    for name, (length, count) in PERIODS.items():
-        if abs(usual - length) <= 0.1 * length:
-            return name, count
-    return f"{usual:g} days", 364 / usual

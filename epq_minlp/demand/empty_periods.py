@@ -1,10 +1,6 @@
 """Periods without a sale. They have no row, or no price, but they are part of the time in which the rest was sold."""
 
-from typing import NamedTuple
-
 import numpy as np
-
-from epq_minlp.demand.dates import as_dates
 
 #: Zeros are no part of the usual scatter if the sales at their price lie so many standard deviations above them,
 _FAR_OFF = 3.0
@@ -12,54 +8,6 @@ _FAR_OFF = 3.0
 _ENOUGH, _RARE = 8, 1 / 3
 #: With so many lines in a period, chance alone leaves hardly any empty.
 _BUSY = 3.0
-#: A gap this long is a break in the data, or a wrong date.
-_MOST_PERIODS = 100_000
-
-
-class Calendar(NamedTuple):
-    """How periods follow each other."""
-
-    #: Of a period, in days.
-    length: float
-    #: The calendar months in a period, if it consists of some.
-    months: int = 0
-    #: For days, whether there are sales on each weekday, from Monday on.
-    weekdays: tuple[bool, ...] = ()
-
-    def numbers(self, days: np.ndarray) -> np.ndarray:
-        """The periods of these days, which are in order, counted from the first."""
-        if self.weekdays:
-            return np.busday_count(as_dates(days[:1]), as_dates(days), weekmask=self.weekdays)
-        steps = np.maximum(np.round(np.diff(days) / self.length), 1).astype(int)
-        return np.append(0, np.cumsum(steps))
-
-    def days(self, known: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-        """A day for every period up to the last of `numbers`, whose days are `known`."""
-        every = np.arange(numbers[-1] + 1)
-        if self.weekdays:
-            return np.busday_offset(as_dates(known[:1]), every, weekmask=self.weekdays).astype(float)
-        if self.months:
-            days = (as_dates(known[:1]).astype("datetime64[M]") + self.months * every).astype("datetime64[D]")
-            days = days.astype(float)
-        else:
-            days = np.round(np.interp(every, numbers, known), 6)
-        days[numbers] = known
-        return days
-
-
-def every_period(calendar: Calendar, days: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
-    """For each period from the first of these to the last: its day, the latest of these, and whether it is that one.
-
-    None if no period is missing.
-    """
-    if len(days) < 2 or days[-1] - days[0] < (len(days) - 0.5) * calendar.length or np.any(np.diff(days) <= 0):
-        return None
-    numbers = calendar.numbers(days)
-    if not len(days) <= numbers[-1] < _MOST_PERIODS:
-        return None
-    every = np.arange(numbers[-1] + 1)
-    latest = np.searchsorted(numbers, every, side="right") - 1
-    return calendar.days(days, numbers), latest, numbers[latest] == every
 
 
 def is_shut_when_empty(lines: int, periods_with_sales: int, periods: int) -> bool:

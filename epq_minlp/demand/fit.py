@@ -18,6 +18,7 @@ from epq_minlp.demand.history import History
 from epq_minlp.demand.regression import Design, Estimate
 from epq_minlp.demand.sales import read_sales
 from epq_minlp.demand.series import Series
+from epq_minlp.demand.timeline import ENDED
 from epq_minlp.errors import EpqWarning, InputError, quote
 from epq_minlp.files.disk import PathLike
 from epq_minlp.files.model_file import ModelFile
@@ -26,10 +27,10 @@ from epq_minlp.model import curves
 
 _FEW_POINTS, _MANY_PRODUCTS = 8, 300
 _WEAK_R_SQUARED = 0.5
-#: The warnings that put a recommended price in doubt. No summary leaves them out.
+#: The warnings that put a recommendation in doubt. No summary leaves them out.
 _UNSURE_SLOPE = "Weak fit: the slope's interval includes 0, so the best price is very uncertain."
 _INELASTIC = "Demand is inelastic, so the best price will be the highest that is allowed."
-GRAVE_WARNINGS = (_UNSURE_SLOPE, _INELASTIC)
+GRAVE_WARNINGS = (_UNSURE_SLOPE, _INELASTIC, ENDED)
 _FIGURES = (
     *(f"demand_{name}{end}" for name in ("intercept", "slope") for end in ("", "_low", "_high")),
     *("r_squared", "observations", "min_price", "max_price", "warning", "demand_curve", "elasticity", "covariance"),

@@ -8,21 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from epq_minlp.demand import empty_periods, suspicions
+from epq_minlp.demand.calendars import Calendar, calendar_for, calendar_of
 from epq_minlp.demand.choices import Choices
 from epq_minlp.demand.controls import control_of, season
-from epq_minlp.demand.dates import PERIODS, Times, read_times, spacing_of
-from epq_minlp.demand.empty_periods import Calendar
+from epq_minlp.demand.dates import Times, read_times
 from epq_minlp.demand.lines import read_lines
 from epq_minlp.demand.sales import Sales
 from epq_minlp.demand.series import Series
-from epq_minlp.demand.transactions import added_up, label_of, partial_periods
+from epq_minlp.demand.timeline import Clock, as_they_are, notes_on_the_end
+from epq_minlp.demand.transactions import added_up, coarser_calendar, label_of, partial_periods
 from epq_minlp.errors import InputError, quote
 from epq_minlp.model.units import DAYS
 
 #: A few rows that share a date are slips. More are a sign of transactions, or of several series.
 _FEW_REPEATS = 0.1
-#: With sales in fewer periods, the first and the last say nothing of the pace. Time then runs to the history's end.
-_FEW_SALES = 3
 
 
 class _Rows(NamedTuple):
@@ -68,7 +67,7 @@ class History:
             self.warnings += suspicions.overlooked(self.sales, self._series_keys(product), price, quantity)
             self._take(rows, is_complete)
         self._order = np.lexsort((self._rows.days * self._has_order(), self._rows.product))
-        self._find_spacing()
+        self._clock = self._find_clock()
 
     @property
     def periods_per_year(self) -> float:
@@ -80,7 +79,7 @@ class History:
     def series(self) -> Iterator[Series]:
         ends = np.searchsorted(self._rows.product[self._order], np.arange(len(self.names) + 1))
         open_days = np.unique(self._rows.days)
-        span = int(self._calendar.numbers(open_days)[-1]) + 1 if self._calendar and len(open_days) else 0
+        span = round(self._clock.calendar.span(open_days)) if self._clock else 0
         has_shutdowns = empty_periods.is_shut_when_empty(self._lines, len(open_days), span)
         for k in range(len(self.names)):
             yield self._series(k, self._order[ends[k] : ends[k + 1]], open_days, has_shutdowns)
@@ -90,14 +89,13 @@ class History:
         net = float(self._rows.quantity[rows].sum())
         if self.is_added_up or self.choices.stockouts:
             rows = rows[self._rows.quantity[rows] > 0]
-        days, is_empty = self._rows.days[rows], np.zeros(len(rows), bool)
-        is_counted = self._calendar and not self.choices.stockouts
-        if is_counted and self._calendar and (every := empty_periods.every_period(self._calendar, days)):
-            days, latest, has_row = every
-            unknown = self._unknown.days[self._unknown.product == k]
-            is_known = has_row | ~_is_among(days, unknown, self._calendar.length)
-            days, rows, is_empty = days[is_known], rows[latest][is_known], ~has_row[is_known]
-        price, quantity = self._rows.price[rows], np.where(is_empty, 0.0, self._rows.quantity[rows])
+        days = self._rows.days[rows]
+        sale_days = days[self._rows.quantity[rows] > 0]
+        unknown = self._unknown.days[self._unknown.product == k]
+        line = self._clock.timeline(days, unknown, len(sale_days)) if self._clock else as_they_are(days)
+        days, rows, is_empty = line.days, rows[line.latest], line.is_empty
+        price = self._rows.price[rows]
+        quantity = np.where(is_empty, 0.0, line.pace * self._rows.quantity[rows])
 
         notes = [f"Rows left out for lack of a value: {self._left_out[k]:,}."] if self._left_out[k] else []
         if is_empty.any():
@@ -105,16 +103,15 @@ class History:
                 f"{is_empty.sum():,} of its {len(rows):,} periods have no sales, and count as 0. If stock had run out, "
                 "give --stockouts."
             )
+        if self.times and self.per_year and self._has_order() and len(open_days):
+            notes += notes_on_the_end(sale_days, open_days[0], open_days[-1], self.times.is_calendar)
         controls = {name: columns[rows] for name, columns in self._columns.items()} | self._timing(days, notes)
         is_closed = empty_periods.without_sales_by(controls, quantity)
         if is_empty.any():
             is_closed |= is_empty & has_shutdowns & ~np.isin(days, open_days)
             is_closed[~is_closed] = empty_periods.far_off(*(each[~is_closed] for each in (price, quantity, is_empty)))
-
-        periods = len(rows)
-        if is_counted and self._calendar and 0 < np.count_nonzero(quantity) < _FEW_SALES:
-            periods = int(self._calendar.numbers(np.array([days[0], open_days[-1]]))[-1]) + (days[0] < open_days[-1])
-        return Series(self.names[k], price, quantity, controls, notes, is_closed, net / max(periods, 1))
+        sold = line.pace * net / max(line.periods, 1)
+        return Series(self.names[k], price, quantity, controls, notes, is_closed, sold)
 
     def _timing(self, days: np.ndarray, notes: list[str]) -> dict[str, np.ndarray]:
         """The controls that come from the dates."""
@@ -183,51 +180,48 @@ class History:
         kept = kept & (rows.price > 0) & (rows.quantity != 0)
         product, days, price, quantity = rows if kept.all() else (column[kept] for column in rows)
         times = self.times._replace(days=days)
-        sums, cut_short = added_up(product, times, period, price, quantity), partial_periods(times, period, quantity)
+        sums = added_up(product, times, period, price, quantity)
+        is_timed = times.is_calendar or times.unit is not None
+        coarser = coarser_calendar(sums, period, times.is_calendar) if is_timed else None
+        cut_short = [] if coarser else partial_periods(times, period, quantity)
         self.warnings += [
             f"The history covers only a part of {label_of(start, period)}, which is left out." for start in cut_short
         ]
         is_used = ~np.isin(sums.days, cut_short)
-        self._rows = _Rows(*(column[is_used] for column in sums[1:]))
+        days = sums.dates if coarser else sums.days
+        self._rows = _Rows(*(column[is_used] for column in (sums.product, days, sums.price, sums.quantity)))
         self._columns = {
             c.name: c._replace(values=c.values[kept]).columns(sums.rows, np.abs(quantity), len(is_used))[is_used]
             for c in self._controls
         }
-        self.is_added_up, self.period = True, period
+        self._calendar = coarser or calendar_for(period, np.unique(self._rows.days), times.is_calendar)
+        if not is_timed:
+            self._calendar = self._calendar._replace(length=1.0)
+        self.is_added_up = True
 
     def _has_order(self) -> bool:
         """Whether the dates put the rows in order. Months from 1 to 12, again and again, do not."""
         return self.times is not None and not self._are_dates_repeated
 
-    def _find_spacing(self) -> None:
+    def _find_clock(self) -> Clock | None:
+        """Also sets the period. None where each row is a period, whatever lies between them."""
         if self.times is None or not (self.times.is_calendar or self.times.unit or self.is_added_up):
-            return
-        product, days = self._rows.product[self._order], self._rows.days[self._order]
-        gaps = np.diff(days)[np.diff(product) == 0]
-        gaps = gaps[gaps > 0]
-        found = spacing_of(gaps) if len(gaps) else None
-        is_even = True
-        if self.period:
-            # Weekly rows do not become daily ones by being added up by day.
-            is_coarser = (
-                found and len(np.unique(days)) > 2 and np.diff(np.unique(days)).min() > 1.5 * PERIODS[self.period][0]
+            return None
+        is_dated = ~np.isnan(self._rows.days[self._order])
+        product, days = (column[self._order[is_dated]] for column in (self._rows.product, self._rows.days))
+        calendar = self._calendar or calendar_of(product, days, self.times.is_calendar)
+        if calendar is None:
+            return None
+        self.period, self.per_year = calendar.name, calendar.per_year
+        choices = self.choices
+        if not calendar.is_even:
+            self.warnings.append(
+                f"The dates are unevenly spaced. If the rows are transactions: {suspicions.TRANSACTIONS}."
             )
-            self.period, self.per_year = found if found and is_coarser else (self.period, PERIODS[self.period][1])
-        elif found:
-            self.period, self.per_year = found
-            steps = gaps * self.per_year / 365
-            if self.times.is_calendar and np.mean(np.abs(steps - np.maximum(np.round(steps), 1)) > 0.15) > 0.35:
-                self.period, self.per_year = f"{gaps.mean():.3g} days", 364 / gaps.mean()
-                is_even = False
-                self.warnings.append(
-                    f"The dates are unevenly spaced. If the rows are transactions: {suspicions.TRANSACTIONS}."
-                )
-        weekdays: tuple[bool, ...] = ()
-        if self.period == "day" and self.times.is_calendar and np.ptp(days) > 6:  # A shop may be shut on Sundays.
-            self.per_year = 365 * sum(weekdays := _open_weekdays(days)) / 7
-        is_per_year = self.choices.needs_dates or self.choices.is_for_a_model or self.choices.periods_per_year
-        if self.per_year and self.period and is_even and is_per_year and self._has_order():
-            self._calendar = _calendar_of(self.times, self.period, self.per_year, weekdays)
+        is_per_year = calendar.is_even if choices.periods_per_year else choices.needs_dates or choices.is_for_a_model
+        if not (is_per_year and self._has_order() and len(days) and is_dated.all()):
+            return None
+        return Clock(calendar, self.times.is_calendar, days.max(), len(self.names) > 1, choices.stockouts)
 
     def _season_length(self) -> float:
         if length := self.per_year or self.choices.periods_per_year:
@@ -237,23 +231,6 @@ class History:
 
     def _season_days(self, days: np.ndarray) -> np.ndarray:
         return days if self.per_year else days * 365.25 / self._season_length()
-
-
-def _open_weekdays(days: np.ndarray) -> tuple[bool, ...]:
-    return tuple(np.isin(np.arange(7), (days + 3) % 7).tolist())
-
-
-def _calendar_of(times: Times, period: str, per_year: float, weekdays: tuple[bool, ...]) -> Calendar:
-    if not times.is_calendar and times.unit is None:
-        return Calendar(1.0)
-    months = {"month": 1, "quarter": 3, "year": 12}.get(period, 0) if times.is_calendar else 0
-    return Calendar(PERIODS[period][0] if period in PERIODS else 364 / per_year, months, weekdays)
-
-
-def _is_among(days: np.ndarray, others: np.ndarray, length: float) -> np.ndarray:
-    """Whether one of the others lies in each day's period. A month's row may bear any of its days."""
-    after = np.append(np.sort(others), np.inf)[np.searchsorted(np.sort(others), days - 0.05 * length)]
-    return after < days + 0.99 * length if length > 27 else after < days + 0.5 * length
 
 
 def _products(sales: Sales) -> tuple[list[str | None], np.ndarray]:

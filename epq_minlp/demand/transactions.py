@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from epq_minlp.demand.dates import Times, as_dates, periods_of
+from epq_minlp.demand.calendars import Calendar, calendar_of
+from epq_minlp.demand.dates import PERIODS, Times, as_dates, periods_of
 
 
 class Sums(NamedTuple):
@@ -16,6 +17,8 @@ class Sums(NamedTuple):
     days: np.ndarray
     price: np.ndarray
     quantity: np.ndarray
+    #: The day of one of its transactions.
+    dates: np.ndarray
 
 
 def added_up(product: np.ndarray, times: Times, period: str, price: np.ndarray, quantity: np.ndarray) -> Sums:
@@ -33,16 +36,29 @@ def added_up(product: np.ndarray, times: Times, period: str, price: np.ndarray, 
     paid = np.where(np.abs(paid - asked) <= 0.25 * asked, paid, asked)
     if period == "month" and times.is_calendar:
         net = net * _to_even_months(times.days, starts[one])
-    return Sums(rows, product[one], starts[one], np.where(net > 0, paid, np.nan), net)
+    return Sums(rows, product[one], starts[one], np.where(net > 0, paid, np.nan), net, times.days[one])
 
 
 def _to_even_months(days: np.ndarray, months: np.ndarray) -> np.ndarray | float:
-    """Where the rows are weekly, a month has four of them or five. This factor makes it a twelfth of a year."""
+    """A month has four weekly rows or five, and two fortnightly ones or three. This makes it a twelfth of a year."""
     dates = np.sort(pd.unique(days))
-    if len(dates) < 3 or np.median(np.diff(dates)) != 7 or np.any(np.diff(dates) % 7):
+    gaps = np.diff(dates)
+    if len(dates) < 3 or (step := gaps.min()) not in (7, 14, 28) or np.median(gaps) != step or np.any(gaps % step):
         return 1.0
-    starts, weeks = np.unique(periods_of(Times(dates), "month"), return_counts=True)
-    return 52 / 12 / weeks[np.searchsorted(starts, months)]
+    due = np.arange(dates[0], dates[-1] + 1, step)
+    starts, counts = np.unique(periods_of(Times(due), "month"), return_counts=True)
+    return 364 / step / 12 / counts[np.searchsorted(starts, months)]
+
+
+def coarser_calendar(sums: Sums, period: str, are_dates: bool) -> Calendar | None:
+    """That of the dates, if it has longer periods. Weekly rows do not become daily ones by being added up by day."""
+    starts, dates = np.unique(sums.days), np.unique(sums.dates)
+    length = PERIODS[period][0]
+    if len(starts) < 3 or (np.diff(starts).min() < 1.5 * length and np.diff(dates).min() < 1.1 * length):
+        return None
+    order = np.lexsort((sums.dates, sums.product))
+    calendar = calendar_of(sums.product[order], sums.dates[order], are_dates)
+    return calendar if calendar and calendar.is_even and calendar.length > 1.1 * length else None
 
 
 def partial_periods(times: Times, period: str, quantity: np.ndarray) -> list[float]:

@@ -65,7 +65,9 @@ def what_was_read(history: History) -> list[str]:
         controls.append("trend")
     if controls:
         lines.append(f"Controls: {', '.join(controls)}. Each curve is for an average period.")
-    if periods != 1 or history.per_year == 1:
+    if periods == 1 and history.per_year == 1:
+        return [*lines, "Demand is per year."]
+    if periods != 1:
         return [*lines, f"Demand is per {choices.unit}, of {periods:.4g} {_period(history)}s."]
     hint = f"--periods-per-year {history.per_year:.4g}" if history.per_year else "--periods-per-year"
     advice = f" {hint} gives it per year." if choices.periods_per_year is None else ""
