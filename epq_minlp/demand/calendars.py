@@ -156,9 +156,10 @@ def _by_step(gaps: np.ndarray, are_dates: bool) -> Calendar | None:
     for guess, most_astray in ((short, 0.0), (usual, 0.35)):
         if guess < 6 and guess != usual:
             continue
-        length = float(gaps[(gaps > 0.75 * guess) & (gaps < 1.3 * guess)].mean())
-        steps = _steps(gaps, length)
-        length = float(gaps.sum() / steps.sum())
+        single = gaps[(gaps > 0.75 * guess) & (gaps < 1.3 * guess)]
+        steps = _steps(gaps, float(single.mean()))
+        is_steady = len(single) >= _ENOUGH and np.ptp(single) == 0
+        length = float(single[0] if is_steady else gaps.sum() / steps.sum())
         if np.mean(np.abs(gaps / length - steps) > 0.16) > most_astray:
             continue
         is_exact = len(gaps) >= _ENOUGH and length < 80 and np.array_equal(gaps, steps * length)

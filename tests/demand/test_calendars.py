@@ -13,7 +13,7 @@ COSTS = {"P": 90000, "K": 70, "C": 3, "H": 1.5, "W": 7}
 
 
 def on_weekdays(*weekdays):
-    return lambda days: days[days.dayofweek.isin(weekdays)]
+    return lambda days: days[days.day_of_week.isin(weekdays)]
 
 
 def on_days_of_the_month(*numbers):
