@@ -19,7 +19,7 @@ from epq_minlp.files.disk import PathLike
 from epq_minlp.files.tables.options import TableOptions
 from epq_minlp.model import curves, economics
 from epq_minlp.model.parameters import Parameters, parameters_of
-from epq_minlp.model.prices_seen import FIT_WARNING
+from epq_minlp.model.prices_seen import FIT_COLUMNS, FIT_WARNING
 from epq_minlp.model.problem import Problem
 from epq_minlp.model.product import Product
 from epq_minlp.verification.figures import listed
@@ -29,6 +29,7 @@ _SAME = 5e-3
 #: `risk` has other uses for these flags of `fit`.
 _OWN_FLAGS = {"--price": "--price-column", "--column": "--sales-column"}
 _NAMES_SHOWN = 20
+_IF_NOT_BY_HAND = "If it was not, give the options that its fit had, or fit these sales again."
 
 
 class Fitted(NamedTuple):
@@ -104,16 +105,21 @@ def _matched(products: dict[int, Product], fits: Fits, problem: Problem) -> list
 
 
 def _without_curves_set_by_hand(problem: Problem, found: list[Fitted], notes: list[str]) -> list[Fitted]:
-    """If some curves are their fits, the options are right and the others were changed. If none is, they may not be."""
+    """A curve that `fit` wrote was changed if it is not its fit. So were others, if some curve is its fit.
+
+    Where nothing shows that the model came from a fit, the sales are taken to know better.
+    """
     own = [fit for fit in found if _is_the_models(problem, fit)]
-    if not own:
+    is_from_a_fit = any(column in product.data for product in problem.products for column in FIT_COLUMNS)
+    if not (own or is_from_a_fit):
         for fit in found:
             _compare_with_model(problem, fit, notes)
         return found
     if by_hand := [problem.names[k] for k in sorted({fit.product for fit in found} - {fit.product for fit in own})]:
+        advice = "" if own else f" No demand is then uncertain. {_IF_NOT_BY_HAND}"
         notes.append(
             f"the curve of {listed(by_hand, _NAMES_SHOWN)} is not what the sales give. It is taken to be set by hand, "
-            "and stays as it is."
+            f"and stays as it is.{advice}"
         )
     return own
 
