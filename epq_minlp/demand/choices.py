@@ -13,7 +13,7 @@ FITTED_CURVES = tuple(curve.name for curve in curves.ALL if curve is not curves.
 PERIODS = ("day", "week", "month")
 DISCOUNTS = ("discount_share", "discount_percent", "discount_per_line", "discount_per_unit")
 #: What --column may say of a column of the sales.
-ROLES = ("price", "quantity", "revenue", "log_price", "log_quantity", *DISCOUNTS, "ignore")
+ROLES = ("price", "quantity", "revenue", "log_price", "log_quantity", *DISCOUNTS, "unit", "ignore")
 Names = str | Iterable[str] | None
 
 

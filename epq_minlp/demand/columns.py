@@ -102,23 +102,25 @@ class SalesColumns:
         def first(role: str) -> str | None:
             return next(iter(usual(role, free, headers)), None)
 
+        years = [header for header in headers if key_of(header) in ("year", "yr", "jahr")]
         date = date or first("date")
+        if choices.trend and not (date or choices.period):
+            date = next((header for header in years if header in free), None)
         if choices.needs_dates and not date:
             raise InputError(f"no column looks like the date. Name it with --date.{all_of(headers)}")
-        years = (header for header in headers if key_of(header) in ("year", "yr", "jahr") and header != date)
         return Columns(
             price=price,
             quantity=quantity,
             revenue=revenue,
             products=products or tuple(filter(None, [first("name")])),
             date=date,
-            year=next(years, None),
+            year=next((header for header in years if header != date), None),
             controls=controls,
             where={_named(name, headers): values for name, values in choices.where.items()},
             returns={_named(name, headers): values for name, values in choices.returns.items()},
             roles=roles,
             discount=given(None, *DISCOUNTS) or first("discount"),
-            unit=first("unit"),
+            unit=given(None, "unit") or first("unit"),
             document_type=first("document_type"),
             order=first("order"),
             totals=tuple(

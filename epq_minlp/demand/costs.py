@@ -7,6 +7,7 @@ import pandas as pd
 
 from epq_minlp.demand.cost_rows import FITTED, CostRows, Record
 from epq_minlp.demand.sales import plain_spelling
+from epq_minlp.demand.timeline import ENDED
 from epq_minlp.errors import InputError, quote
 from epq_minlp.model.fields import CURVE, spell
 from epq_minlp.model.prices_seen import FIT_COLUMNS, FIT_WARNING, HIGHEST_SEEN, LOWEST_SEEN
@@ -46,10 +47,10 @@ def with_costs(fits: Sequence[Record], costs: CostRows) -> tuple[pd.DataFrame, l
             if fit and not fit["reason"]:
                 products.append(_joined(fit, _with_free_price(row) if costs.is_model else row, variant, notes))
             elif row.get("demand_intercept") is not None:
-                products.append(_with_own_curve(fit, row, variant))
+                products.append(_with_own_curve(fit, row, variant, notes))
                 given.append(row["name"])
             elif fit and fit["units_sold"] > 0:
-                products.append(_at_fixed_demand(fit, row, variant))
+                products.append(_at_fixed_demand(fit, row, variant, notes))
                 fixed.append(row["name"])
             else:
                 unsold.append(row["name"])
@@ -98,26 +99,45 @@ def _joined(fit: Mapping[str, Any], row: Record, variant: Variant, notes: list[s
     return product | {"min_price": low, "max_price": high}
 
 
-def _with_own_curve(fit: Record | None, row: Record, variant: Variant) -> Record:
+def _with_own_curve(fit: Record | None, row: Record, variant: Variant, notes: list[str]) -> Record:
     curve = row.get(CURVE) or ("linear" if row.get("demand_slope") else "fixed")
     product = {"name": row["name"], **dict.fromkeys(FITTED)} | row | {CURVE: curve}
-    why = fit["reason"] if fit else "it has no sales."
     checked = _checked(product, variant)
-    return product | {
-        CURVE: checked.demand_curve,
-        FIT_WARNING: f"{NOT_FITTED}, and has the demand of its costs' row: {why}",
-    }
+    why = fit["reason"] if fit else "it has no sales."
+    remarks = [f"{NOT_FITTED}, and has the demand of its costs' row: {why}"]
+    if fit and ENDED in (fit["warning"] or ""):
+        remarks.append(ENDED)
+    if checked.demand_curve == "fixed" and checked.max_price is None:
+        price, doubts = _one_price(fit["mean_price"] if fit else None, checked)
+        product |= dict.fromkeys(("min_price", "max_price"), price)
+        notes += [f"{quote(row['name'])}: {doubt}" for doubt in doubts]
+        remarks += doubts
+    return product | {CURVE: checked.demand_curve, FIT_WARNING: " ".join(remarks)}
 
 
-def _at_fixed_demand(fit: Record, row: Record, variant: Variant) -> Record:
+def _at_fixed_demand(fit: Record, row: Record, variant: Variant, notes: list[str]) -> Record:
     """What it sold, at the mean price that was paid."""
     demand = {CURVE: "fixed", "demand_intercept": fit["units_sold"], "demand_slope": None}
-    product = (
-        {"name": row["name"]} | demand | row | demand | dict.fromkeys(("min_price", "max_price"), fit["mean_price"])
-    )
-    _checked(product, variant)
-    warning = f"{NOT_FITTED}, and has a fixed demand: {fit['reason']} {fit['warning'] or ''}"
-    return product | {FIT_WARNING: warning.strip()}
+    product = {"name": row["name"]} | demand | row | demand
+    price, doubts = _one_price(fit["mean_price"], _checked(product, variant))
+    if row.get("demand_slope"):
+        doubts.append("Its demand_slope is not used, since its row has no demand_intercept.")
+    notes += [f"{quote(row['name'])}: {doubt}" for doubt in doubts]
+    remarks = [f"{NOT_FITTED}, and has a fixed demand: {fit['reason']}", fit["warning"], *doubts]
+    return product | dict.fromkeys(("min_price", "max_price"), price) | {FIT_WARNING: " ".join(filter(None, remarks))}
+
+
+def _one_price(paid: float | None, own: Product) -> tuple[float | None, list[str]]:
+    """A fixed demand's: the mean price paid, within its row's limits. Then what there is to say of it."""
+    if paid is None and own.min_price is None:
+        return None, ["It has no price, and so earns nothing. Give its row the price as max_price."]
+    if paid is None:
+        return own.min_price, []
+    if own.max_price is not None and paid > own.max_price:
+        return own.max_price, [f"It sold at {paid:.6g}, but its price is its max_price, {own.max_price:.6g}."]
+    if own.min_price is not None and paid < own.min_price:
+        return own.min_price, [f"It sold at {paid:.6g}, but its price is its min_price, {own.min_price:.6g}."]
+    return paid, []
 
 
 def _checked(product: Record, variant: Variant) -> Product:

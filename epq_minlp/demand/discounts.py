@@ -10,6 +10,8 @@ from epq_minlp.demand.sales import Sales
 from epq_minlp.errors import InputError, quote
 
 _SAMPLE = 5000
+_NET = {"net", "paid", "final", "actual", "discounted"}
+_OTHER_RATES = {"tax", "vat", "gst", "mwst", "margin", "gm", "gp", "profit", "markup", "commission", "share", "growth"}
 
 #: For each kind of discount: how it is called, and what is left of a price, given the quantity and the discount.
 _KINDS: dict[str, tuple[str, Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]]] = {
@@ -22,15 +24,24 @@ _KINDS: dict[str, tuple[str, Callable[[np.ndarray, np.ndarray, np.ndarray], np.n
 
 @np.errstate(all="ignore")
 def prices_paid(sales: Sales, price: np.ndarray, quantity: np.ndarray) -> np.ndarray:
-    header = sales.columns.discount
     totals = {total: sales.head(_SAMPLE).numbers_among(total) for total in sales.columns.totals if total in sales.frame}
     totals = {total: np.abs(values / quantity[:_SAMPLE]) for total, values in totals.items()}
-    off = np.nan_to_num(np.abs(sales.numbers_among(header))) if header else np.zeros(1)
+    header = sales.columns.discount or _shown_by_totals(sales, price, quantity, totals)
+    off = _discounts_in(sales, header) if header else np.zeros(1)
     if header is None or not off.any():
         _doubt_totals(sales, price[:_SAMPLE], totals)
+        _doubt_percentages(sales, price[:_SAMPLE], totals)
         return price
 
-    kind = sales.columns.roles.get(header) or _kind_of(sales, header, price, quantity, off, totals)
+    kind = sales.columns.roles.get(header)
+    has_signs = kind != "discount_share" and (shows_percent := sales.shows_percent(header)).any()
+    if has_signs:
+        off = _in_percent(off, shows_percent)
+    is_by_size = False
+    if kind is None:
+        kind = _kind_by_totals(price, quantity, off, totals)
+        is_by_size = kind is None and not has_signs and off.max() <= 1
+        kind = kind or _kind_of(sales, header, price, off, totals, has_signs)
     if kind is None:
         return price
     paid = _KINDS[kind][1](price, quantity, off)
@@ -40,34 +51,72 @@ def prices_paid(sales: Sales, price: np.ndarray, quantity: np.ndarray) -> np.nda
             f"than the price. Correct it, or give {_flags(header)}."
         )
     if header not in sales.columns.roles:
+        other = "discount_percent" if kind == "discount_share" else "discount_share"
+        or_other = f" If it is {_KINDS[other][0]}, give {flag_for(header, other)}." if is_by_size else ""
         sales.warnings.append(
             f"{quote(header)} is taken off the prices, as {_KINDS[kind][0]}. If they are net of it already, "
-            f"give {flag_for(header, 'ignore')}."
+            f"give {flag_for(header, 'ignore')}.{or_other}"
         )
     return np.where(quantity != 0, paid, price)
 
 
-def _kind_of(
-    sales: Sales, header: str, price: np.ndarray, quantity: np.ndarray, off: np.ndarray, totals: dict[str, np.ndarray]
+def _discounts_in(sales: Sales, header: str) -> np.ndarray:
+    return np.nan_to_num(np.abs(sales.numbers_among(header)))
+
+
+def _in_percent(off: np.ndarray, shows_percent: np.ndarray) -> np.ndarray:
+    """A cell that shows 20% holds 0.2. Bare numbers beside such cells are shares too, unless one is above 1."""
+    are_all_shares = off[~shows_percent].max(initial=0) <= 1
+    return np.where(shows_percent | are_all_shares, 100 * off, off)
+
+
+def _kind_by_totals(
+    price: np.ndarray, quantity: np.ndarray, off: np.ndarray, totals: dict[str, np.ndarray]
 ) -> str | None:
-    """By the lines' totals if they show it, and else by the header and the size. None leaves the prices alone."""
     rows = np.flatnonzero(off[:_SAMPLE])
     for kind, (_, left) in _KINDS.items():
         paid = left(price[rows], quantity[rows], off[rows])
         if any(_agree(paid, total[rows]) and not _agree(price[rows], total[rows]) for total in totals.values()):
             return kind
-    if words_of(sales.columns.price) & {"net", "paid", "final", "actual", "discounted"}:
+    return None
+
+
+def _unused(sales: Sales) -> list[str]:
+    return [header for header in sales.frame if header not in (*sales.columns.used, *sales.columns.totals)]
+
+
+def _shown_by_totals(
+    sales: Sales, price: np.ndarray, quantity: np.ndarray, totals: dict[str, np.ndarray]
+) -> str | None:
+    """The column, whatever its header, that makes up the difference between the prices and the lines' totals."""
+    if not totals or any(_agree(price[:_SAMPLE], total) for total in totals.values()):
+        return None
+    head = sales.head(_SAMPLE)
+    return next((h for h in _unused(sales) if _kind_by_totals(price, quantity, _discounts_in(head, h), totals)), None)
+
+
+def _says_percent(header: str) -> bool:
+    return "%" in header or bool(words_of(header) & {"pct", "percent", "percentage"})
+
+
+def _kind_of(
+    sales: Sales, header: str, price: np.ndarray, off: np.ndarray, totals: dict[str, np.ndarray], has_signs: bool
+) -> str | None:
+    """By the cells' signs, the header and the size. None leaves the prices alone."""
+    if words_of(sales.columns.price) & _NET:
         return None
 
-    words = words_of(header)
+    rows = np.flatnonzero(off[:_SAMPLE])
     is_flag = np.all(off[off > 0] == 1)
-    is_money = words & {"amount", "amt", "value"} or any(sign in header for sign in "$€£")
+    is_money = words_of(header) & {"amount", "amt", "value"} or any(sign in header for sign in "$€£")
     may_be_net = any(_agree(price[rows], total[rows]) for total in totals.values())
-    if not (is_flag or is_money or may_be_net):
-        if off.max() <= 1:
-            return "discount_share"
-        if "%" in header or words & {"pct", "percent", "percentage"}:
+    # Shares under such a header come from a workbook's percent cells. Hardly any list of them starts at a quarter.
+    is_percent = _says_percent(header) and (off.max() > 1 or off[off > 0].min() >= 0.25)
+    if not may_be_net:
+        if has_signs or (is_percent and not is_money):
             return "discount_percent"
+        if off.max() <= 1 and not (is_flag or is_money):
+            return "discount_share"
     sales.warnings.append(
         f"{quote(header)} is not taken off the prices, since the file does not show how. Give {_flags(header)}."
     )
@@ -93,5 +142,21 @@ def _doubt_totals(sales: Sales, price: np.ndarray, totals: dict[str, np.ndarray]
             sales.warnings.append(
                 f"{quote(header)} is often less than the price times the quantity. If it is what was paid, "
                 f"give {flag_for(header, 'revenue')}."
+            )
+            return
+
+
+def _doubt_percentages(sales: Sales, price: np.ndarray, totals: dict[str, np.ndarray]) -> None:
+    """A percentage that differs from line to line may be a discount, unless the totals show that there is none."""
+    if words_of(sales.columns.price) & _NET or any(_agree(price, total) for total in totals.values()):
+        return
+    head = sales.head(_SAMPLE)
+    for header in _unused(sales):
+        if words_of(header) & _OTHER_RATES or not (_says_percent(header) or head.shows_percent(header).any()):
+            continue
+        off = _discounts_in(head, header)
+        if off.min() < off.max() <= 100:
+            sales.warnings.append(
+                f"{quote(header)} is not taken off the prices. If it is a discount, give {_flags(header)}."
             )
             return

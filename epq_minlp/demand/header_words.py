@@ -18,7 +18,7 @@ SELDOM_REVENUE = _words("income spend")
 _MONEY = SURELY_REVENUE | SELDOM_REVENUE | _words("amount amt value dollars dollar betrag subtotal")
 _PRICE = _words("price prices prc preis stückpreis einzelpreis prix precio prezzo preço asp")
 _LOG = _words("log ln log10 logarithm")
-_DISCOUNT = _words("discount discounts disc rabatt remise descuento sconto rebate")
+_DISCOUNT = _words("discount discounts disc dsc markdown rabatt remise descuento sconto rebate")
 _NOT_OUR_PRICE = (
     _LOG
     | _DISCOUNT
@@ -47,6 +47,7 @@ _PREFIXES = _DOCUMENTS | _words("line lines detail details header sales sale inv
 _KNOWN = frozenset().union(
     *(_MONEY, _PRICE, _NOT_OUR_PRICE, _COUNT, _NOT_SOLD, _GOODS, _CODES, _TIME, _PREFIXES),
     _words("unit each avg average tot net gross ordered shipped invoiced selling posting ship due delivery"),
+    _words("is return credit note memo flag"),
     _words("type pct percent of measure uom customer store state region ref reference week month year"),
 )
 
@@ -102,6 +103,7 @@ _TESTS: dict[str, list[Test]] = {
         _is("upc", "ean", "gtin", "asin", "article", "artikel", "produkt", "material", "part", "matnr"),
         _is("brand"),
         lambda key, words: bool(words & _GOODS - {"stock"}) and bool(words & {*_CODES, "reference", "description"}),
+        _has(_words("sku"), unless=_COUNT | _NOT_SOLD | _words("count type group category class status")),
     ],
     "date": [
         _is("date", "invoice_date", "order_date", "sale_date", "sales_date", "transaction_date"),
@@ -109,10 +111,13 @@ _TESTS: dict[str, list[Test]] = {
         _is("day", "week", "month", "quarter", "period", "year_month", "year_week", "monat", "woche"),
         _is_pair(_words("week month"), _words("ending end start starting no number num")),
     ],
-    "discount": [_has(_DISCOUNT, unless=_words("code id type flag reason date days group applied"))],
+    "discount": [
+        _has(_DISCOUNT, unless=_words("code id type flag reason date days group applied")),
+        _is("off", "percent_off", "pct_off", "amount_off"),
+    ],
     "unit": [
         _is("uom", "um", "u_m", "me", "meins", "vrkme", "einheit", "mengeneinheit", "unit", "sales_unit", "unité"),
-        lambda key, words: ("uom" in words or key.endswith(("uo_m", "of_measure"))) and not words & (_COUNT | _PRICE),
+        lambda key, words: bool(re.search(r"(^|_)(uo_?m|of_measure)(_|$)", key)) and not words & (_COUNT | _PRICE),
     ],
     "document_type": [_is_pair(_DOCUMENTS, _words("type kind")), _is("belegart", "fkart", "fakturaart")],
     "order": [_is(*RECEIPTS), _is_pair(_DOCUMENTS, _CODES | _words("reference ref"))],
@@ -123,7 +128,9 @@ _TESTS: dict[str, list[Test]] = {
 def key_of(header: object) -> str:
     """UnitPrice, UNITPRICE, "Unit price ($)" and unit_price are all unit_price."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", clean(header))
-    words = re.findall(r"[^\W_]+", re.sub(r"(?<=.)[(\[].*[)\]]", "", text).lower())
+    words = re.findall(r"[^\W_]+", text.lower())
+    if not _LOG.intersection(words):  # In "log(units)" and "Units (ln)", the brackets hold no remark.
+        words = re.findall(r"[^\W_]+", re.sub(r"(?<=.)[(\[].*[)\]]", "", text).lower())
     return "_".join(part for word in words for part in _parts(word))
 
 
@@ -146,6 +153,10 @@ def _known_words(word: str) -> list[str] | None:
         if word[:cut] in _KNOWN and (rest := _known_words(word[cut:])):
             return [word[:cut], *rest]
     return None
+
+
+def names_a_logarithm(header: str) -> bool:
+    return bool(words_of(header) & _LOG)
 
 
 def is_usual(header: str) -> bool:

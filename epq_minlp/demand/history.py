@@ -13,6 +13,7 @@ from epq_minlp.demand.choices import Choices
 from epq_minlp.demand.controls import control_of, season
 from epq_minlp.demand.dates import Times, read_times
 from epq_minlp.demand.lines import read_lines
+from epq_minlp.demand.pooling import pooled_products
 from epq_minlp.demand.sales import Sales
 from epq_minlp.demand.series import Series
 from epq_minlp.demand.timeline import Clock, as_they_are, notes_on_the_end
@@ -61,11 +62,11 @@ class History:
         self._unknown = _Rows(*(column[is_unknown] for column in rows))
         self._lines = int(is_complete.sum())
         if period:
-            self.warnings += suspicions.pooled_products(self.sales, price)
             self._add_up(rows, is_complete, period)
         else:
             self.warnings += suspicions.overlooked(self.sales, self._series_keys(product), price, quantity)
             self._take(rows, is_complete)
+        self.warnings += pooled_products(self.sales, product, price, quantity)
         self._order = np.lexsort((self._rows.days * self._has_order(), self._rows.product))
         self._clock = self._find_clock()
 

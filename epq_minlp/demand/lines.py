@@ -6,7 +6,7 @@ from epq_minlp.demand import suspicions
 from epq_minlp.demand.choices import Choices
 from epq_minlp.demand.columns import all_of, flag_for
 from epq_minlp.demand.discounts import prices_paid
-from epq_minlp.demand.header_words import SELDOM_REVENUE, SURELY_REVENUE, usual, words_of
+from epq_minlp.demand.header_words import SELDOM_REVENUE, SURELY_REVENUE, names_a_logarithm, usual, words_of
 from epq_minlp.demand.returns import check_no_returns, returned_lines
 from epq_minlp.demand.sales import Sales
 from epq_minlp.demand.units import pieces_per_unit
@@ -29,7 +29,7 @@ def read_lines(
         assert header
         is_log = _holds_logarithms(sales, header, role, is_named)
         values = sales.amounts(header, are_transactions or is_log, faults)
-        return (10.0 if "log10" in words_of(header) else np.e) ** values if is_log else values
+        return _base_of(sales, header) ** values if is_log else values
 
     with np.errstate(all="ignore"):
         if columns.price and columns.quantity:
@@ -54,7 +54,7 @@ def read_lines(
 
     if columns.price and columns.quantity:
         price = prices_paid(sales, price, quantity)
-    if (pieces := pieces_per_unit(sales, product, price)) is not None:
+    if (pieces := pieces_per_unit(sales, product, price, quantity)) is not None:
         price, quantity = price / pieces.of_price, quantity * pieces.of_quantity
     if not are_transactions:
         check_no_returns(sales, quantity)
@@ -68,16 +68,17 @@ def _holds_logarithms(sales: Sales, header: str, role: str, is_named: bool) -> b
     """By the user's word; or by its header, if its numbers have more digits than prices and counts have."""
     if header in sales.columns.roles or role == "revenue":
         return sales.columns.roles.get(header) == f"log_{role}"
-    if not usual(f"log_{role}", [header]):
-        return False
     values = sales.head(_SAMPLE).numbers_among(header)
     values = values[np.isfinite(values)]
     if not len(values):
         return False
+    if not usual(f"log_{role}", [header]) and not (is_named and names_a_logarithm(header)):
+        _doubt_plain_numbers(sales, header, role, values)
+        return False
     is_spelt_out = "l" not in words_of(header)
     has_many_digits = is_spelt_out or values.min() < 0 or not _mostly_whole(100 * values)
     if has_many_digits and np.abs(values).max() < _LARGEST_LOGARITHM:
-        base = "10" if "log10" in words_of(header) else "e"
+        base = "10" if _base_of(sales, header) == 10 else "e"
         sales.warnings.append(
             f"{quote(header)} looks like a logarithm, and is read as one, to the base {base}. "
             f"If it is the {role} itself, give {flag_for(header, role)}."
@@ -89,6 +90,26 @@ def _holds_logarithms(sales: Sales, header: str, role: str, is_named: bool) -> b
         f"no column looks like the {role}, unless it is {quote(header)}. Give {flag_for(header, role)}, or "
         f"{flag_for(header, f'log_{role}')} if it is a logarithm, or name another with --{role}."
     )
+
+
+def _base_of(sales: Sales, header: str) -> float:
+    """10 if the header says so, or if only that gives whole cents or units."""
+    values = sales.head(_SAMPLE).numbers_among(header)
+    is_decimal = _mostly_whole(100 * 10**values) and not _mostly_whole(100 * np.exp(values))
+    return 10.0 if "log10" in words_of(header) or (is_decimal and not _mostly_whole(values)) else np.e
+
+
+def _doubt_plain_numbers(sales: Sales, header: str, role: str, values: np.ndarray) -> None:
+    """Whatever its header, a column is in doubt if its numbers are not round, and their exponentials are."""
+    if np.abs(values).max() > _LARGEST_LOGARITHM or len(np.unique(values)) < 4 or _mostly_whole(100 * values):
+        return
+    scale = 100 if role == "price" else 1
+    powers = [scale * base**values for base in (np.e, 10.0)]
+    if any(each.max() < 1e11 and _mostly_whole(each) for each in powers):
+        sales.warnings.append(
+            f"The numbers of {quote(header)} look like logarithms, but are read as they are. If they are, give "
+            f"{flag_for(header, f'log_{role}')}, and else {flag_for(header, role)}."
+        )
 
 
 def _require_signs_of_revenue(sales: Sales, price: np.ndarray, quantity: np.ndarray) -> None:

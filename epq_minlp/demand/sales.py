@@ -2,18 +2,20 @@
 
 import math
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from epq_minlp.demand.cell_words import MOST_KINDS, may_change_a_line
 from epq_minlp.demand.choices import Choices
 from epq_minlp.demand.columns import Columns, SalesColumns, flag_for
 from epq_minlp.demand.orders import with_order_fields
 from epq_minlp.errors import InputError, quote, suggest
 from epq_minlp.files.tables.cells import with_leading_sign
+from epq_minlp.files.tables.headers import clean
 from epq_minlp.files.tables.options import TableOptions
 from epq_minlp.files.tables.reader import Table
 from epq_minlp.files.tables.sources import as_text
@@ -23,7 +25,7 @@ from epq_minlp.numerals import is_number, show, to_number
 MOST_ROWS = 20_000_000
 _ROWS_PER_CHUNK = 400_000
 _MOST_FAULTS = 60
-#: Of a larger file of transactions, only the columns in use are read.
+#: Of a larger file of transactions, not all columns are read.
 _LARGE_BYTES = 20 * 2**20
 
 
@@ -39,6 +41,8 @@ class Sales:
     money: frozenset[str] = frozenset()
     #: The signs that they show.
     currency: frozenset[str] = frozenset()
+    #: By column, the rows whose cells a workbook shows in percent. They hold shares.
+    percent_rows: Mapping[str, list[int]] = field(default_factory=dict)
     #: What was made of the columns, and what may be wrong with them. Each step of the reading adds to it.
     warnings: list[str] = field(default_factory=list)
 
@@ -99,6 +103,21 @@ class Sales:
     def head(self, rows: int) -> "Sales":
         return replace(self, frame=self.frame.head(rows))
 
+    def kinds(self, rows: int, most: int = MOST_KINDS) -> dict[str, list[str]]:
+        """The columns that are not in use and have few values in the first rows, with those values."""
+        head = self.head(rows)
+        unused = [header for header in head.frame if header not in self.columns.used]
+        return {header: head.levels(header)[1] for header in unused if head.frame[header].nunique() <= most}
+
+    def shows_percent(self, header: str) -> np.ndarray:
+        """Which cells have a percent sign, typed or as their format. Their numbers are shares."""
+        cells = self.frame[header]
+        is_formatted = cells.index.isin(self.percent_rows.get(header, []))
+        if cells.dtype.kind in "iufb":
+            return is_formatted
+        codes, different = pd.factorize(cells)
+        return is_formatted | np.array([*("%" in str(cell) for cell in different), False])[codes]
+
     def numbers_among(self, header: str) -> np.ndarray:
         """NaN where a cell is no number."""
         codes, different = pd.factorize(self.frame[header])
@@ -126,14 +145,39 @@ def read_sales(source: pd.DataFrame | Path, choices: Choices, options: TableOpti
     table = Table(source, replace(options, rows_per_chunk=_ROWS_PER_CHUNK), layout, MOST_ROWS)
     columns = layout.columns(table.headers)
     if choices.period and source.stat().st_size > _LARGE_BYTES:
-        table.keep_only(columns.worth_reading)
+        table.keep_only(_worth_reading(table, columns))
     frame = table.read()
     money = frozenset(table.money_columns), table.money.signs
-    return _filtered(Sales(frame, columns, table.source.place, table.as_data, *money))  # type: ignore[arg-type]
+    place = table.source.place
+    return _filtered(Sales(frame, columns, place, table.as_data, *money, _percent_rows(table)))  # type: ignore[arg-type]
+
+
+def _worth_reading(table: Table, columns: Columns) -> list[str]:
+    """Of a large file: the columns in use, and those that its first rows put in doubt."""
+    if not columns.products:
+        return table.headers
+    doubtful = []
+    for k, header in enumerate(map(clean, table.source.headers)):
+        words = {as_text(row[k]).strip() for row in table.source.sample if k < len(row)}
+        if may_change_a_line(header, list(words)):
+            doubtful.append(header)
+    return [*columns.worth_reading, *doubtful]
+
+
+def _percent_rows(table: Table) -> dict[str, list[int]]:
+    headers = [clean(header) for header in table.source.headers]
+    rows: dict[str, list[int]] = {}
+    for row, k in table.source.percents:
+        if k < len(headers):
+            rows.setdefault(headers[k], []).append(row)
+    return rows
 
 
 def _typed_numbers(cells: pd.Series) -> list[object]:
-    return pd.to_numeric(cells, errors="coerce").astype(object).where(lambda numbers: numbers.notna(), cells).tolist()
+    numbers = pd.to_numeric(cells, errors="coerce")
+    percents = cells.astype(str).str.extract(r"^(.*)%\s*$", expand=False)
+    numbers = numbers.where(percents.isna(), pd.to_numeric(percents, errors="coerce") / 100)
+    return numbers.astype(object).where(numbers.notna(), cells).tolist()
 
 
 def _filtered(sales: Sales) -> Sales:

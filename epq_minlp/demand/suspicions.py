@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import fdtrc
 
 from epq_minlp.demand.columns import flag_for
-from epq_minlp.demand.header_words import LABELS, RECEIPTS, key_of, words_of
+from epq_minlp.demand.header_words import RECEIPTS, key_of, words_of
 from epq_minlp.demand.sales import Sales
 from epq_minlp.errors import InputError, quote
 
@@ -26,9 +26,8 @@ _SERIES = {
     "brand",
     "state",
 }
-_MOVES_WITH_THE_PRICE = {"price", "discount", "cost", "promo", "promotion", "year", "month", "week", "quarter", "uom"}
 #: Other columns are looked at in so many rows.
-_SAMPLE = 300_000
+SAMPLE = 300_000
 TRANSACTIONS = "Give --period week (or day, or month) to add them up"
 
 
@@ -88,7 +87,7 @@ def keys_of(*columns: np.ndarray) -> np.ndarray:
 
 def _groupings(sales: Sales) -> dict[str, np.ndarray]:
     """The other columns that split the first rows into groups of some size."""
-    head = sales.frame.head(_SAMPLE)
+    head = sales.frame.head(SAMPLE)
     codes = {h: pd.factorize(head[h], use_na_sentinel=False)[0] for h in head if h not in sales.columns.used}
     return {
         h: own for h, own in codes.items() if 2 <= own.max(initial=0) + 1 <= len(own) / 3 and not RECEIPTS & words_of(h)
@@ -97,7 +96,7 @@ def _groupings(sales: Sales) -> dict[str, np.ndarray]:
 
 def series_among(sales: Sales, series: np.ndarray, times: np.ndarray) -> list[str]:
     """The columns that tell apart the rows of one date, if each of their values has most of the dates."""
-    series, times = keys_of(series[:_SAMPLE]), keys_of(times[:_SAMPLE])
+    series, times = keys_of(series[:SAMPLE]), keys_of(times[:SAMPLE])
     found: list[str] = []
     others = _groupings(sales)
     while others and len(found) < 3 and share_repeated(_combined(series, times)) > 0.02:
@@ -133,7 +132,7 @@ def overlooked(sales: Sales, series: np.ndarray, price: np.ndarray, quantity: np
         and RECEIPTS & set(words := key_of(header).split("_"))
         and words[-1] in (*RECEIPTS, "id", "no", "number")
     ][:1]
-    rows = np.flatnonzero((price[:_SAMPLE] > 0) & (quantity[:_SAMPLE] > 0))
+    rows = np.flatnonzero((price[:SAMPLE] > 0) & (quantity[:SAMPLE] > 0))
     if len(rows) < 8:
         return warnings
     x, y, series = np.log(price[rows]), np.log(quantity[rows]), keys_of(series[rows])
@@ -155,7 +154,7 @@ def _follows_from_the_sale(
     sales: Sales, header: str, rows: np.ndarray, series: np.ndarray, price: np.ndarray, quantity: np.ndarray
 ) -> bool:
     """Whether it is a multiple of the quantity or the revenue, as a total, a tax or a weight is. That is no control."""
-    values = sales.head(_SAMPLE).numbers_among(header)[rows]
+    values = sales.head(SAMPLE).numbers_among(header)[rows]
     for base in (quantity[rows], price[rows] * quantity[rows]):
         ratios = pd.Series(values / base)
         usual = ratios.groupby(series).transform("median")
@@ -164,41 +163,15 @@ def _follows_from_the_sale(
     return False
 
 
-def pooled_products(sales: Sales, price: np.ndarray) -> list[str]:
-    """A warning if transactions have no product column, but another is named like one or goes with the prices."""
-    rows = np.flatnonzero(price[:_SAMPLE] > 0)
-    if sales.columns.products or len(rows) < 8:
-        return []
-    groupings = {header: codes for header, codes in _groupings(sales).items() if header not in sales.columns.totals}
-    log_price = np.log(price[rows])
-
-    signs = {header: f"{quote(header)} may name products" for header in groupings if words_of(header) <= LABELS}
-    for header, codes in groupings.items():
-        if not words_of(header) & _MOVES_WITH_THE_PRICE and _prices_differ_by(keys_of(codes[rows]), log_price):
-            signs[header] = f"Prices differ by {quote(header)}"
-    return [
-        f"{sign}, but all lines are fitted as one product. Give "
-        f"--product {shlex.quote(header)} to fit each, or {flag_for(header, 'ignore')}."
-        for header, sign in signs.items()
-    ][:1]
-
-
-def _prices_differ_by(groups: np.ndarray, log_price: np.ndarray) -> bool:
-    means = np.bincount(groups, log_price) / np.bincount(groups)
-    within = log_price - means[groups]
-    variance_within = within @ within / max(len(log_price) - groups.max() - 1, 1)
-    return bool(np.ptp(log_price) >= 0.1 and variance_within < 0.5 * log_price.var())
-
-
 def are_codes(sales: Sales, numbers: np.ndarray, product: np.ndarray) -> bool:
     """Whether a level for each of a few whole numbers explains the sales far better than a slope on them does."""
-    columns, head = sales.columns, sales.head(_SAMPLE)
-    z = numbers[:_SAMPLE]
+    columns, head = sales.columns, sales.head(SAMPLE)
+    z = numbers[:SAMPLE]
     values = np.unique(z[np.isfinite(z)])
     if np.any(values % 1) or not 3 <= len(values) <= min(len(z) / 3, 500):
         return False
     x, y = (head.numbers_among(str(header or columns.revenue)) for header in (columns.price, columns.quantity))
-    rows = np.flatnonzero(np.isfinite(x + y + z) & (product[:_SAMPLE] >= 0))
+    rows = np.flatnonzero(np.isfinite(x + y + z) & (product[:SAMPLE] >= 0))
 
     def residuals(groups: np.ndarray, *regressors: np.ndarray) -> tuple[float, int]:
         table = pd.DataFrame(np.column_stack([y, *regressors])[rows])

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from epq_minlp.demand.choices import make_choices
 from epq_minlp.demand.fit import GRAVE_WARNINGS, NOT_GIVEN, Fit, Fits, fit_sales
 from epq_minlp.demand.regression import CONFIDENCE
+from epq_minlp.demand.series import Series
 from epq_minlp.files.disk import PathLike
 from epq_minlp.files.tables.options import TableOptions
 from epq_minlp.model import curves
@@ -53,7 +54,7 @@ def draw_fit(fits: Fits, k: int, ax: Axes) -> Axes:
         _draw_curve(ax, fits, k, RED if is_doubtful else BLUE)
         remark = f"{_formula(record)}, R² {record['r_squared']:.2f}" + (", in doubt" if is_doubtful else "")
     else:
-        _draw_points(ax, fit.series.price, fits.history.periods_per_year * fit.series.quantity, GREY)
+        _draw_units_sold(ax, fit.series, record["units_sold"])
         remark = literal(f"Not fitted: {record['reason']}", 56)
     name = literal(fit.series.name, 40) if fit.series.name else f"Demand by price, with its {CONFIDENCE:.0%} band"
     ax.set_title(name, loc="left", fontsize=11, fontweight="bold", color=INK, y=1.09)
@@ -82,6 +83,13 @@ def _draw_curve(ax: Axes, fits: Fits, k: int, colour: str, label: str | None = N
     ax.fill_between(prices, low, high, color=colour, alpha=0.18, lw=0)
     _draw_points(ax, series.price[~series.is_closed], periods * estimate.adjusted, colour)
     ax.plot(prices, curve, color=colour, lw=2, label=label)
+
+
+def _draw_units_sold(ax: Axes, series: Series, units_sold: float) -> None:
+    """The periods are scaled to the units sold, as those of a curve are, so a lone sale is spread over its time."""
+    if series.quantity.any() and units_sold > 0:
+        _draw_points(ax, series.price, series.quantity * units_sold / series.quantity.mean(), GREY)
+        ax.axhline(units_sold, color=GREY, lw=1, ls="--")
 
 
 def _draw_points(ax: Axes, prices: np.ndarray, demands: np.ndarray, colour: str) -> None:
