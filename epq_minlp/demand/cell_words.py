@@ -29,6 +29,8 @@ _NO = {"0", "0.0", "no", "n", "false", "f", "", "-", "nein", "falsch", "non"}
 _SIDES = ({"dr", "cr"}, {"debit", "credit"}, {"d", "c"}, {"s", "h"}, {"soll", "haben"})
 _OF_SIDES = {"dr", "cr", "drcr", "debit", "credit", "d", "dc", "sign", "side", "shkzg", "soll", "haben"}
 _OF_RETURNS = {"return", "returns", "refund", "credit", "rma", "cn", "retoure", "gutschrift", "reversal", "storno"}
+#: With these, a header is about the terms of a sale, as "Credit Limit" and "Return Policy" are.
+_OF_TERMS = {"limit", "terms", "card", "rating", "score", "days", "hold", "policy", "window", "rate", "eligible"}
 
 
 def size_of(unit: str) -> float:
@@ -60,11 +62,15 @@ def ticked(words: Sequence[str]) -> list[str]:
 def are_sides(header: str, words: Iterable[str]) -> bool:
     """Whether they are a ledger's debit and credit. Without a header that says so, most could be other things."""
     values = {word.casefold().rstrip(".") for word in words if word}
-    return values == _SIDES[0] or (values in _SIDES and bool(words_of(header) & _OF_SIDES))
+    return values == _SIDES[0] or (values in _SIDES and _speaks_of(header, _OF_SIDES))
 
 
 def speaks_of_returns(header: str) -> bool:
-    return bool(words_of(header) & _OF_RETURNS)
+    return _speaks_of(header, _OF_RETURNS)
+
+
+def _speaks_of(header: str, words: set[str]) -> bool:
+    return bool(words_of(header) & words) and not words_of(header) & _OF_TERMS
 
 
 def speaks_of_undoing(header: str) -> bool:

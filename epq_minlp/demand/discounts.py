@@ -34,7 +34,8 @@ def prices_paid(sales: Sales, price: np.ndarray, quantity: np.ndarray) -> np.nda
         return price
 
     kind = sales.columns.roles.get(header)
-    has_signs = kind != "discount_share" and (shows_percent := sales.shows_percent(header)).any()
+    shows_percent = sales.shows_percent(header)
+    has_signs = kind != "discount_share" and bool(shows_percent.any())
     if has_signs:
         off = _in_percent(off, shows_percent)
     is_by_size = False

@@ -13,7 +13,10 @@ from epq_minlp.demand.sales import Sales
 from epq_minlp.demand.suspicions import SAMPLE, keys_of
 from epq_minlp.errors import quote
 
-_MOVES_WITH_THE_PRICE = {"price", "discount", "cost", "promo", "promotion", "year", "month", "week", "quarter", "uom"}
+_TIMES = {"date", "datum", "time", "day", "weekday", "week", "month", "quarter", "period", "season", "year"}
+_MOVES_WITH_THE_PRICE = _TIMES | {"price", "discount", "cost", "promo", "promotion", "campaign", "uom"}
+#: Their orders differ in size whatever is sold.
+_BUYERS = {"customer", "cust", "client", "account", "buyer", "kunde", "channel", "country", "region", "store", "terms"}
 #: The standard deviations of the levels' logarithms that count. Two levels then lie 6% and 50% apart.
 _PRICES_APART, _SALES_APART = 0.03, 0.2
 _MOST_NAMED = 2
@@ -68,7 +71,7 @@ def _sign(
     if words_of(header) <= LABELS:
         return 2.0, f"{quote(header)} may name products"
     apart, explained = _difference(groups, own, log_quantity)
-    if apart > _SALES_APART and numbers is None:
+    if apart > _SALES_APART and numbers is None and not words_of(header) & _BUYERS:
         return explained, f"Sales differ by {quote(header)}"
     return None
 

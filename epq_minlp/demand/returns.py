@@ -17,7 +17,7 @@ from epq_minlp.errors import InputError, quote
 #: These mean a credit note only in a column of kinds of document.
 _CREDIT_AS_A_TYPE = re.compile(r"credit|cr|cm|rma", re.IGNORECASE)
 _CREDIT_NUMBER = re.compile(r"(CN|CM|CRN?|RINV)[-/_ ]?\d", re.IGNORECASE)
-_NOT_A_TYPE = {"payment", "terms", "customer", "name", "description", "reason"}
+_NOT_A_TYPE = {"payment", "terms", "customer", "name", "description", "reason", "card", "policy"}
 #: Beside a word for returns, these leave no doubt of what a flag marks. "Credit" alone may be a sale on credit.
 _OF_A_FLAG = {"is", "flag", "ind", "indicator", "note", "memo", "line", "item", "sales", "order", "doc", "y", "n", "yn"}
 _SAMPLE = 20_000
@@ -99,9 +99,9 @@ def _credits_among(sales: Sales, header: str, words: list[str], codes: np.ndarra
         return np.arange(len(words)) == units.argmin()
     named = words_of(header) - _OF_A_FLAG
     is_plain = len(named) == 1 and cell_words.speaks_of_returns(header)
-    if is_plain and (named != {"credit"} or words_of(header) & {"note", "memo"}):
-        if marks := cell_words.ticked(words):
-            return np.isin(words, marks)
+    may_be_on_credit = named == {"credit"} and not words_of(header) & {"note", "memo"}
+    if is_plain and not may_be_on_credit and (marks := cell_words.ticked(words)):
+        return np.isin(words, marks)
     return np.array([_is_credit(word, header, sales) for word in words])
 
 
@@ -141,8 +141,9 @@ def _warn_of_undone(sales: Sales, header: str, words: list[str], undone: list[st
     others = _flags("--where", header, [word for word in words if word not in undone])
     leave_out = f"To leave them out, give {others}. " if others else ""
     sales.warnings.append(
-        f"Lines whose {quote(header)} is {quote(undone[0])} count as sales. {leave_out}If each takes back another line, "
-        f"give {_flags('--returns', header, undone[:1])}, and if all are sales, {flag_for(header, 'ignore')}."
+        f"Lines whose {quote(header)} is {quote(undone[0])} count as sales. {leave_out}"
+        f"If each takes back another line, give {_flags('--returns', header, undone[:1])}, "
+        f"and if all are sales, {flag_for(header, 'ignore')}."
     )
 
 
