@@ -33,7 +33,7 @@ def with_costs(fits: Sequence[Record], costs: CostRows) -> tuple[pd.DataFrame, l
     loosely: dict[str, list[Record]] = {}
     for fit in fits:
         loosely.setdefault(loose_name(fit["name"]), []).append(fit)
-    products, faults, unsold, fixed, given = [], [], [], [], []
+    products, faults, unsold, fixed, given, narrowed = [], [], [], [], [], []
     used: set[str | None] = set()
     notes: list[str] = []
     for place, row in rows:
@@ -45,7 +45,8 @@ def with_costs(fits: Sequence[Record], costs: CostRows) -> tuple[pd.DataFrame, l
         used |= {fit["name"]} if fit else set()
         try:
             if fit and not fit["reason"]:
-                products.append(_joined(fit, _with_free_price(row) if costs.is_model else row, variant, notes))
+                row = _with_free_price(row) if costs.is_model else row
+                products.append(_joined(fit, row, variant, notes))
             elif row.get("demand_intercept") is not None:
                 products.append(_with_own_curve(fit, row, variant, notes))
                 given.append(row["name"])
@@ -54,9 +55,13 @@ def with_costs(fits: Sequence[Record], costs: CostRows) -> tuple[pd.DataFrame, l
                 fixed.append(row["name"])
             else:
                 unsold.append(row["name"])
+                continue
+            if any(row.get(key) not in (None, products[-1].get(key)) for key in ("min_price", "max_price")):
+                narrowed.append(row["name"])
         except InputError as error:
             faults += error.at(f"{where}, {place}").faults
     uncosted = [fit["name"] for fit in fits if fit["name"] not in used]
+    notes += _listed(f"The price limits in {where} are narrowed to the prices that were paid", narrowed)
     notes += _listed("Not fitted, and so kept at a fixed demand and price", fixed)
     notes += _listed(f"Not fitted, and so kept with the demand that {where} gives", given)
     notes += _listed(f"In {where}, but not in the sales, and so left out", unsold, _HOW_TO_KEEP)
@@ -102,24 +107,23 @@ def _joined(fit: Mapping[str, Any], row: Record, variant: Variant, notes: list[s
 def _with_own_curve(fit: Record | None, row: Record, variant: Variant, notes: list[str]) -> Record:
     curve = row.get(CURVE) or ("linear" if row.get("demand_slope") else "fixed")
     product = {"name": row["name"], **dict.fromkeys(FITTED)} | row | {CURVE: curve}
-    checked = _checked(product, variant)
     why = fit["reason"] if fit else "it has no sales."
     remarks = [f"{NOT_FITTED}, and has the demand of its costs' row: {why}"]
     if fit and ENDED in (fit["warning"] or ""):
         remarks.append(ENDED)
-    if checked.demand_curve == "fixed" and checked.max_price is None:
-        price, doubts = _one_price(fit["mean_price"] if fit else None, checked)
+    if spell(curve) == "fixed" and row.get("max_price") is None:
+        price, doubts = _one_price(fit["mean_price"] if fit else None, product, variant)
         product |= dict.fromkeys(("min_price", "max_price"), price)
         notes += [f"{quote(row['name'])}: {doubt}" for doubt in doubts]
         remarks += doubts
-    return product | {CURVE: checked.demand_curve, FIT_WARNING: " ".join(remarks)}
+    return product | {CURVE: _checked(product, variant).demand_curve, FIT_WARNING: " ".join(remarks)}
 
 
 def _at_fixed_demand(fit: Record, row: Record, variant: Variant, notes: list[str]) -> Record:
     """What it sold, at the mean price that was paid."""
     demand = {CURVE: "fixed", "demand_intercept": fit["units_sold"], "demand_slope": None}
     product = {"name": row["name"]} | demand | row | demand
-    price, doubts = _one_price(fit["mean_price"], _checked(product, variant))
+    price, doubts = _one_price(fit["mean_price"], product, variant)
     if row.get("demand_slope"):
         doubts.append("Its demand_slope is not used, since its row has no demand_intercept.")
     notes += [f"{quote(row['name'])}: {doubt}" for doubt in doubts]
@@ -127,13 +131,15 @@ def _at_fixed_demand(fit: Record, row: Record, variant: Variant, notes: list[str
     return product | dict.fromkeys(("min_price", "max_price"), price) | {FIT_WARNING: " ".join(filter(None, remarks))}
 
 
-def _one_price(paid: float | None, own: Product) -> tuple[float | None, list[str]]:
+def _one_price(paid: float | None, product: Record, variant: Variant) -> tuple[float | None, list[str]]:
     """A fixed demand's: the mean price paid, within its row's limits. Then what there is to say of it."""
+    has_cap = product.get("max_price") is not None
+    own = _checked(product if has_cap else product | {"max_price": product.get("min_price")}, variant)
     if paid is None and own.min_price is None:
         return None, ["It has no price, and so earns nothing. Give its row the price as max_price."]
     if paid is None:
         return own.min_price, []
-    if own.max_price is not None and paid > own.max_price:
+    if has_cap and own.max_price is not None and paid > own.max_price:
         return own.max_price, [f"It sold at {paid:.6g}, but its price is its max_price, {own.max_price:.6g}."]
     if own.min_price is not None and paid < own.min_price:
         return own.min_price, [f"It sold at {paid:.6g}, but its price is its min_price, {own.min_price:.6g}."]

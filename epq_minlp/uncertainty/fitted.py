@@ -130,10 +130,16 @@ def _demands(problem: Problem, fit: Fitted) -> tuple[float, float]:
     return ours, fit.periods * float(fit.estimate.demand(np.array([fit.price]))[0])
 
 
+def _slopes(problem: Problem, fit: Fitted) -> tuple[float, float]:
+    """The model's, and the fit's."""
+    periods = 1.0 if curves.in_logarithms(fit.estimate.curve) else fit.periods
+    return problem.products[fit.product].demand_slope or 0.0, periods * float(fit.estimate.mean[1])
+
+
 def _is_the_models(problem: Problem, fit: Fitted) -> bool:
     ours, theirs = _demands(problem, fit)
-    slope = fit.estimate.mean[1] * (fit.periods if not curves.in_logarithms(fit.estimate.curve) else 1.0)
-    return bool(np.allclose([ours, problem.products[fit.product].demand_slope or 0.0], [theirs, slope], _SAME, 0.0))
+    our_slope, their_slope = _slopes(problem, fit)
+    return bool(np.allclose([ours, our_slope], [theirs, their_slope], _SAME, 0.0))
 
 
 def _compare_with_model(problem: Problem, fit: Fitted, notes: list[str]) -> None:
@@ -142,8 +148,12 @@ def _compare_with_model(problem: Problem, fit: Fitted, notes: list[str]) -> None
     both += f"{theirs:.4g}, and the model {ours:.4g}."
     if not 1 / 3 < ours / theirs < 3:
         raise InputError(f"{both} Give --periods-per-year, and the other options of the fit that the model came from.")
-    if abs(ours / theirs - 1) > 0.05:
-        notes.append(f"{both} The draws follow the sales.")
+    our_slope, their_slope = _slopes(problem, fit)
+    if abs(ours / theirs - 1) > 0.05 or abs(our_slope / their_slope - 1) > 0.05:
+        notes.append(
+            f"{both} Their slopes are {their_slope:.4g} and {our_slope:.4g}. The draws follow the sales. To keep the "
+            "model's curve, give --uncertain in place of --sales."
+        )
 
 
 def _chance_of_illegal_slope(fit: Fitted) -> float:

@@ -151,11 +151,8 @@ def warnings_of(problem: Problem, products: list[ProductResult], excused: Collec
                 f"{errs} cost. By the stock path the profit is {sum(p.path_profit for p in late):.2f}, "
                 f"not {sum(p.profit for p in late):.2f}."
             )
-    for edge, names in at_the_edge(problem.products, [product.price for product in products]).items():
-        warnings.append(
-            f"{listed(names, _EDGES_SHOWN)}: the price is at the edge of those seen, the {edge}. The sales do not show "
-            "what lies beyond it; a price test would."
-        )
+    for remark, names in at_the_edge(problem.products, [product.price for product in products]).items():
+        warnings.append(f"{listed(names, _EDGES_SHOWN)}: {remark}")
     doubts = [
         f"{quote(product.name)}: {sentence()}"
         for product in problem.products

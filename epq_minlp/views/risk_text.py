@@ -205,7 +205,8 @@ def _figures(risk: Risk, names: list[str], amount: Amount, for_a_manager: bool =
     for label, key, shown in figures:
         rows += _row(label, [getattr(policy, key) for policy in policies], shown)
     worst = {name: max(own.breaks.get(name, 0.0) for own in policies) for name in risk.policies["nominal"].breaks}
-    listed = (name for name in worst if worst[name] or name not in FIELDS or name in LIMIT_KEYS)
+    unlimited = {*FIELDS, *_without_a_limit(risk)} - {*LIMIT_KEYS}
+    listed = (name for name in worst if worst[name] or name not in unlimited)
     problem = risk.draws.problem if risk.draws else None
     sizes = {name: max(own.misses.get(name, _UNKNOWN_MISS) for own in policies) for name in worst}
     ranked = sorted(listed, key=lambda name: -worst[name] * sizes[name])
@@ -219,6 +220,12 @@ def _figures(risk: Risk, names: list[str], amount: Amount, for_a_manager: bool =
         highest: list[float | None] = [max(policy.breaks[name] for name in rest) for policy in policies]
         rows += _row(f"Highest chance among {len(rest):,} more limits", highest, share)
     return rows
+
+
+def _without_a_limit(risk: Risk) -> list[str]:
+    """The resources that only have a cost."""
+    pools = (pool for each in (risk.draws.pools.values() if risk.draws else ()) for _, pool in each)
+    return [pool.name for pool in pools if pool.limit is None and pool.at_least is None]
 
 
 def _regrets(risk: Risk) -> list[list[str]]:

@@ -9,9 +9,14 @@ import pytest
 import statsmodels.api as sm
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 
 import epq_minlp as epq
+from epq_minlp.demand.choices import make_choices
+from epq_minlp.demand.fit import fit_sales
+from epq_minlp.files.tables.options import TableOptions
 from epq_minlp.views import pictures
+from epq_minlp.views.plots._demand_fit import draw_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::epq_minlp.EpqWarning")
 
@@ -207,3 +212,67 @@ def test_scenarios_may_have_remarks_and_their_shares_add_up(cli):
     assert (len(drivers), 0.9 < sum(drivers.values()) <= 1) == (3, True)
     Path("o.csv").write_text("a,demand_slop\n800,44\n900,40\n")
     assert 'Did you mean "demand_slope"' in cli("risk", "m.json", "--scenarios", "o.csv", status=2).stderr
+
+
+def test_a_price_beyond_those_seen_is_not_called_their_edge():
+    table = epq.fit_demand(history(), period="week", costs=pd.DataFrame([COSTS | {"name": "gear"}]))
+    beyond = 1.05 * history()["price"].max()
+    (warning,) = epq.solve(epq.Problem(table.assign(min_price=beyond, max_price=beyond)), "exact").warnings
+    assert "beyond the highest of those seen" in warning
+
+
+@pytest.mark.parametrize(
+    ("own", "price", "warning"),
+    [
+        ({"a": 900}, 7.5, "kept with the demand"),
+        ({"a": 900, "max_price": 9}, 9, "kept with the demand"),
+        ({"a": 900, "min_price": 8}, 8, "It sold at 7.5, but its price is its min_price"),
+        ({"max_price": 7}, 7, "It sold at 7.5, but its price is its max_price"),
+        ({"max_price": 9}, 7.5, 'narrowed to the prices that were paid: "gear"'),
+    ],
+)
+def test_a_product_with_one_price_is_sold_at_it_or_at_its_limit(cli, own, price, warning):
+    history().assign(price=7.5, qty=50).to_csv("s.csv", index=False)
+    pd.DataFrame([COSTS | {"name": "gear"} | own]).to_csv("c.csv", index=False)
+    assert warning in cli("fit", "s.csv", "--costs", "c.csv", "-o", "p.csv").stderr
+    (product,) = epq.solve(epq.load("p.csv"), "exact").products
+    assert (product.price, product.demand) == pytest.approx((price, own.get("a", 52 * 50)))
+
+
+@pytest.mark.parametrize(("max_price", "is_narrowed"), [(99, True), (12, False), (None, False)])
+def test_a_limit_that_gives_way_to_the_prices_seen_is_named(cli, max_price, is_narrowed):
+    history().to_csv("s.csv", index=False)
+    pd.DataFrame([COSTS | {"name": "gear", "max_price": max_price}]).to_csv("c.csv", index=False)
+    assert ("narrowed" in cli("fit", "s.csv", "--costs", "c.csv", "-o", "p.csv").stderr) == is_narrowed
+
+
+def test_risk_leaves_the_only_curve_if_it_was_changed_after_the_fit(cli):
+    history().to_csv("s.csv", index=False)
+    table = epq.fit_demand("s.csv", period="week", costs=pd.DataFrame([COSTS | {"name": "gear"}]))
+    table.assign(demand_intercept=1.2 * table["demand_intercept"]).to_csv("p.csv", index=False)
+    profit = epq.solve(epq.load("p.csv"), "exact").profit
+    run = cli("risk", "p.csv", "--sales", "s.csv", "--period", "week", "--draws", 16, "--json")
+    assert "set by hand" in run.stderr
+    assert run.json["policies"]["nominal"]["expected_profit"] == pytest.approx(profit)
+    assert "set by hand" in cli("risk", "p.csv", "--sales", "s.csv", "--period", "week", "--draws", 16).stderr
+
+
+def test_risk_says_when_its_draws_leave_the_slope_of_a_model_that_came_from_no_fit():
+    frame = history().assign(qty=lambda frame: 900 - 40 * frame["price"] + np.resize([-1, 1], 104))
+    line = {"a": 52 * (900 - 10 * frame["price"].mean()), "b": 52 * 30}
+    with pytest.warns(epq.EpqWarning, match="The draws follow the sales"):
+        epq.risk(epq.Problem([COSTS | line]), sales=frame, fit={"date": "date"}, draws=16)
+
+
+def test_a_resource_without_a_limit_has_no_chance_of_breaking(cli):
+    resources = {"carbon": {"use": {"made": 1}, "cost": 0.1}, "changes": {"use": {"setups": 1}, "limit": 500}}
+    Path("m.json").write_text(json.dumps({"products": [COSTS | {"a": 900, "b": 40}], "resources": resources}))
+    text = cli("risk", "m.json", "--uncertain", "K=60:80", "--draws", 16, "--no-check").stdout
+    assert ("breaking carbon" in text, "breaking changes" in text) == (False, True)
+
+
+def test_a_lone_sale_is_drawn_at_its_yearly_rate():
+    once = history(name="once").head(1).assign(qty=30)
+    fits = fit_sales(pd.concat([once, history()]), make_choices(period="week"), TableOptions())
+    points = draw_fit(fits, 0, Figure().subplots()).lines[0]
+    assert points.get_ydata().tolist() == pytest.approx([30 / 2])
