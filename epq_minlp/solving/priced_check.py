@@ -32,6 +32,7 @@ from epq_minlp.solving.run import gather
 from epq_minlp.solving.subject import Subject
 from epq_minlp.verification.candidate import PricedProblems
 from epq_minlp.verification.evidence import Doubt
+from epq_minlp.watch.stopping import is_stopped
 
 #: At least so many products are solved again, and more while the check has taken less time than the solve.
 _SAMPLE = 4
@@ -57,7 +58,6 @@ def priced_check(
     for k in np.random.default_rng(0).permutation(count).tolist():
         if tried >= _SAMPLE and time.monotonic() - started > seconds:
             break
-        tried += 1
         mode, ours = _best_mode(problem, prices, k)
         status, theirs = _solved_again(entry, problem, prices, mode, request)
         yardstick = Parameters.of(problem.products[prices.way[mode]]).yardstick
@@ -65,7 +65,12 @@ def priced_check(
             name, more = quote(problem.names[prices.way[mode]]), money(theirs - ours)
             why = f"at its prices, {entry.name} finds a policy for {name} that earns {more} more than it allows"
             return Check(entry.name, Status.FEASIBLE, None, None, f"The bound is wrong: {why}."), Doubt(source, why)
+        if is_stopped():  # This solve was cut short, and confirms nothing.
+            break
+        tried += 1
         confirmed += status is Status.OPTIMAL and theirs is not None and is_proven(theirs, ours, 2 * _GAP, yardstick)
+    if not tried:
+        return None, None
 
     sample = f"all {count} products" if tried == count else f"{tried} of the {count:,} products"
     sample = "the product" if count == 1 else sample

@@ -66,6 +66,16 @@ def test_a_priced_profit_that_scip_beats_takes_the_proof_away(monkeypatch):
     assert "more than it allows" in solution.reason
 
 
+def test_the_check_of_prices_ends_at_the_deadline_and_counts_no_solve_that_was_cut_short(monkeypatch):
+    solved, solved_again = [], priced_check._solved_again
+    monkeypatch.setattr(priced_check, "_solved_again", lambda *given: solved.append(1) or solved_again(*given))
+    monkeypatch.setattr(priced_check, "is_stopped", lambda: len(solved) >= 2)
+    products = [CASTING | {"name": f"p{k}", "K": 300 + 50 * k} for k in range(6)]
+    solution = epq.solve(epq.Problem(products, resources={"crew": {"use": {"setups": 1}, "limit": 3}}))
+    assert len(solved) == 2
+    assert "solved 1 of the 6 products" in solution.checks[-1].summary
+
+
 def test_scip_steps_in_where_the_decomposition_leaves_a_small_plant_open(monkeypatch):
     problem = pair(crew={"use": {"setups": 1}, "limit": 1})
     best = epq.solve(problem, check=False).profit
