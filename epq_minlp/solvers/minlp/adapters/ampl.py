@@ -13,6 +13,7 @@ from epq_minlp.solvers.minlp.adapters.job import LOST, Job, Outcome
 from epq_minlp.solvers.minlp.adapters.nl import NL_FILE, load_values, values_of, write_nl
 
 _LOG_KEPT = 1 << 18
+_ABORTED = "Ipopt::IpoptException"
 
 
 def run(job: Job) -> Outcome:
@@ -30,7 +31,9 @@ def run(job: Job) -> Outcome:
     log, exit_code = _call([job.executable, NL_FILE, "-AMPL"])
     answer = Path(NL_FILE).with_suffix(".sol")
     if not answer.exists():
-        return Outcome("failed", f"it wrote no answer (exit code {exit_code})")
+        # At an option that it refuses, Couenne aborts before it has printed which.
+        suspects = f", perhaps for one of its options: {', '.join(words)}" if _ABORTED in log and words else ""
+        return Outcome("failed", f"it wrote no answer (exit code {exit_code}){suspects}")
     try:
         ending, message, values = read_sol(answer.read_text(errors="replace"), len(written.variables))
     except ValueError as error:
