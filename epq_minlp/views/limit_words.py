@@ -3,8 +3,11 @@
 import re
 
 from epq_minlp.model.fields import SYMBOLS
+from epq_minlp.model.limits import TYPED
 from epq_minlp.model.problem import Problem, pools_in, working_hours
+from epq_minlp.model.solution import Solution
 
+_MOST_OVERLOADS = 3
 #: What it means that a limit is broken.
 _EVENTS = {
     "production_rate": "demand outruns production",
@@ -63,6 +66,19 @@ def breach_in_words(name: str, problem: Problem | None) -> str:
     if pool.at_least is not None:
         return f"{title} falls short" if pool.limit is None else f"{title} leaves its range"
     return f"{title} runs out of time" if "utilisation" in pool.weights else f"{title} goes over its limit"
+
+
+def overloads_in_words(policy: Solution, problem: Problem) -> str:
+    """The shared limits that a policy exceeds most, and by how much. Empty if it exceeds none."""
+    shares = {
+        each.name: each.used / each.limit - 1
+        for each in policy.limits
+        if each.limit and not each.extra and each.used > each.limit * (1 + TYPED) > 0
+    }
+    worst = sorted(shares, key=lambda name: -shares[name])[:_MOST_OVERLOADS]
+    return "; ".join(
+        f"{breach_in_words(name, problem)}, by {miss_in_words(name, shares[name], problem)}" for name in worst
+    )
 
 
 def miss_in_words(name: str, share: float, problem: Problem | None) -> str:

@@ -26,7 +26,7 @@ from epq_minlp.user_code import CodeFile
 from epq_minlp.views import words
 from epq_minlp.views.changes import changes_page
 from epq_minlp.views.choice_words import alternatives_step, extras_lead
-from epq_minlp.views.limit_words import in_plain_words
+from epq_minlp.views.limit_words import in_plain_words, overloads_in_words
 from epq_minlp.views.report_extras import Extras
 from epq_minlp.views.risk_text import risk_for_a_manager
 from epq_minlp.views.schedule_tables import busy_share, peak_sentence
@@ -68,6 +68,7 @@ def page_of(
         solution=solution,
         has_scrap=shows_scrap(solution.products),
         today=today,
+        overloads=overloads_in_words(today, problem) if today and not today.has_policy else "",
         variant=_variant(problem, solution, today) if is_own(problem) else None,
         changes=gains and changes_page(gains, solution, _amount),
         extras=extras_lead(problem, solution, today if gains else None, _amount),

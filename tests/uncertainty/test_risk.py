@@ -31,13 +31,12 @@ AIMS = [("expected", None), ("worst", None), ("cvar", 0.5), ("regret", None)]
 
 @pytest.mark.parametrize(
     ("aim", "price", "value", "within"),
-    zip(
-        AIMS,
-        (472.71, 382.17, 422.88, 483.04),
-        (94793.60, 64642.38, 77635.30, 5558.3),
-        (0.01, 0.01, 0.01, 0.5),
-        strict=True,
-    ),
+    [
+        (AIMS[0], 472.71, 94793.60, 0.01),
+        (AIMS[1], 382.17, 64642.38, 0.01),
+        (AIMS[2], 422.88, 77635.30, 0.01),
+        (AIMS[3], 483.04, 5558.3, 0.5),
+    ],
 )
 def test_each_objective_has_its_known_price(aim, price, value, within):
     found = epq.risk(casting(), scenarios=OUTLOOK, objective=aim[0], level=aim[1], check=False)

@@ -183,3 +183,18 @@ def test_a_fixed_price_that_has_changed_is_a_row_though_the_plan_keeps_the_lot()
     assert "counted at the model's present costs and demand, and at its new fixed price for 1 product" in lead
     epq.report(problem, "plan.xlsx", check=False)
     assert changes_in("plan.xlsx").loc["a", ["change", "current_price", "new_price"]].tolist() == ["repriced", 48, 50]
+
+
+def test_the_lead_says_by_how_much_the_current_policy_overloads_a_line():
+    lead, _ = lead_and_table(with_extra(5))
+    assert "Under the current policy, line A runs out of time, by 50% (100 working hours); line B runs" in lead
+    assert "line[A]" not in lead
+    assert "line[A] (300 is above 200 working hours)" in text_of(Path("plan.html").read_text("utf-8"))
+
+
+def test_the_lead_says_what_an_unproven_plan_may_miss():
+    plan = epq.report(epq.Problem([GEAR]), "plan.html", "scip", options={"limits/nodes": 1}, check=False)
+    assert plan.status == "feasible"
+    page = text_of(Path("plan.html").read_text("utf-8"))
+    most = re.search(r"not proven optimal, but no other can beat it by more than ([\d,]+\.\d+)", page)[1]
+    assert float(most.replace(",", "")) == pytest.approx(plan.bound - plan.profit, abs=0.05)
