@@ -8,10 +8,14 @@ from nonlinear import CASES, handling
 from scipy.optimize import linprog
 
 import epq_minlp as epq
+from epq_minlp.rules.formula import Constraint, Decision, Formula
 from epq_minlp.rules.terms import Term, as_term, decision
 from epq_minlp.solvers.interval.enclosures import enclose
+from epq_minlp.solvers.interval.far import Beyond
 from epq_minlp.solvers.interval.multipliers import solve_all
 from epq_minlp.solvers.interval.steps import Steps
+from epq_minlp.solvers.interval.task import Task
+from epq_minlp.watch.deadline import Deadline
 from tests.reference import CASTING, casting
 from tests.support import policy, run_python
 
@@ -290,3 +294,15 @@ def test_the_multipliers_give_the_optimum_of_each_small_program():
         bound = weights @ limits[k] + np.abs(gains[k] * ~found.is_empty[k] - weights @ rows[k]).sum()
         assert bound < 0 if expected.status == 2 else bound == pytest.approx(-expected.fun, abs=1e-9)
     assert 0 < found.is_empty.sum() < 60
+
+
+@np.errstate(all="ignore")
+def test_a_lot_and_the_backorders_that_grow_with_it_may_both_lack_an_end():
+    """The lot is 1,000 or more, and the profit peaks at Q = 2,000 and B = 1,000."""
+    Q, B = decision("Q"), decision("B")
+    decisions = [Decision("Q", as_term(1000), None, is_lot=True), Decision("B", as_term(0), None, grows_with="Q")]
+    formula = Formula(decisions, -4e6 / Q - 2 * Q + 4 * B - 4 * B * B / Q, [Constraint("cleared", B, Q, "<=")])
+    task = Task(lambda profit: 0.0, Deadline(20))
+    # Far lots earn -4e6/Q - Q at best, so a cutoff of -1e9 is beaten beyond the ends, and one of -4,000 is not.
+    assert Beyond(formula, {"Q": 1e5, "B": 1e6}, -1e9, task).failed
+    assert Beyond(formula, {"Q": 1e5, "B": 1e6}, -4000, task).failed is None

@@ -48,7 +48,8 @@ class Beyond:
         for k, name in enumerate(names):
             companions = _companions_of(name, formula)
             far = in_reciprocal(formula, name, self.ends[name], companions)
-            later = names[k + 1 :]
+            # A companion has become a ratio there, to which its own end does not apply.
+            later = [each for each in names[k + 1 :] if each not in companions]
             cover = self._searched(far, [], _DOUBTFUL * 3 if later else _HOPELESS)
             if cover is None and later:  # The later ones are too much for plain intervals, and need reciprocals too.
                 inner = self._covers(far, later)
