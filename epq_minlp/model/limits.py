@@ -22,6 +22,10 @@ TYPED = 1e-6
 INTEGER_TOLERANCE = 1e-5
 #: Stock figures are differences of numbers the size of the lot, and carry rounding error in proportion.
 ROUNDING = 1e-13
+#: A given price whose demand comes this near a full plant, relatively, is taken to fill it.
+AS_IF_FULL = 1e-12
+#: In units. Less stock than this is the rounding of an ordinary lot.
+_SOME_STOCK = 1e-3
 
 
 def weights_of(name: str, p: Parameters) -> dict[str, Number]:
@@ -176,7 +180,10 @@ def is_lost_in_rounding(p: Parameters, cycle: Cycle) -> Any:
         return is_near
     with np.errstate(all="ignore"):
         at_stake = 1e-15 * (p.H * cycle.Q + (p.H + p.W) * cycle.z / E)
-        return is_near & (at_stake > 1e-7 * np.maximum(np.abs(economics.profit(p, cycle)), p.yardstick))
+        moves_profit = at_stake > 1e-7 * np.maximum(np.abs(economics.profit(p, cycle)), p.yardstick)
+        # Given back by its price, this policy would fill the plant, and hold none of that stock.
+        moves_stock = (E <= AS_IF_FULL * p.A) & (cycle.B == 0) & (cycle.y > _SOME_STOCK)
+        return is_near & (moves_profit | moves_stock)
 
 
 def allowed_range(rules_at: Callable[[Number], Iterator[Rule]], low: Number, high: Number) -> tuple[Number, Number]:

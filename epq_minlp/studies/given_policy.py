@@ -258,7 +258,7 @@ def _point_of(
 ) -> np.ndarray:
     """The rows Q, B and D."""
     D = economics.demand_at(p, S)
-    is_full = np.isclose(D, p.full_demand, rtol=1e-12, atol=0) & ((B == 0) | (p.full_demand < D))
+    is_full = np.isclose(D, p.full_demand, rtol=limits.AS_IF_FULL, atol=0) & ((B == 0) | (p.full_demand < D))
     D = np.where(is_full, p.full_demand, D)
     point = np.array([Q, B, np.where(np.abs(D) <= limits.ROUNDING * p.a * curves.is_line(p), 0.0, D)])
     _refuse_what_has_no_profit(problem, p, point, S, is_average)

@@ -1,5 +1,7 @@
 """Formulas in which floating point leaves nothing but rounding. As decay vanishes, the classical EPQ is the truth."""
 
+import math
+
 import pyomo.environ as pyo
 import pytest
 
@@ -47,3 +49,19 @@ def test_a_given_policy_gets_its_true_profit_and_a_warning():
 
 def test_an_everyday_formula_gets_no_such_warning():
     assert epq.solve(**as_a_variant(0.1), check=False).warnings == []
+
+
+def test_no_stock_is_owed_to_the_last_digits_of_a_price_that_fills_the_plant():
+    a, b, P, C, H = 3458351.9639322637, 1.2865935538412192, 218338.73972349538, 1.141446015126416, 0.030643529871206034
+    product = {"demand_curve": "exponential", "a": a, "b": b, "P": P, "C": C, "H": H, "R": 0, "K": 42.703373047057894}
+    product |= {"F": 2.6454095913888412e-05, "W": 0.004702036190773735}
+    weight, limit = -0.6829265716536133, -5.914225647569933
+    use = {"setups": -0.7945679449619656, "average_stock": weight}
+    problem = epq.Problem([product], resources={"floor": {"use": use, "limit": limit}})
+
+    solution = epq.solve(problem, time_limit=1, check=False)
+    (plan,) = solution.products
+    given = epq.evaluate(problem, plan.lot_size, plan.backorder_level, plan.price, time_limit=1)
+    # The margin of a full plant, less the cost of the least stock that the rule allows.
+    assert given.has_policy
+    assert given.profit == pytest.approx((math.log(a / P) / b - C) * P - H * limit / weight, rel=1e-7)
