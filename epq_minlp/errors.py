@@ -29,7 +29,7 @@ class InputError(EpqError, ValueError):
 
 
 class OutOfTime(InputError):
-    """The time limit passed before there was a problem to solve."""
+    """The time limit passed before there was anything to report."""
 
 
 class NoCertificate(EpqError):

@@ -35,7 +35,7 @@ from epq_minlp.verification.verdict import weigh
 from epq_minlp.watch.clock import working_time
 from epq_minlp.watch.deadline import GRACE, Deadline
 from epq_minlp.watch.state import at_work, note_counts, note_figures
-from epq_minlp.watch.stopping import interruptible, why_stopped
+from epq_minlp.watch.stopping import Stopped, interruptible, is_interrupted, why_stopped
 
 SOLVER, MAX_RUNS = "schedule", 2000
 _ROUGH = "the rough-cut plan"
@@ -76,7 +76,7 @@ def schedule_request(problem: Problem, column: str | None, max_runs: object, req
 
     def work() -> Solution:
         started = working_time()
-        found = _scheduled(problem, column, most_runs, request)
+        found = _in_time(problem, column, most_runs, request)
         warnings = found.warnings if column else [*_hints_at_machine_column(problem), *found.warnings]
         found = replace(found, seconds=working_time() - started, warnings=warnings)
         return with_provenance(found, problem, request, machine=column, max_runs=most_runs)
@@ -92,6 +92,17 @@ def _hints_at_machine_column(problem: Problem) -> list[str]:
     if unused is None:
         return []
     return [f"All products share one machine. To use the column {quote(unused)}, give --machine {unused}."]
+
+
+def _in_time(problem: Problem, column: str | None, most_runs: int, request: Request) -> Solution:
+    """The solves that come before the search may use up all the time."""
+    try:
+        return _scheduled(problem, column, most_runs, request)
+    except Stopped:
+        if is_interrupted():
+            raise
+    ended = without_policy(SOLVER, Status.NO_SOLUTION, why_stopped(request.time_limit))
+    return _without_search(ended, False, request.gap_for(len(problem.products)))
 
 
 def _scheduled(problem: Problem, column: str | None, most_runs: int, request: Request) -> Solution:

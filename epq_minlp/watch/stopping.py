@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
+from epq_minlp.errors import OutOfTime
 from epq_minlp.reasons import Cause, Reason
 from epq_minlp.watch.deadline import alarms
 from epq_minlp.watch.state import Watch, current, watching
@@ -66,7 +67,8 @@ def interruptible(work: Callable[[], Result], verbose: bool = False) -> Result:
             if not watch.is_stopped:
                 return result
         except Stopped:
-            pass
+            if not watch.is_stopped:
+                raise OutOfTime("the time limit passed before there was an answer; try a longer --time-limit") from None
         except KeyboardInterrupt as second:
             vars(second)["result"] = None
             raise

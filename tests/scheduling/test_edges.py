@@ -173,3 +173,9 @@ def test_a_lot_too_large_for_64_bits_is_replayed():
     flat_out = {"name": "k", "demand_curve": "constant_elasticity", "a": 2e6, "b": 2.2, "P": 500, "C": 25, "H": 5}
     problem = epq.Problem([line, line | bent, line | flat_out | {"data": {"m": "B"}}])
     assert epq.schedule(problem, machine="m", max_runs=4).status == "feasible"
+
+
+def test_a_time_limit_that_passes_before_the_rough_cut_is_no_ctrl_c(monkeypatch):
+    monkeypatch.setattr(Deadline, "within_enforced", lambda seconds: Deadline(seconds, spent=100))
+    solution = epq.schedule(epq.Problem(BUSY), extensions=[lambda model, problem: None], time_limit=1)
+    assert solution.status == "no_solution" and "stopped at the time limit of 1 s" in solution.reason

@@ -17,6 +17,8 @@ from epq_minlp.solvers.exact import kernel
 from epq_minlp.solvers.minlp.workers.process import Worker
 from epq_minlp.solvers.registry import Entry
 from epq_minlp.solving import cross_check
+from epq_minlp.watch.deadline import Deadline
+from epq_minlp.watch.stopping import interruptible, raise_if_stopped
 from tests.reference import casting
 from tests.support import HARD, press_ctrl_c, start_python
 
@@ -177,3 +179,12 @@ def test_a_terminal_shows_the_progress_and_ctrl_c_leaves_a_file_that_evaluate_ac
 def test_json_without_a_plan_is_no_policy(cli, stored):
     Path("plan.json").write_text(stored)
     assert "it holds no plan" in cli("evaluate", "models/casting.yml", "--policy", "plan.json", status=2).stderr
+
+
+def test_a_deadline_that_nothing_catches_is_an_error_and_no_ctrl_c():
+    def work():
+        with Deadline(0).enforced():
+            raise_if_stopped()
+
+    with pytest.raises(epq.InputError, match="try a longer --time-limit"):
+        interruptible(work)
