@@ -54,16 +54,20 @@ def evaluate_takes_any_plan(trial: Trial, solution: epq.Solution, random: Random
     """`evaluate` gives the profit of an allowed plan, however far out it lies."""
     case = trial.case
     found = brute_force.far_plan(case, plan_of(case, solution) if solution.has_policy else case.usual())
-    # In a plant that is exactly full, the typed formula divides 0 by 0.
-    if found and not (case.is_typed and any(each.demand == full_demand(each.product) for each in found.plan.values())):
+    if found and _has_a_value(case, found.plan):
         _evaluate(trial, "evaluate a far plan", case, found.plan, found.profit, found.profit)
+
+
+def _has_a_value(case: Case, plan: Plan) -> bool:
+    """In a plant that is exactly full, the typed formula divides 0 by 0."""
+    return not (case.is_typed and any(each.demand == full_demand(each.product) for each in plan.values()))
 
 
 def evaluate_rejects_a_breach(trial: Trial, solution: epq.Solution, random: Random) -> None:
     """The best plan without a restriction often breaks it. Then `evaluate` says so, and raises nothing."""
     case = trial.case
     found = case.looser and brute_force.best_plan(case.looser)
-    if found and scoring.score(case, found.plan).excess > 1000 * SLACK:
+    if found and _has_a_value(case, found.plan) and scoring.score(case, found.plan).excess > 1000 * SLACK:
         policy = policy_of(found.plan)
         given = trial.call("evaluate a breach", epq.evaluate, case, **policy)
         if given and given.has_policy:
