@@ -290,7 +290,7 @@ def _refuse_what_has_no_profit(
         is_lot = (Q > 0) & (Q < FARTHEST**2) & ((Q % 1 == 0) | is_average | (not problem.integer))
         is_level = (B >= 0) & (B < FARTHEST**2) & ((B % 1 == 0) | (not problem.integer))
         is_on_curve = (prices >= 0) & np.isfinite(prices) & (D >= 0) & (full >= D) & np.isfinite(D)
-        is_price = np.where(curves.is_fixed(p), np.abs(prices - p.b) <= 1e-12 * p.b, is_on_curve)
+        is_price = np.where(curves.is_fixed(p), np.abs(prices - p.b) <= limits.TOLERANCE * p.b, is_on_curve)
     is_cleared = (B <= 0) | (full != D)
 
     number = "a whole number" if problem.integer else "a number"

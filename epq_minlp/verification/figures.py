@@ -72,7 +72,8 @@ def describe_under(rules: "Rules", values: np.ndarray) -> Policy:
     prices = price_of(p, values[rules.of(DEMAND)][ways], values[rules.of(PRICE)][ways])
     # A price that a rule sets goes through the demand and back, which can cost it its last digit.
     rounded = np.array([float(f"{price:.12g}") for price in prices])
-    rounded = np.where((prices >= p.top_price) & (rounded < p.top_price), prices, rounded)
+    is_at_a_limit = (prices == p.min_price) | (prices == p.max_price)
+    rounded = np.where(is_at_a_limit | ((prices >= p.top_price) & (rounded < p.top_price)), prices, rounded)
     prices = np.where(np.abs(rounded - prices) <= 2e-14 * np.maximum(p.price_size, prices), rounded, prices)
     prices = _as_allowed(problem, prices, p.price_size) if problem.prices else prices
     products = [

@@ -94,3 +94,15 @@ def test_variables_take_the_values_that_break_the_rules_least(power):
 def test_a_limit_that_many_products_break_is_counted():
     found = epq.evaluate(epq.Problem([CASTING | {"max_lot": 150}] * 23), [200] * 23, [0] * 23, [500] * 23)
     assert found.reason.endswith('max_lot for "product_20" (200 is above 150) and max_lot in 3 more cases')
+
+
+def test_a_fixed_demand_is_taken_at_the_price_that_a_solve_or_a_message_gives():
+    price = 247.65369297029727
+    product = {"demand_curve": "fixed", "a": 95, "max_price": price, "P": 260, "K": 100, "C": 67, "H": 12}
+    problem = epq.Problem([product | {"max_backorders": 0}], resources={"lots": {"use": {"lot_size": 1}, "limit": 30}})
+    solution = epq.solve(problem, check=False)
+    assert solution.products[0].price == price
+
+    with pytest.raises(epq.InputError, match=r"price must be 247\.653693,"):
+        epq.evaluate(problem, 30, 0, 250)
+    assert epq.evaluate(problem, 30, 0, 247.653693).profit == pytest.approx(solution.profit)
