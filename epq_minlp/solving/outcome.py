@@ -15,6 +15,7 @@ from epq_minlp.solving.subject import Subject
 from epq_minlp.verification.conclusion import conclude
 from epq_minlp.verification.evidence import Policy, Witness
 from epq_minlp.watch.clock import working_time
+from epq_minlp.watch.deadline import GRACE, Deadline
 from epq_minlp.watch.stopping import is_stopped
 
 
@@ -66,7 +67,8 @@ def _is_comparable(given: Solution, policy: Policy) -> bool:
 def quickest_run(subject: Subject, request: Request) -> Run:
     """For studies: by `exact` where it applies, and without a cross-check."""
     started = working_time()
-    runs = default_runs(quickest_solver(subject, request.registry), subject, request)
+    with Deadline(request.time_limit).enforced(GRACE):
+        runs = default_runs(quickest_solver(subject, request.registry), subject, request)
     if blames_an_option(runs[0], request):
         return runs[0]
     return replace(choose(subject, runs), seconds=seconds_of(runs, started))

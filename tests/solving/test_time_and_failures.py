@@ -2,6 +2,7 @@
 
 import signal
 import time
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -12,7 +13,7 @@ import epq_minlp as epq
 from epq_minlp import memory
 from epq_minlp.formulation import model as formulation
 from epq_minlp.solvers.minlp.workers.process import Worker, WorkerFailure
-from epq_minlp.solving import subject
+from epq_minlp.solving import default, subject
 from epq_minlp.watch import clock
 from tests.reference import CASTING, casting
 from tests.support import HARD
@@ -123,3 +124,21 @@ def test_a_broken_constraint_has_a_negative_slack():
 
     problem = epq.Problem([CASTING | {"name": "casting"}])
     assert epq.evaluate(problem, 242, 0, 500, extensions=[small]).extension.slacks == {"small": -42}
+
+
+def test_the_methods_of_a_studys_solve_share_one_time_limit(monkeypatch, jump):
+    gather, turns = default.gather, []
+
+    def slow_and_failing(entry, *arguments):
+        turns.append(entry.name)
+        run = gather(entry, *arguments)
+        jump(100)
+        return replace(run, evidence=replace(run.evidence, bounds=()))
+
+    def wear(model, problem):
+        (product,) = model.product.values()
+        epq.add_cost(model, "wear", pyo.sqrt(product.lot_size))
+
+    monkeypatch.setattr(default, "gather", slow_and_failing)
+    epq.evaluate(casting(), 100, 0, 400, extensions=[wear], time_limit=30)
+    assert turns == ["interval"]
