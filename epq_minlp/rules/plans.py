@@ -132,7 +132,7 @@ def best_plan(rules: Rules, points: np.ndarray, tolerance: float = _TOLERANCE) -
     """The most profitable of these points that holds every rule and limit."""
     if not points.size:
         return None
-    at = rules.evaluate(points)
+    at = rules.evaluate(_with_unmade_ways(rules, points) if rules.has_alternatives else points)
     p = rules.p.take((slice(None), None))
     with np.errstate(all="ignore"):
         cycle = cycles.cycle_of(p, *rules.policy_of(at.values))
@@ -140,3 +140,12 @@ def best_plan(rules: Rules, points: np.ndarray, tolerance: float = _TOLERANCE) -
     profits = np.where(allowed & ~rules.breaches(at, tolerance).any(axis=0), rules.profit(at.values), -np.inf)
     k = profits.argmax()
     return Plan(at.values[:, k], float(profits[k])) if profits[k] > -np.inf else None
+
+
+def _with_unmade_ways(rules: Rules, points: np.ndarray) -> np.ndarray:
+    """A faint demand may be what rounding has left of none. Such points are added once more, with none."""
+    points = points.reshape(len(rules.names), -1)
+    is_faint = rules.faint_ways(points) & np.isfinite(rules.p.top_price)[:, None]
+    unmade = points.copy()
+    unmade[rules.of(DEMAND)][is_faint] = 0.0
+    return np.hstack([points, unmade[:, is_faint.any(axis=0)]])

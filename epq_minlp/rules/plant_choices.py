@@ -9,7 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from epq_minlp.model import curves, economics
 from epq_minlp.model.extras import cheapest
+from epq_minlp.model.gap import GAP_FLOOR
+from epq_minlp.model.limits import ROUNDING
+from epq_minlp.model.parameters import Parameters
 from epq_minlp.model.pools import Pool
 from epq_minlp.model.price_rules import is_same_price
 from epq_minlp.model.problem import Problem
@@ -19,6 +23,8 @@ from epq_minlp.model.searched import Searched
 NONE = -1
 #: The one cost that holds those of all choices. A result has them apart.
 COST = "the plant's choices"
+#: Below this share of its product's idle demands, a way's demand loses too many digits in the sum over the ways.
+_FAINT = 1e-6
 
 
 class Bought(NamedTuple):
@@ -69,9 +75,34 @@ class PlantChoices(NamedTuple):
     def labels(self, values: np.ndarray) -> list[str | None]:
         return [self.searched.ways[k].label for k in self.chosen(values)]
 
+    def is_off(self, values: np.ndarray) -> np.ndarray:
+        """For each way and point."""
+        return (self.off != NONE)[:, None] & (values[self.off] > 0.5)
+
+    def is_faint(self, p: Parameters, D: np.ndarray) -> np.ndarray:
+        """For each way and point: whether a bent curve earns by a demand that is lost beside the idle ones."""
+        idle = np.bincount(self.owner, np.where(self.off == NONE, 0.0, self.idle[2]))[self.owner, None]
+        with np.errstate(all="ignore"):
+            earns = economics.revenue(p, D) > 1e-2 * GAP_FLOOR * p.yardstick
+        return (_FAINT * idle > D) & earns & ~np.asarray(curves.is_line(p))
+
+    def net_of_idle(self, matrix: sparse.csr_array) -> sparse.csr_array:
+        """The same rows, for points in which the quantities of a way that is off are 0 in place of its idle ones."""
+        quantities, ways = np.nonzero(np.broadcast_to(self.off != NONE, self.idle.shape))
+        places = quantities * len(self.off) + ways, self.off[ways]
+        idle = sparse.csr_array((self.idle[quantities, ways], places), shape=(matrix.shape[1],) * 2)
+        net = sparse.csr_array(matrix + matrix @ idle)
+        return sparse.csr_array(net.multiply(abs(net) > ROUNDING * (abs(matrix) @ abs(idle))))
+
+    def without_idle(self, columns: np.ndarray, is_off: np.ndarray) -> np.ndarray:
+        """Such points."""
+        columns = columns.copy()
+        columns[: self.idle.size][np.tile(is_off, (len(self.idle), 1))] = 0.0
+        return columns
+
     def rest(self, policy: np.ndarray, prices: np.ndarray, values: np.ndarray) -> None:
         """Give the ways that are off their idle policy. The arguments are parts of `values`, by point."""
-        is_off = (self.off != NONE)[:, None] & (values[self.off] > 0.5)
+        is_off = self.is_off(values)
         np.copyto(policy, self.idle[:3, :, None], where=is_off)
         np.copyto(prices, self.idle[3, :, None], where=is_off)
 

@@ -157,6 +157,11 @@ class Rules:
         return abs(self.rows.matrix)
 
     @cached_property
+    def _net_of_idle(self) -> sparse.csr_array:
+        assert self.plant
+        return self.plant.net_of_idle(self.rows.matrix)
+
+    @cached_property
     def sums(self) -> set[int]:
         return {definition.column for definition in self.definitions if definition.kind == "sum"}
 
@@ -230,9 +235,8 @@ class Rules:
         with np.errstate(invalid="ignore"):
             sides = np.array([rows.lower, rows.upper])
             limit = np.where(np.isfinite(sides), np.abs(sides), 0.0).max(axis=0)[:, None]
-            room = tolerance * np.where(limit > 0, limit, self._magnitudes @ np.abs(values))
-            room += limits.ROUNDING * (self._magnitudes @ sizes)
-            used = rows.matrix @ values
+            used, terms, rounded_terms = self._row_totals(at)
+            room = tolerance * np.where(limit > 0, limit, terms) + limits.ROUNDING * rounded_terms
             holds = (used >= rows.lower[:, None] - room) & (used <= rows.upper[:, None] + room) & np.isfinite(used)
             broken_rows = ~holds & self.applies(values) & (rows.role < Role.LINK)[:, None]
 
@@ -243,6 +247,37 @@ class Rules:
                 np.abs(values - np.round(values / np.where(step > 0, step, 1)) * step) > 1e-9 * sizes
             )
         return np.vstack([broken_rows, outside])
+
+    def _row_totals(self, at: Values) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each row and point: its value, the size of its terms, and that of the terms whose rounding it carries.
+
+        The idle policies of a plant's ways cancel out, so they must not widen a tolerance.
+        """
+        rounded_terms = self._magnitudes @ at.sizes
+        if not self.has_alternatives:
+            return self.rows.matrix @ at.values, self._magnitudes @ np.abs(at.values), rounded_terms
+        assert self.plant
+        is_off, magnitudes = self.plant.is_off(at.values), abs(self._net_of_idle)
+        values, sizes = (self.plant.without_idle(columns, is_off) for columns in at)
+        rounded_terms = np.where(self.faint_ways(at.values).any(axis=0), magnitudes @ sizes, rounded_terms)
+        return self._net_of_idle @ values, magnitudes @ np.abs(values), rounded_terms
+
+    def matrix_at(self, values: np.ndarray) -> sparse.csr_array:
+        """The rows' weights, without the terms that cancel out while one point's ways are used."""
+        if not self.has_alternatives:
+            return self.rows.matrix
+        assert self.plant
+        is_kept = self.plant.without_idle(np.ones_like(values), self.plant.is_off(values))
+        return sparse.csr_array(self._net_of_idle.multiply(is_kept.T))
+
+    @property
+    def has_alternatives(self) -> bool:
+        return bool(self.owner[-1] + 1 < self.count) if self.plant else False
+
+    def faint_ways(self, values: np.ndarray) -> np.ndarray:
+        """For each way and point; see `PlantChoices.is_faint`."""
+        assert self.plant
+        return self.plant.is_faint(self.p.take((slice(None), None)), values[self.of(DEMAND)])
 
     def first_breach(self, at: Values, tolerance: float) -> str | None:
         """What one point breaks, in words."""

@@ -76,6 +76,7 @@ class HeldPolicy:
         """`held` are the columns of the decisions that are given; by default all."""
         self.rules = rules
         self.at = at
+        self.matrix = rules.matrix_at(at.values)
         self.request = replace(request, options={}, gap=request.gap_for(len(rules.problem.products)))
         self.deadline = Deadline(request.time_limit)
 
@@ -108,7 +109,7 @@ class HeldPolicy:
         sides = np.abs([rows.lower, rows.upper])
         limit = np.where(np.isfinite(sides), sides, 0.0).max(axis=0)
         known = np.nan_to_num(np.abs(self.at.values[:, 0]) * ~self.is_open, posinf=0.0)
-        sizes = np.where(limit > 0, limit, abs(rows.matrix) @ known)
+        sizes = np.where(limit > 0, limit, abs(self.matrix) @ known)
         return (share * np.where(sizes > 0, sizes, 1.0) * (rows.role == Role.USERS))[self.open_rows]
 
     def _nearest(self) -> Values | Solution:
@@ -117,7 +118,7 @@ class HeldPolicy:
         if isinstance(least, Solution):
             return least
         rows = self.rules.rows
-        used = rows.matrix @ least.values[:, 0]
+        used = self.matrix @ least.values[:, 0]
         is_broken = self.rules.breaches(least, 0.0)[: len(used), 0]
         excess = np.where(is_broken, np.maximum(rows.lower - used, used - rows.upper), 0.0)
         best = self.best(excess[self.open_rows])
@@ -170,7 +171,7 @@ class HeldPolicy:
         definitions = [each for each in rules.definitions if self.is_open[each.column]]
         guards = rows.guard[self.open_rows]
         is_kept = self.is_open.copy()
-        is_kept[rows.matrix[self.open_rows].indices] = True
+        is_kept[self.matrix[self.open_rows].indices] = True
         is_kept[guards[guards != ALWAYS]] = True
         is_kept[[column for each in definitions for column in each.inputs]] = True
         is_kept[[column for choice in rules.choices for column in choice]] = True
@@ -198,7 +199,7 @@ class HeldPolicy:
                 for each in definitions
             ],
             rows=Rows(
-                matrix=moved(rows.matrix[self.open_rows]),
+                matrix=moved(self.matrix[self.open_rows]),
                 lower=rows.lower[self.open_rows],
                 upper=rows.upper[self.open_rows],
                 guard=np.where(guards == ALWAYS, ALWAYS, place[guards]),

@@ -51,3 +51,22 @@ def test_a_plan_that_earns_revenue_pays_the_charge_for_keeping_the_product():
 
     judged = epq.risk(problem, uncertain={"K": (40, 60)}, draws=16, extensions=extensions, time_limit=2)
     assert judged.policies["nominal"].expected_profit == pytest.approx(solution.profit, abs=0.5)
+
+
+def with_a_second_way(problem):
+    return epq.Problem(problem.products, alternatives=[{"name": "x", "alternative": "other", "C": 4}])
+
+
+@pytest.mark.parametrize("b, price", [(1.05, 1e16), (1.05, 1e7), (2, 3e3)])
+def test_the_ways_that_are_not_used_let_no_demand_slip_past_a_rule(b, price):
+    problem, extensions = with_a_second_way(elastic(b)), [charged_if_kept("demand")]
+    given = epq.evaluate(problem, 1, 0, price, extensions=extensions, time_limit=1)
+    assert given.extension.variables["keep"] == 1
+
+
+def test_a_product_with_alternatives_is_dropped_with_no_revenue_left():
+    problem, extensions = with_a_second_way(elastic(1.4)), [charged_if_kept("demand")]
+    solution = epq.solve(problem, extensions=extensions, solver="decomposition", time_limit=2, check=False)
+    # The margin's top is 276, which does not pay the charge. A lot of 1 that is backordered or held costs 0.25 or more.
+    assert (solution.extension.variables["keep"], solution.products[0].demand) == (0, 0)
+    assert solution.profit == pytest.approx(-0.25)
