@@ -1,5 +1,6 @@
 """Feasible plans without a solver: fix one decision after another, and let the rules narrow the rest."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from epq_minlp.model.best_price import best_demand
 from epq_minlp.model.coefficients import Number
 from epq_minlp.rules.boxes import Boxes
 from epq_minlp.rules.columns import DEMAND, LEVEL, LOT
+from epq_minlp.rules.plant_choices import NONE
 from epq_minlp.rules.system import Rules
 from epq_minlp.rules.tightening import BoundTightener
 
@@ -61,7 +63,7 @@ class FixAndPropagate:
             self._fix(chosen, self._wishes(chosen, hints))
             self._narrow()
         self._fix(rules.variables, self._wishes(rules.variables, hints))
-        return best_plan(rules, self.boxes.low)
+        return best_plan(rules, self.boxes.low) or _completed_in_its_ways(rules, self.boxes.low)
 
     def _best_levels(self) -> np.ndarray:
         p, (Q, _, D1), D2 = self.p, self.rules.policy_of(self.boxes.low), self.boxes.high[self.rules.of(DEMAND)]
@@ -126,6 +128,21 @@ def completed(rules: Rules, values: np.ndarray) -> Plan | None:
     if len(prices := rules.free_prices):
         boxes.low[prices] = boxes.high[prices] = rules.evaluate(values).values[prices]
     return FixAndPropagate(tightener, tightener.narrowed(boxes)).complete(values)
+
+
+def _completed_in_its_ways(rules: Rules, points: np.ndarray) -> Plan | None:
+    """The first point with a faint demand. Narrowing sees what that asks for only once the idle ways are gone."""
+    if not (rules.plant and rules.has_alternatives):
+        return None
+    off = rules.plant.off[rules.plant.off != NONE]
+    faint = points[:, rules.faint_ways(points).any(axis=0)]
+    if not faint.size or np.array_equal(rules.lower[off], rules.upper[off]):
+        return None
+    lower, upper = rules.lower.copy(), rules.upper.copy()
+    wholes = rules.variables[rules.step[rules.variables] > 0]
+    lower[wholes] = upper[wholes] = faint[wholes, 0]
+    rows = rules.rows._replace(matrix=rules.matrix_at(faint[:, :1]))
+    return completed(replace(rules, rows=rows, lower=lower, upper=upper), faint[:, 0])
 
 
 def best_plan(rules: Rules, points: np.ndarray, tolerance: float = _TOLERANCE) -> Plan | None:

@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from epq_minlp.model import curves, economics
+from epq_minlp.model import curves
 from epq_minlp.model.extras import cheapest
-from epq_minlp.model.gap import GAP_FLOOR
 from epq_minlp.model.limits import ROUNDING
 from epq_minlp.model.parameters import Parameters
 from epq_minlp.model.pools import Pool
@@ -80,11 +79,9 @@ class PlantChoices(NamedTuple):
         return (self.off != NONE)[:, None] & (values[self.off] > 0.5)
 
     def is_faint(self, p: Parameters, D: np.ndarray) -> np.ndarray:
-        """For each way and point: whether a bent curve earns by a demand that is lost beside the idle ones."""
+        """For each way and point: whether a bent curve has a demand that is lost beside the idle ones."""
         idle = np.bincount(self.owner, np.where(self.off == NONE, 0.0, self.idle[2]))[self.owner, None]
-        with np.errstate(all="ignore"):
-            earns = economics.revenue(p, D) > 1e-2 * GAP_FLOOR * p.yardstick
-        return (_FAINT * idle > D) & earns & ~np.asarray(curves.is_line(p))
+        return (_FAINT * idle > D) & (D > 0) & ~np.asarray(curves.is_line(p))
 
     def net_of_idle(self, matrix: sparse.csr_array) -> sparse.csr_array:
         """The same rows, for points in which the quantities of a way that is off are 0 in place of its idle ones."""

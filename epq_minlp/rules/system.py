@@ -268,7 +268,9 @@ class Rules:
             return self.rows.matrix
         assert self.plant
         is_kept = self.plant.without_idle(np.ones_like(values), self.plant.is_off(values))
-        return sparse.csr_array(self._net_of_idle.multiply(is_kept.T))
+        matrix = sparse.csr_array(self._net_of_idle.multiply(is_kept.T))
+        matrix.eliminate_zeros()
+        return matrix
 
     @property
     def has_alternatives(self) -> bool:

@@ -35,15 +35,17 @@ def _end_in_the_way(evidence: Evidence, rules: "Rules") -> str | None:
     from epq_minlp.verification.search_ends import end_left_open, end_reached_by, end_required_by
 
     found = [item for item in (evidence.policy, *evidence.witnesses) if item and item.values is not None]
+    bound = weigh(evidence, 0.0).bound
     if not found:
-        return end_required_by(rules)
+        required = end_required_by(rules)
+        return required or (None if bound is None or bound == -math.inf else end_left_open(rules, None, bound))
     best = max(found, key=lambda item: item.profit)
     assert best.values is not None
     is_settled = evidence.endless is not None or len(best.values) < len(rules.names)
     if is_settled:
         return None
-    plan, bound = Plan(best.values, best.profit), weigh(evidence, 0.0).bound
-    return end_reached_by(rules, plan) or (None if bound is None else end_left_open(rules, plan, bound))
+    reached = end_reached_by(rules, Plan(best.values, best.profit))
+    return reached or (None if bound is None else end_left_open(rules, best.profit, bound))
 
 
 def _within(cut: str, evidence: Evidence, beyond: float, why: str) -> Evidence:

@@ -6,7 +6,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from epq_minlp.model import economics
+from epq_minlp.model import economics, limits
 from epq_minlp.rules.columns import DEMAND, LEVEL, LOT, PRICE
 from epq_minlp.rules.plans import FixAndPropagate, Plan, completed
 from epq_minlp.rules.system import Rules
@@ -80,6 +80,12 @@ def _far_plan(
         return None
     lots = np.repeat(wish[rules.of(LOT), None], 2, axis=1)
     found = FixAndPropagate(tightener, tightener.narrowed(boxes)).run(lots, None, plan.values)
+    wholes = rules.variables[rules.step[rules.variables] > 0]
+    gains_revenue = way is Way.HIGHER_PRICES and np.any(movers & limits.has_no_best_price(p) & (p.b < 1))
+    if found is None and gains_revenue and len(wholes):
+        # Narrowing takes so small a demand for none, and may switch off what it needs.
+        boxes.low[wholes] = boxes.high[wholes] = plan.values[wholes, None]
+        found = FixAndPropagate(tightener, tightener.narrowed(boxes)).run(lots, None, plan.values)
     needs_stock = way is Way.HIGHER_PRICES and rules.problem.integer
     return None if found and needs_stock and not _has_room_for_stock(rules, found) else found
 

@@ -39,15 +39,16 @@ def end_reached_by(rules: Rules, plan: Plan) -> str | None:
     return None
 
 
-def end_left_open(rules: Rules, plan: Plan, bound: float) -> str | None:
-    """Why a bound that lies above the plan may only be what the search's end allows."""
+def end_left_open(rules: Rules, profit: float | None, bound: float) -> str | None:
+    """Why a bound that lies above the best plan's profit, or has no plan, may only be what the search's end allows."""
     p, yardstick = rules.p, yardstick_of(rules.p)
-    is_vast = bound > plan.profit + 1e3 * yardstick
+    is_vast = bound > (profit or 0.0) + 1e3 * yardstick
     is_inelastic = limits.has_no_best_price(p)
-    if is_proven(plan.profit, bound, 1e-4, yardstick) or not (is_vast or is_inelastic.any()):
+    is_reached = profit is not None and is_proven(profit, bound, 1e-4, yardstick)
+    if is_reached or not (is_vast or is_inelastic.any()):
         return None
     tightener = BoundTightener(rules)
-    box = tightener.narrowed(tightener.whole_range(), plan.profit)
+    box = tightener.narrowed(tightener.whole_range(), -np.inf if profit is None else profit)
     if not box.size:
         return None
     (Q, _, D), S = rules.policy_of(box.high[:, 0]), box.high[rules.of(PRICE), 0]

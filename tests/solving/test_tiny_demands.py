@@ -7,6 +7,11 @@ import pytest
 import epq_minlp as epq
 from epq_minlp.formulation.extended import rules_of
 from epq_minlp.model.limits import TOLERANCE
+from epq_minlp.solving.coverage import as_far_as_known
+from epq_minlp.solving.request import make_request
+from epq_minlp.solving.subject import subject_of
+from epq_minlp.verification.evidence import Bound, Evidence
+from epq_minlp.verification.verdict import weigh
 
 COSTS = {"name": "x", "P": 5000, "R": 0.1, "K": 50, "C": 3, "H": 0.5, "F": 0, "W": 1}
 CHARGE = 400
@@ -70,3 +75,20 @@ def test_a_product_with_alternatives_is_dropped_with_no_revenue_left():
     # The margin's top is 276, which does not pay the charge. A lot of 1 that is backordered or held costs 0.25 or more.
     assert (solution.extension.variables["keep"], solution.products[0].demand) == (0, 0)
     assert solution.profit == pytest.approx(-0.25)
+
+
+@pytest.mark.parametrize("problem", [elastic(0.8), with_a_second_way(elastic(0.8))])
+def test_an_inelastic_product_is_unbounded_though_it_pays_the_charge(problem):
+    def melting(model, problem):
+        model.melted = pyo.Var(domain=pyo.NonNegativeReals)
+        model.count = pyo.Constraint(expr=model.melted == 0.001 * model.product["x"].made)
+        epq.add_cost(model, "melting", 170 * model.melted)
+
+    assert epq.solve(problem, extensions=[charged_if_kept("demand"), melting], check=False).status == "unbounded"
+
+
+def test_a_bound_without_a_plan_ends_where_the_search_does():
+    subject = subject_of(elastic(0.8), make_request(extensions=[charged_if_kept("demand")]))
+    evidence = Evidence("exact", subject.yardstick).plus(Bound(1.5e13, "exact"))
+    assert weigh(evidence, 0.0).bound == 1.5e13
+    assert weigh(as_far_as_known(evidence, subject), 0.0).bound is None
