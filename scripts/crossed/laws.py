@@ -55,7 +55,14 @@ def evaluate_takes_any_plan(trial: Trial, solution: epq.Solution, random: Random
     case = trial.case
     found = brute_force.far_plan(case, plan_of(case, solution) if solution.has_policy else case.usual())
     if found and _has_a_value(case, found.plan):
-        _evaluate(trial, "evaluate a far plan", case, found.plan, found.profit, found.profit)
+        most = found.profit + _cost_of_faded_setups(case, found.plan)
+        _evaluate(trial, "evaluate a far plan", case, found.plan, found.profit, most)
+
+
+def _cost_of_faded_setups(case: Case, plan: Plan) -> float:
+    """From its top price on, a demand counts as 0 (docs/model.md). By the curve, a minute lot still has setups."""
+    faded = [item for name, item in plan.items() if item.demand < 1e-23 * case.sizes[name].demand]
+    return float(sum(item.product["K"] * item.setups for item in faded))
 
 
 def _has_a_value(case: Case, plan: Plan) -> bool:
