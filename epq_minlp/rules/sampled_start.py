@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from epq_minlp.model.limits import TYPED
 from epq_minlp.rules.system import Role, Rules
+from epq_minlp.rules.tightening import BoundTightener
 
 _FIRST_POINTS, _POINTS, _ROUNDS = 800, 160, 20
 #: A decision without an end is drawn between these powers of ten, and moves no further than `_FARTHEST`.
@@ -46,7 +48,18 @@ def with_sampled_start(rules: Rules) -> Rules:
     money = np.maximum(np.abs(rules.costs[profits] @ values + rules.fixed_costs[profits]), _SHARE_OF_TERMS * terms)
     start = rules.start.copy()
     start[columns] = best[columns]
-    return replace(rules, start=start, money=float(money[np.isfinite(money)].sum()) or 1.0)
+    total = min(float(money[np.isfinite(money)].sum()), _most_money(rules, best, float(usual.sum())))
+    return replace(rules, start=start, money=total or 1.0)
+
+
+def _most_money(rules: Rules, point: np.ndarray, usual_terms: float) -> float:
+    """Alone, a product may earn far more than the rules and the added costs let it. That would widen every gap."""
+    at = rules.evaluate(point)
+    earned = 0.0 if rules.breaches(at, TYPED).any() else float(rules.profit(at.values)[0])
+    tightener = BoundTightener(rules)
+    ceiling = tightener.ceilings(tightener.narrowed(tightener.whole_range(), progress=0.5)).max(initial=-np.inf)
+    within_reach = min(usual_terms, ceiling) if ceiling > 0 else usual_terms
+    return max(2 * earned, within_reach, _SHARE_OF_TERMS * usual_terms)
 
 
 def _terms_of_profits(rules: Rules, values: np.ndarray) -> np.ndarray:

@@ -380,3 +380,24 @@ def test_an_exponential_demand_is_proven_and_certified_without_a_highest_price()
     solution = epq.solve(problem, check=False)
     assert (solution.status, solution.profit) == ("optimal", pytest.approx(best, rel=1e-8))
     checker.check(json.loads(epq.certify(problem, gap=1e-4).to_json()), say=len)
+
+
+def capped(model, problem):
+    model.cap = pyo.Constraint(expr=model.product["x"].price <= 4)
+
+
+def taxed(model, problem):
+    epq.add_cost(model, "tax", 25 * model.product["x"].price)
+
+
+@pytest.mark.parametrize("extension, tax", [(capped, 0), (taxed, 100)])
+def test_a_profit_that_the_rules_put_out_of_reach_widens_no_gap(extension, tax):
+    def define(item):
+        S = item.price = pyo.Var(bounds=(0, None))
+        Q = item.lot_size = pyo.Var(domain=pyo.PositiveIntegers)
+        item.profit = pyo.Expression(expr=100 * pyo.sqrt(S) - 900 / Q - Q)
+
+    solution = epq.solve(epq.Problem([{"name": "x"}], variant=define), extensions=[extension], check=False)
+    # Either way the best price is 4, and the best lot is 30.
+    assert solution.status == "optimal"
+    assert [solution.profit, solution.bound] == pytest.approx([200 - 60 - tax] * 2, rel=1e-6)
