@@ -17,6 +17,7 @@ from epq_minlp.verification.candidate import Candidate
 from epq_minlp.verification.decisions import by_name, columns_by_name, require_own_domains, with_policy
 from epq_minlp.verification.evidence import ENDLESS, EVERYWHERE, Bound, Endless, Evidence, Policy, Region, Witness
 from epq_minlp.verification.figures import describe, describe_under
+from epq_minlp.verification.items import broken_by_rounding
 from epq_minlp.verification.neighbours import best_neighbour
 from epq_minlp.verification.point import Rejected, moves_made, rounded, settled, within_limits
 
@@ -115,6 +116,8 @@ def _of_items(evidence: Evidence, rules: "Rules", given: np.ndarray) -> Evidence
     verified = _under_rules(rules, np.zeros((3, 0)), given, may_refute=False)
     evidence = replace(evidence, policy=verified.policy, endless=verified.endless)
     assert verified.policy.values is not None
+    if broken := broken_by_rounding(rules, verified.policy):
+        raise Rejected(f"worked out with more digits, it breaks {broken}")
     before, after = given[rules.decisions], verified.policy.values[rules.decisions]
     if (moved := float(np.max(np.abs(after - before) / np.maximum(np.abs(before), 1.0)))) > 1e-5:
         return evidence.with_warning(f"Decisions were moved by {moved:.1g}, relatively, onto the constraints.")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epq_minlp.model.fields import Field
+from epq_minlp.model.limits import TYPED
 from epq_minlp.model.problem import Problem, has_effect, pools_in, variant_in
 from epq_minlp.model.shared_limits import SHARED_LIMITS
 from epq_minlp.model.solution import LimitResult, ProductResult
@@ -94,6 +95,19 @@ def about_rounding(rules: "Rules", values: np.ndarray, profit: float) -> Iterato
             "digits, but a search can be misled. Look for a difference of nearly equal numbers, such as 1 - exp(-x) "
             "for a tiny x, and write its limit or its series instead."
         )
+
+
+def broken_by_rounding(rules: "Rules", policy: Policy) -> str | None:
+    """A limit that holds in floating point only, where that has lost the digits of the plan's figures."""
+    assert policy.values is not None
+    if not any(about_rounding(rules, policy.values, policy.profit)):
+        return None
+    for each in policy.limits:
+        room = TYPED * abs(each.used)
+        is_above = each.limit is not None and each.used > each.limit + room
+        if is_above or (each.at_least is not None and each.used < each.at_least - room):
+            return each.name
+    return None
 
 
 def about_idle_fields(problem: Problem, among: Container[str] = _DESCRIPTIONS) -> Iterator[str]:

@@ -65,3 +65,14 @@ def test_no_stock_is_owed_to_the_last_digits_of_a_price_that_fills_the_plant():
     # The margin of a full plant, less the cost of the least stock that the rule allows.
     assert given.has_policy
     assert given.profit == pytest.approx((math.log(a / P) / b - C) * P - H * limit / weight, rel=1e-7)
+
+
+def test_a_limit_that_only_rounding_keeps_is_broken():
+    def define(item):
+        x = item.x = pyo.Var(bounds=(0, 1e-16))
+        item.waste = pyo.Expression(expr=1e20 * pyo.log(1 + x))
+        item.profit = pyo.Expression(expr=item.waste - x)
+
+    problem = epq.Problem([{}], variant=define, resources={"bin": {"use": {"waste": 1}, "limit": 1}})
+    solution = epq.solve(problem, lambda *_: epq.Candidate(values=[{"x": 1e-17}]), check=False)
+    assert solution.status == "error" and "with more digits, it breaks bin" in solution.reason
