@@ -1,7 +1,7 @@
 """All the rules of one problem, and their values at given points."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
@@ -151,6 +151,12 @@ class Rules:
         upper[lots] = np.where(upper[lots] > FARTHEST / 2, np.inf, upper[lots])
         upper[demands] = np.where(upper[demands] > FARTHEST / 2 * p.demand_size, np.inf, upper[demands])
         return lower, upper
+
+    def without_smallest_lots(self) -> "Rules":
+        """With continuous lots as small as the problem allows, so that nothing follows from our own end."""
+        lower = self.lower.copy()
+        lower[self.of(LOT)] = self.stated_ranges()[0][self.of(LOT)]
+        return replace(self, lower=lower)
 
     @cached_property
     def _magnitudes(self) -> sparse.csr_array:

@@ -52,7 +52,7 @@ def _may_be_open(subject: Subject) -> bool:
 def _closed(subject: Subject) -> Subject | Endless:
     rules = subject.rules
     subject = Subject(subject.problem, rules, subject.model, subject.seconds)
-    tightener = BoundTightener(rules)
+    tightener = BoundTightener(rules.without_smallest_lots())
     box = tightener.narrowed(tightener.whole_range())
     if not box.size:
         return subject

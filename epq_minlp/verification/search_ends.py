@@ -26,9 +26,12 @@ def end_reached_by(rules: Rules, plan: Plan) -> str | None:
     has_income = plan.profit > 1e3 * yardstick_of(p)
     # An extension that copies `lot_size.ub` into a big M has made our end its own.
     is_at_big_m = np.isclose(Q, LARGEST_LOT, rtol=1e-6) & np.isinf(p.max_lot) & rules.is_extended & has_income
+    # A rule may hold the price down by the lot, so that a smaller lot gains only together with a higher price.
+    is_smallest = _has_smallest_lot(rules, plan.values)
+    holds_price = is_smallest & rules.is_used[rules.of(LOT)] & (limits.has_no_best_price(p) | has_income)
     reached = {
         "lot_size is as large as lots are searched; set max_lot": (Q > _NEARLY_FARTHEST) | is_at_big_m,
-        "lot_size is as small as lots are searched; set min_lot": _gains_from_smaller_lots(rules, plan),
+        "lot_size is as small as lots are searched; set min_lot": holds_price | _gains_from_smaller_lots(rules, plan),
         "demand is as high as it is searched; set min_price": _NEARLY_FARTHEST * p.demand_size < D,
         "price is as high as prices are searched; set max_price": (_NEARLY_FARTHEST * p.price_size < S)
         & (limits.has_no_best_price(p) | has_income),
@@ -47,7 +50,7 @@ def end_left_open(rules: Rules, profit: float | None, bound: float) -> str | Non
     is_reached = profit is not None and is_proven(profit, bound, 1e-4, yardstick)
     if is_reached or not (is_vast or is_inelastic.any()):
         return None
-    tightener = BoundTightener(rules)
+    tightener = BoundTightener(rules.without_smallest_lots())
     box = tightener.narrowed(tightener.whole_range(), -np.inf if profit is None else profit)
     if not box.size:
         return None
@@ -56,6 +59,7 @@ def end_left_open(rules: Rules, profit: float | None, bound: float) -> str | Non
         "max_price": (_NEARLY_FARTHEST * p.price_size < S) & is_inelastic,
         "min_price": (_NEARLY_FARTHEST * p.demand_size < D) & is_vast,
         "max_lot": (Q > _NEARLY_FARTHEST) & is_vast,
+        "min_lot": _has_smallest_lot(rules, box.low[:, 0]) & is_vast & ((profit or 0.0) > 1e3 * yardstick),
     }
     for field, products in is_open.items():
         if products.any():
@@ -63,16 +67,21 @@ def end_left_open(rules: Rules, profit: float | None, bound: float) -> str | Non
     return None
 
 
+def _has_smallest_lot(rules: Rules, values: np.ndarray) -> np.ndarray:
+    """For each product, whether its lot is at a lower end that is ours."""
+    lots = rules.of(LOT)
+    return (rules.stated_ranges()[0][lots] < rules.lower[lots]) & (values[lots] < 2 * rules.lower[lots])
+
+
 def _gains_from_smaller_lots(rules: Rules, plan: Plan) -> np.ndarray:
     """Without added costs, a lot below the smallest saves next to nothing."""
-    lots, lower = rules.of(LOT), rules.stated_ranges()[0]
-    is_smallest = (lower[lots] < rules.lower[lots]) & (plan.values[lots] < 2 * rules.lower[lots])
+    is_smallest = _has_smallest_lot(rules, plan.values)
     if not (is_smallest.any() and rules.costs.nnz):
         return np.zeros(rules.count, bool)
     values = plan.values.copy()
     for quantity in (LOT, LEVEL):
         values[rules.of(quantity)][is_smallest] /= 4
-    smaller = completed(replace(rules, lower=lower), values)
+    smaller = completed(rules.without_smallest_lots(), values)
     gains = smaller is not None and not is_proven(plan.profit, smaller.profit, 0.0, yardstick_of(rules.p))
     return is_smallest & gains
 

@@ -92,3 +92,15 @@ def test_a_bound_without_a_plan_ends_where_the_search_does():
     evidence = Evidence("exact", subject.yardstick).plus(Bound(1.5e13, "exact"))
     assert weigh(evidence, 0.0).bound == 1.5e13
     assert weigh(as_far_as_known(evidence, subject), 0.0).bound is None
+
+
+@pytest.mark.parametrize("b, seconds", [(0.3, 0.3), (0.3, 3), (0.98, 3)])
+def test_the_smallest_lot_that_is_searched_bounds_no_price(b, seconds):
+    def by_the_lot(model, problem):
+        x = model.product["x"]
+        model.rule = pyo.Constraint(expr=x.price * x.lot_size <= 600)
+
+    # As the lot shrinks, the price and the revenue grow without end, and the setups cost a share of that revenue.
+    problem = epq.Problem(elastic(b).products, integer=False)
+    solution = epq.solve(problem, "interval", extensions=[by_the_lot], time_limit=seconds, check=False)
+    assert solution.status in ("feasible", "unbounded") and solution.bound is None
