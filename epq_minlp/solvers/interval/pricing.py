@@ -25,7 +25,7 @@ from epq_minlp.solvers.interval.task import Maximum, Obstacle, Task
 #: Up to so many decisions, the plant as a whole is searched for plans; and for a proof, where prices leave a gap.
 _FOR_PLANS, _FOR_PROOFS = 200, 13
 _MOST_SAMPLES, _MOST_BRANCHES, _MOST_COMBINATIONS = 20, 30, 64
-_MOST_MOVES = 3
+_MOST_MOVES = 10
 #: No search ends on more products than this that terms tie together.
 _MOST_TIED = 4
 #: Two plans lie on different peaks if a decision differs by this share of the larger.
@@ -115,7 +115,16 @@ class _Pricing:
                 break
         if len(leaves) < 2 or self.task.keeps_cover or self.width <= _FOR_PROOFS:
             return lowest
-        return lowest._replace(bound=min(lowest.bound, self._bound_of_all(leaves, prices)))
+        bound = min(lowest.bound, self._bound_of_all(leaves, prices))
+        if not self._is_closed(bound):
+            self._seek_plans_again(leaves[0].pool)
+        return lowest._replace(bound=bound)
+
+    def _seek_plans_again(self, pool: Pool) -> None:
+        """From a mixture that knows the plans which the proofs have found."""
+        if mixture := self._mixture_of(pool):
+            self._round_off(mixture, thoroughly=True)
+            self._move_whole_numbers(mixture)
 
     def _mixture_of(self, pool: Pool) -> Mixture | None:
         """The best one, once further samples around the best columns add little."""
