@@ -306,3 +306,19 @@ def test_a_lot_and_the_backorders_that_grow_with_it_may_both_lack_an_end():
     # Far lots earn -4e6/Q - Q at best, so a cutoff of -1e9 is beaten beyond the ends, and one of -4,000 is not.
     assert Beyond(formula, {"Q": 1e5, "B": 1e6}, -1e9, task).failed
     assert Beyond(formula, {"Q": 1e5, "B": 1e6}, -4000, task).failed is None
+
+
+def test_a_price_that_a_rule_holds_is_not_taken_to_grow_with_the_lot():
+    a, b, P, H = 36000, 0.14, 16000, 1200
+    product = {"name": "x", "demand_curve": "exponential", "a": a, "b": b, "P": P, "K": 0, "C": 0, "H": H}
+    problem = epq.Problem(
+        [product | {"R": 0, "F": 0, "W": H, "min_lot": 60}],
+        integer=False,
+        current={"x": {"lot_size": 70, "backorder_level": 0, "price": 15}},
+        prices={"max_changes": 0},
+    )
+    solution = epq.solve(problem, "interval", check=False)
+    # Without setups the least lot is best, and half of it is backordered.
+    D = a * math.exp(-b * 15)
+    assert solution.status == "optimal"
+    assert solution.profit == pytest.approx(15 * D - H * 60 * (1 - D / P) / 4, rel=1e-7)

@@ -46,21 +46,28 @@ class Beyond:
         """For each decision in turn: it is beyond its end, and those before it are within theirs."""
         parts = []
         for k, name in enumerate(names):
-            companions = _companions_of(name, formula)
-            far = in_reciprocal(formula, name, self.ends[name], companions)
-            # A companion has become a ratio there, to which its own end does not apply.
-            later = [each for each in names[k + 1 :] if each not in companions]
-            cover = self._searched(far, [], _DOUBTFUL * 3 if later else _HOPELESS)
-            if cover is None and later:  # The later ones are too much for plain intervals, and need reciprocals too.
-                inner = self._covers(far, later)
-                near = None if self.failed else self._searched(far, later, _HOPELESS)
-                cover = None if near is None else _joined(inner, near)
-            if cover is None:
+            for companions in _sets_of_companions(name, formula):
+                self.failed = None
+                if (cover := self._cover_beyond(formula, name, companions, names[k + 1 :])) is not None:
+                    break
+            else:
                 self.failed = self.failed or name
                 break
             parts.append((["far", name, repr(self.ends[name]), companions], cover))
             formula = formula._replace(decisions=[self._capped(each, name) for each in formula.decisions])
         return parts
+
+    def _cover_beyond(self, formula: Formula, name: str, companions: list[str], rest: list[str]) -> list[Entry] | None:
+        far = in_reciprocal(formula, name, self.ends[name], companions)
+        # A companion has become a ratio there, to which its own end does not apply.
+        later = [each for each in rest if each not in companions]
+        cover = self._searched(far, [], _DOUBTFUL * 3 if later else _HOPELESS)
+        if cover is not None or not later:
+            return cover
+        # The later ones are too much for plain intervals, and need reciprocals too.
+        inner = self._covers(far, later)
+        near = None if self.failed else self._searched(far, later, _HOPELESS)
+        return None if near is None else _joined(inner, near)
 
     def _capped(self, decision: Decision, name: str) -> Decision:
         return decision._replace(upper=as_term(self.ends[name])) if decision.name == name else decision
@@ -88,15 +95,22 @@ def in_products(formula: Formula) -> frozenset[str]:
     return frozenset().union(*(term.decisions for term in (*products, *powers)))
 
 
-def _companions_of(name: str, formula: Formula) -> list[str]:
-    """What may grow in proportion to a lot: its backorders, and such variables as the number of its trucks."""
+def _sets_of_companions(name: str, formula: Formula) -> list[list[str]]:
+    """What may grow in proportion to a lot: its backorders, and such variables as the number of its trucks.
+
+    Then only those that surely do, and stand in no exponent: a price would be lost in its ratio to the lot.
+    """
     is_lot = any(each.name == name and each.is_lot for each in formula.decisions)
     bent = in_products(formula)
-    return [
+    sure = [each.name for each in formula.decisions if each.grows_with == name]
+    possible = [
         each.name
         for each in formula.decisions
-        if each.grows_with == name or (is_lot and each.upper is None and each.name not in bent)
+        if each.name in sure or (is_lot and each.upper is None and each.name not in bent)
     ]
+    exponents = frozenset().union(*(term.decisions for term in within([formula.profit]) if term.operation == "exp"))
+    fewer = [each for each in sure if each not in exponents]
+    return [possible] if possible == fewer else [possible, fewer]
 
 
 def _joined(parts: list[Far], near: list[Entry]) -> list[Entry]:
