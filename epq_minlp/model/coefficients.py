@@ -137,10 +137,13 @@ def in_numbers(p: Inputs) -> dict[str, Number]:
 
 def _pace(p: Inputs) -> Number:
     is_given = p.rework_speed == p.rework_speed
+    # What is bought in is reworked at once, and so never slowly, however much of that fails.
+    is_instant = np.isinf(p.P) & (p.rework_failure_rate > 0)
+    by_default = np.where(is_instant, 0.0, 1.0)[()] if np.any(is_instant) else 1.0
     if not np.any(is_given):
-        return 1.0
+        return by_default
     pace = np.divide(p.P, p.rework_speed)
-    return np.where(is_given, np.where(pace * p.R <= _LONGEST_REWORK, pace, 0.0), 1.0)[()]
+    return np.where(is_given, np.where(pace * p.R <= _LONGEST_REWORK, pace, 0.0), by_default)[()]
 
 
 def has_slow_rework(p: Inputs) -> Number:

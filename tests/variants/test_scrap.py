@@ -309,3 +309,14 @@ def test_goods_that_are_bought_in_may_lose_all_their_rework():
     lost = casting(P=math.inf, rework_failure_rate=1, scrap_rate=0.12337767748915378, R=0.07759905417095952)
     exact, interval = (epq.solve(lost, solver, check=False) for solver in ("exact", "interval"))
     assert (interval.status, interval.profit) == ("optimal", pytest.approx(exact.profit, rel=1e-8))
+
+
+@pytest.mark.parametrize("solver", ["exact", "interval"])
+def test_rework_that_takes_no_time_is_never_slow(solver):
+    D, K, H, W, R, failures = 500, 90, 2, 2e-4, 0.3, 0.9
+    product = {"demand_curve": "fixed", "a": D, "P": math.inf, "K": K, "C": 0, "H": H, "F": 0, "W": W, "R": R}
+    problem = epq.Problem([product | {"rework_failure_rate": failures}], integer=False, variant="scrap")
+    solution = epq.solve(problem, solver, check=False)
+    # All good units arrive at once, so this is the classical lot with backorders.
+    assert solution.status == "optimal"
+    assert solution.profit == pytest.approx(-math.sqrt(2 * K * D * H * W / (H + W)), rel=1e-6)
