@@ -291,7 +291,8 @@ def _refuse_what_has_no_profit(
         is_level = (B >= 0) & (B < FARTHEST**2) & ((B % 1 == 0) | (not problem.integer))
         is_on_curve = (prices >= 0) & np.isfinite(prices) & (D >= 0) & (full >= D) & np.isfinite(D)
         is_price = np.where(curves.is_fixed(p), np.abs(prices - p.b) <= limits.TOLERANCE * p.b, is_on_curve)
-    is_cleared = (B <= 0) | (full != D)
+    # Where slow rework fills the machine, stock still builds. There, backorders have a cost, and break a limit.
+    is_cleared = (B <= 0) | (p.A * p.P != D)
 
     number = "a whole number" if problem.integer else "a number"
     faults = []

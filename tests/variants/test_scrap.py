@@ -320,3 +320,12 @@ def test_rework_that_takes_no_time_is_never_slow(solver):
     # All good units arrive at once, so this is the classical lot with backorders.
     assert solution.status == "optimal"
     assert solution.profit == pytest.approx(-math.sqrt(2 * K * D * H * W / (H + W)), rel=1e-6)
+
+
+def test_backorders_on_a_machine_that_slow_rework_fills_break_a_limit():
+    # A quarter of the 400 units is reworked, at 100 in a unit of time.
+    product = {"a": 500, "b": 1, "P": math.inf, "K": 90, "C": 1, "H": 2, "F": 0, "W": 5, "R": 0.25, "rework_speed": 100}
+    problem = epq.Problem([product], variant="scrap")
+    assert epq.evaluate(problem, 40, 0, 100).has_policy
+    given = epq.evaluate(problem, 40, 3, 100)
+    assert given.status == "error" and given.profit is not None
