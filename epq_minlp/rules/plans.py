@@ -139,7 +139,7 @@ def _completed_in_its_ways(rules: Rules, points: np.ndarray) -> Plan | None:
     if not faint.size or np.array_equal(rules.lower[off], rules.upper[off]):
         return None
     lower, upper = rules.lower.copy(), rules.upper.copy()
-    wholes = rules.variables[rules.step[rules.variables] > 0]
+    wholes = rules.whole_variables
     lower[wholes] = upper[wholes] = faint[wholes, 0]
     rows = rules.rows._replace(matrix=rules.matrix_at(faint[:, :1]))
     return completed(replace(rules, rows=rows, lower=lower, upper=upper), faint[:, 0])

@@ -48,18 +48,20 @@ def with_sampled_start(rules: Rules) -> Rules:
     money = np.maximum(np.abs(rules.costs[profits] @ values + rules.fixed_costs[profits]), _SHARE_OF_TERMS * terms)
     start = rules.start.copy()
     start[columns] = best[columns]
-    total = min(float(money[np.isfinite(money)].sum()), _most_money(rules, best, float(usual.sum())))
+    total = _within_reach(float(money[np.isfinite(money)].sum()), rules, best, float(usual.sum()))
     return replace(rules, start=start, money=total or 1.0)
 
 
-def _most_money(rules: Rules, point: np.ndarray, usual_terms: float) -> float:
+def _within_reach(money: float, rules: Rules, point: np.ndarray, usual_terms: float) -> float:
     """Alone, a product may earn far more than the rules and the added costs let it. That would widen every gap."""
     at = rules.evaluate(point)
     earned = 0.0 if rules.breaches(at, TYPED).any() else float(rules.profit(at.values)[0])
+    if money <= 2 * earned:
+        return money
     tightener = BoundTightener(rules)
     ceiling = tightener.ceilings(tightener.narrowed(tightener.whole_range(), progress=0.5)).max(initial=-np.inf)
-    within_reach = min(usual_terms, ceiling) if ceiling > 0 else usual_terms
-    return max(2 * earned, within_reach, _SHARE_OF_TERMS * usual_terms)
+    most = min(usual_terms, ceiling) if ceiling > 0 else usual_terms
+    return min(money, max(2 * earned, most, _SHARE_OF_TERMS * usual_terms))
 
 
 def _terms_of_profits(rules: Rules, values: np.ndarray) -> np.ndarray:

@@ -134,6 +134,10 @@ class Rules:
             is_free[definition.columns] = False
         return np.flatnonzero(is_free)
 
+    @property
+    def whole_variables(self) -> np.ndarray:
+        return self.variables[self.step[self.variables] > 0]
+
     @cached_property
     def free_prices(self) -> np.ndarray:
         """The columns of prices that the rules use, and that are decisions of their own where nothing is sold."""
@@ -166,6 +170,10 @@ class Rules:
     def _net_of_idle(self) -> sparse.csr_array:
         assert self.plant
         return self.plant.net_of_idle(self.rows.matrix)
+
+    @cached_property
+    def _net_magnitudes(self) -> sparse.csr_array:
+        return abs(self._net_of_idle)
 
     @cached_property
     def sums(self) -> set[int]:
@@ -263,7 +271,7 @@ class Rules:
         if not self.has_alternatives:
             return self.rows.matrix @ at.values, self._magnitudes @ np.abs(at.values), rounded_terms
         assert self.plant
-        is_off, magnitudes = self.plant.is_off(at.values), abs(self._net_of_idle)
+        is_off, magnitudes = self.plant.is_off(at.values), self._net_magnitudes
         values, sizes = (self.plant.without_idle(columns, is_off) for columns in at)
         rounded_terms = np.where(self.faint_ways(at.values).any(axis=0), magnitudes @ sizes, rounded_terms)
         return self._net_of_idle @ values, magnitudes @ np.abs(values), rounded_terms

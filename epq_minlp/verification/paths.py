@@ -80,7 +80,7 @@ def _far_plan(
         return None
     lots = np.repeat(wish[rules.of(LOT), None], 2, axis=1)
     found = FixAndPropagate(tightener, tightener.narrowed(boxes)).run(lots, None, plan.values)
-    wholes = rules.variables[rules.step[rules.variables] > 0]
+    wholes = rules.whole_variables
     gains_revenue = way is Way.HIGHER_PRICES and np.any(movers & limits.has_no_best_price(p) & (p.b < 1))
     if found is None and gains_revenue and len(wholes):
         # Narrowing takes so small a demand for none, and may switch off what it needs.

@@ -67,7 +67,7 @@ def best_neighbour_under(rules: Rules, values: np.ndarray) -> Plan | None:
     point = rules.policy_of(values)
     lots, levels = nearby_policies(rules.problem, rules.p, point, _STEPS)
     shift = point[2] - best_demand(rules.p, point[0], point[1], *limits.demand_range(rules.p))
-    wholes = rules.variables[rules.step[rules.variables] > 0]
+    wholes = rules.whole_variables
     # Added costs move the best demand, and the user's whole numbers may be better held or better left to follow.
     variants = [(0.0, False)]
     if rules.costs.nnz:
