@@ -17,6 +17,7 @@ from epq_minlp.rules.system import Rules
 from epq_minlp.verification.evidence import ENDLESS, Endless
 from epq_minlp.verification.growth import profit_in_the_limit
 from epq_minlp.verification.paths import Way, paths_from
+from epq_minlp.verification.search_ends import is_vast
 
 #: A path is tried from a plan that has gone this far: lots in units, prices and demands in multiples of the usual ones.
 _LARGE_LOT, _SMALL_LOT, _REMOTE = 1e12, 1e-6, 1e4
@@ -39,7 +40,7 @@ def endless_under(rules: Rules, plan: Plan) -> Endless | None:
     if rules.items:
         return None
     p, (Q, _, D), S = rules.p, rules.policy_of(plan.values), plan.values[rules.of(PRICE)]
-    has_income = plan.profit > 1e3 * yardstick_of(p)
+    has_income = is_vast(plan.profit, p)
     is_paid = rules.objective[: rules.first_extra].reshape(-1, rules.count) > 0
     is_stock_paid = is_paid[[LOT, LEVEL, PEAK, STOCK]].any(axis=0) & (rules.count <= _FEW_PRODUCTS)
     ways = {

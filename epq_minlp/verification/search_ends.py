@@ -11,7 +11,7 @@ from epq_minlp.errors import quote
 from epq_minlp.model import limits
 from epq_minlp.model.fields import FARTHEST, LARGEST_LOT
 from epq_minlp.model.gap import is_proven
-from epq_minlp.model.parameters import yardstick_of
+from epq_minlp.model.parameters import Parameters, yardstick_of
 from epq_minlp.rules.columns import LEVEL, LOT, PRICE
 from epq_minlp.rules.plans import Plan, completed
 from epq_minlp.rules.system import Role, Rules
@@ -20,10 +20,15 @@ from epq_minlp.rules.tightening import BoundTightener
 _NEARLY_FARTHEST = 1e-5 * FARTHEST
 
 
+def is_vast(money: float, p: Parameters) -> bool:
+    """Whether it is far more than sales bring at the usual prices, as only an added income or a runaway plan is."""
+    return money > 1e3 * yardstick_of(p)
+
+
 def end_reached_by(rules: Rules, plan: Plan) -> str | None:
     """Why plans beyond an end of the search may be better than this one."""
     p, (Q, _, D), S = rules.p, rules.policy_of(plan.values), plan.values[rules.of(PRICE)]
-    has_income = plan.profit > 1e3 * yardstick_of(p)
+    has_income = is_vast(plan.profit, p)
     # An extension that copies `lot_size.ub` into a big M has made our end its own.
     is_at_big_m = np.isclose(Q, LARGEST_LOT, rtol=1e-6) & np.isinf(p.max_lot) & rules.is_extended & has_income
     # A rule may hold the price down by the lot, so that a smaller lot gains only together with a higher price.
@@ -44,11 +49,11 @@ def end_reached_by(rules: Rules, plan: Plan) -> str | None:
 
 def end_left_open(rules: Rules, profit: float | None, bound: float) -> str | None:
     """Why a bound that lies above the best plan's profit, or has no plan, may only be what the search's end allows."""
-    p, yardstick = rules.p, yardstick_of(rules.p)
-    is_vast = bound > (profit or 0.0) + 1e3 * yardstick
+    p = rules.p
+    is_wide = is_vast(bound - (profit or 0.0), p)
     is_inelastic = limits.has_no_best_price(p)
-    is_reached = profit is not None and is_proven(profit, bound, 1e-4, yardstick)
-    if is_reached or not (is_vast or is_inelastic.any()):
+    is_reached = profit is not None and is_proven(profit, bound, 1e-4, yardstick_of(p))
+    if is_reached or not (is_wide or is_inelastic.any()):
         return None
     tightener = BoundTightener(rules.without_smallest_lots())
     box = tightener.narrowed(tightener.whole_range(), -np.inf if profit is None else profit)
@@ -57,9 +62,9 @@ def end_left_open(rules: Rules, profit: float | None, bound: float) -> str | Non
     (Q, _, D), S = rules.policy_of(box.high[:, 0]), box.high[rules.of(PRICE), 0]
     is_open = {
         "max_price": (_NEARLY_FARTHEST * p.price_size < S) & is_inelastic,
-        "min_price": (_NEARLY_FARTHEST * p.demand_size < D) & is_vast,
-        "max_lot": (Q > _NEARLY_FARTHEST) & is_vast,
-        "min_lot": _has_smallest_lot(rules, box.low[:, 0]) & is_vast & ((profit or 0.0) > 1e3 * yardstick),
+        "min_price": (_NEARLY_FARTHEST * p.demand_size < D) & is_wide,
+        "max_lot": (Q > _NEARLY_FARTHEST) & is_wide,
+        "min_lot": _has_smallest_lot(rules, box.low[:, 0]) & is_wide & is_vast(profit or 0.0, p),
     }
     for field, products in is_open.items():
         if products.any():
