@@ -258,9 +258,11 @@ def _point_of(
 ) -> np.ndarray:
     """The rows Q, B and D."""
     D = economics.demand_at(p, S)
-    is_full = np.isclose(D, p.full_demand, rtol=limits.AS_IF_FULL, atol=0) & ((B == 0) | (p.full_demand < D))
-    D = np.where(is_full, p.full_demand, D)
-    point = np.array([Q, B, np.where(np.abs(D) <= limits.ROUNDING * p.a * curves.is_line(p), 0.0, D)])
+    rounding = limits.ROUNDING * p.a * curves.is_line(p)
+    is_just_below = np.isclose(D, p.full_demand, rtol=limits.AS_IF_FULL, atol=0) & (B == 0)
+    is_just_above = (p.full_demand < D) & (p.full_demand * (1 + limits.TOLERANCE) + rounding >= D)
+    D = np.where(is_just_below | is_just_above, p.full_demand, D)
+    point = np.array([Q, B, np.where(np.abs(D) <= rounding, 0.0, D)])
     _refuse_what_has_no_profit(problem, p, point, S, is_average)
     return point
 

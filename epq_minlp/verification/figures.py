@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from epq_minlp.errors import quote
-from epq_minlp.model import consistency, cycles, economics, limits, stock_path
+from epq_minlp.model import consistency, curves, cycles, economics, limits, stock_path
 from epq_minlp.model.coefficients import Number
 from epq_minlp.model.cycles import Cycle
 from epq_minlp.model.made import made_as
@@ -74,7 +74,9 @@ def describe_under(rules: "Rules", values: np.ndarray) -> Policy:
     rounded = np.array([float(f"{price:.12g}") for price in prices])
     is_at_a_limit = (prices == p.min_price) | (prices == p.max_price)
     rounded = np.where(is_at_a_limit | ((prices >= p.top_price) & (rounded < p.top_price)), prices, rounded)
-    prices = np.where(np.abs(rounded - prices) <= 2e-14 * np.maximum(p.price_size, prices), rounded, prices)
+    # Near a pole a price keeps all its digits, however far it lies below the usual one.
+    terms = np.where(curves.has_pole(p), prices, np.maximum(p.price_size, prices))
+    prices = np.where(np.abs(rounded - prices) <= 2e-14 * terms, rounded, prices)
     prices = _as_allowed(problem, prices, p.price_size) if problem.prices else prices
     products = [
         product if price == product.price else replace(product, price=price)

@@ -4,6 +4,7 @@ import numpy as np
 
 from epq_minlp.model import curves, cycles, economics, limits
 from epq_minlp.model.best_price import best_demand
+from epq_minlp.model.parameters import yardstick_of
 from epq_minlp.rules.columns import DEMAND, PRICE
 from epq_minlp.rules.plans import FixAndPropagate, Plan, completed
 from epq_minlp.rules.system import Rules
@@ -39,13 +40,28 @@ def settled_under(rules: Rules, point: np.ndarray, given: np.ndarray) -> np.ndar
     for tolerance in (_EXACT, limits.TOLERANCE):
         profits = np.where(allowed & ~rules.breaches(at, tolerance).any(axis=0), rules.profit(at.values), -np.inf)
         if profits.max() > -np.inf:
-            return at.values[:, profits.argmax()]
+            return _without_faint_prices(rules, at.values[:, profits.argmax()])
     if plan := completed(rules, moved):
-        return plan.values
+        return _without_faint_prices(rules, plan.values)
     if is_lost.all():
         raise Rejected("it comes so near a full plant that rounding decides its stock")
     breach = rules.first_breach(rules.evaluate(values), limits.TOLERANCE)
     raise Rejected(f"it breaks {breach}" if breach else "it has backorders in a full plant, which never clears them")
+
+
+def _without_faint_prices(rules: Rules, values: np.ndarray) -> np.ndarray:
+    """A price that only rounding keeps from 0 becomes 0, unless a rule or the profit depends on the difference."""
+    p, prices, demands = rules.p, values[rules.of(PRICE)], values[rules.of(DEMAND)]
+    is_faint = (prices > 0) & (prices < _EXACT * p.price_size) & ~curves.has_pole(p) & ~curves.is_fixed(p)
+    if not is_faint.any():
+        return values
+    given_away = values.copy()
+    given_away[rules.of(DEMAND)] = np.where(is_faint, p.a, demands)
+    both = rules.evaluate(np.column_stack([values, given_away]))
+    broke, breaks = rules.breaches(both._replace(sizes=np.abs(both.values)), _EXACT).T
+    is_allowed = not (breaks & ~broke).any() and not first_breach(rules.problem, p, rules.policy_of(given_away))
+    earns_the_same = np.isclose(*rules.profit(both.values), rtol=0, atol=limits.TOLERANCE * yardstick_of(p))
+    return both.values[:, 1] if is_allowed and earns_the_same else values
 
 
 def _readings_of_faint_demands(rules: Rules, values: np.ndarray) -> list[np.ndarray]:
