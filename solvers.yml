@@ -82,6 +82,7 @@ solvers:
     absolute_gap_option: absolute_bound_tolerance
     options:
       strategy: OA
+      integer_tolerance: 1.0e-3  # CBC leaves whole numbers further off than MindtPy's own 1e-5 accepts
 
   maingo:
     interface: pyomo

@@ -68,4 +68,5 @@ def quote(value: object) -> str:
 def in_a_line(error: BaseException) -> str:
     """Another library's error, for a reason. Its kind is named only where that says something."""
     words = " ".join(str(error).split())
-    return words if words and type(error) is Exception else f"{type(error).__name__}: {words}".removesuffix(": ")
+    is_general = type(error) in (Exception, ValueError, RuntimeError)
+    return words if words and is_general else f"{type(error).__name__}: {words}".removesuffix(": ")

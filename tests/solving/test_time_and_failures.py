@@ -11,6 +11,7 @@ import pytest
 
 import epq_minlp as epq
 from epq_minlp import memory
+from epq_minlp.errors import in_a_line
 from epq_minlp.formulation import model as formulation
 from epq_minlp.solvers.minlp.workers.process import Worker, WorkerFailure
 from epq_minlp.solving import default, subject
@@ -142,3 +143,11 @@ def test_the_methods_of_a_studys_solve_share_one_time_limit(monkeypatch, jump):
     monkeypatch.setattr(default, "gather", slow_and_failing)
     epq.evaluate(casting(), 100, 0, 400, extensions=[wear], time_limit=30)
     assert turns == ["interval"]
+
+
+@pytest.mark.parametrize(
+    ("error", "words"),
+    [(ValueError("no such\nvalue"), "no such value"), (RuntimeError(), "RuntimeError"), (KeyError(3), "KeyError: 3")],
+)
+def test_a_librarys_error_is_named_by_its_kind_only_where_its_words_do_not_do(error, words):
+    assert in_a_line(error) == words
