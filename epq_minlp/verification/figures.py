@@ -75,7 +75,7 @@ def describe_under(rules: "Rules", values: np.ndarray) -> Policy:
     is_at_a_limit = (prices == p.min_price) | (prices == p.max_price)
     rounded = np.where(is_at_a_limit | ((prices >= p.top_price) & (rounded < p.top_price)), prices, rounded)
     # Near a pole a price keeps all its digits, however far it lies below the usual one.
-    terms = np.where(curves.has_pole(p), prices, np.maximum(p.price_size, prices))
+    terms = np.maximum(np.where(curves.has_pole(p), 0.0, p.price_size), prices)
     prices = np.where(np.abs(rounded - prices) <= 2e-14 * terms, rounded, prices)
     prices = _as_allowed(problem, prices, p.price_size) if problem.prices else prices
     products = [

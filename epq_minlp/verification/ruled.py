@@ -60,7 +60,8 @@ def _without_faint_prices(rules: Rules, values: np.ndarray) -> np.ndarray:
     both = rules.evaluate(np.column_stack([values, given_away]))
     broke, breaks = rules.breaches(both._replace(sizes=np.abs(both.values)), _EXACT).T
     is_allowed = not (breaks & ~broke).any() and not first_breach(rules.problem, p, rules.policy_of(given_away))
-    earns_the_same = np.isclose(*rules.profit(both.values), rtol=0, atol=limits.TOLERANCE * yardstick_of(p))
+    before, after = rules.profit(both.values)
+    earns_the_same = abs(after - before) <= limits.TOLERANCE * yardstick_of(p)
     return both.values[:, 1] if is_allowed and earns_the_same else values
 
 
