@@ -76,7 +76,7 @@ def derive_box(
     if problem.integer:
         Q_low, Q_high = np.ceil(Q_low - 1e-9), np.floor(Q_high + 1e-9)
     empty = bool(np.any(D_low > D_high) or np.any(Q_low > Q_high))
-    with np.errstate(invalid="ignore", divide="ignore"):
+    with np.errstate(all="ignore"):
         bounds = _all_bounds(p, D_low, D_high, Q_low, Q_high, slack, problem.integer)
     if floor == -np.inf:  # A rule may ask for any price at which nothing is sold.
         cheapest, dearest = bounds["price"]
@@ -100,7 +100,7 @@ def box_of_ranges(problem: Problem, lots: Range, demands: Range, least_profits: 
     p = parameters_of(problem)
     slack = np.maximum(economics.top_margin(p, *demands) - least_profits, 0.0) * (1 + 1e-9)
     Q_high = np.where(lots[1] > 0.99 * LARGEST_LOT, np.inf, lots[1])
-    with np.errstate(invalid="ignore", divide="ignore"):
+    with np.errstate(all="ignore"):
         return VariableBounds(_all_bounds(p, *demands, lots[0], Q_high, slack, problem.integer), -np.inf, False)
 
 

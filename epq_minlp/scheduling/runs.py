@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epq_minlp.model import limits
+from epq_minlp.model import cycles, limits
 from epq_minlp.model.parameters import Parameters, parameters_of
 from epq_minlp.model.problem import Problem, pools_in
 from epq_minlp.model.schedule import MachineSchedule, Run
@@ -30,6 +30,7 @@ def verified(problem: Problem, shop: Shop, plan: CyclicPlan) -> Verified:
     Q, B, D = point = rules.policy_of(values)
     low, high = limits.demand_range(rules.p)
     D[:] = np.where(np.isclose(D, low, 1e-10, 0), low, np.where(np.isclose(D, high, 1e-10, 0), high, D))
+    B[cycles.build_rate(rules.p, D) <= 0] = 0.0  # A full plant never clears a backorder.
     at = rules.evaluate(values)
     if breach := first_breach(rules.problem, rules.p, point):
         raise Rejected(breach)

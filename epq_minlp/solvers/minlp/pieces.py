@@ -26,7 +26,17 @@ from epq_minlp.rules.tightening import BoundTightener
 from epq_minlp.solvers.minlp.attempt import Attempts
 from epq_minlp.solvers.protocol import Candidate
 from epq_minlp.verification.endless import endless_under
-from epq_minlp.verification.evidence import EVERYWHERE, Bound, Endless, Evidence, Region, Witness, inside, outside
+from epq_minlp.verification.evidence import (
+    EVERYWHERE,
+    Bound,
+    Endless,
+    Evidence,
+    Policy,
+    Region,
+    Witness,
+    inside,
+    outside,
+)
 from epq_minlp.verification.examination import examine
 from epq_minlp.watch.state import note_figures
 from epq_minlp.watch.stopping import is_stopped
@@ -43,6 +53,7 @@ ASTRONOMIC = 1e12
 _NO_CEILING = "an added cost has no lower bound that can be found; bound its variables, and keep divisors away from 0"
 _POLE = "a divisor or a logarithm's argument can come too near 0 for a solver's proof; give it a bound away from 0"
 _TOO_WIDE = "the lot sizes that could be best span too wide a range for a solver's bound to be trusted; set max_lot"
+_TOO_LARGE = "the lots are too large for a solver's bound to be trusted; count in larger units, or set max_lot"
 _TOO_FAR = "the demands that could be best span too wide a range for a solver's bound; set min_price and max_price"
 
 
@@ -121,10 +132,9 @@ class PieceByPiece:
         if found is None:
             self._close(region, -INF)
             return
-        rules = self.rules
         if self.evidence.endless and self._yields_to(self.evidence.endless, found):
             self._close(region, self.evidence.endless.profit)
-        elif np.any(found.box.low[rules.of(LOT)] > ASTRONOMIC) and self._calls:
+        elif self._is_astronomic(found) and self._calls:
             self._close(region, found.ceiling, _TOO_WIDE)
         elif cut := self._where_to_cut(found):
             self._split(region, found, *cut)
@@ -232,7 +242,9 @@ class PieceByPiece:
             self._with_choices_held(found, start)
 
         claim = min((bound.value for bound in seen.bounds), default=INF) if seen.ending is not Status.ERROR else INF
-        if claim == -INF and holds_known:
+        if self._is_astronomic(found, seen.policy):
+            self._close(region, found.ceiling, _TOO_LARGE)
+        elif claim == -INF and holds_known:
             self.evidence = self.evidence.plus(Bound(-INF, self.name))  # The known plan refutes it.
         elif self._has_remote_demands(found):
             self._close(region, found.ceiling, _TOO_FAR)
@@ -244,6 +256,11 @@ class PieceByPiece:
             self._close(region, found.ceiling, _TOO_WIDE)
         else:
             self._close(region, min(claim, found.ceiling))
+
+    def _is_astronomic(self, found: Paving, policy: Policy | None = None) -> bool:
+        """Whether the box's smallest lots, or those that the solver took in it, are beyond what a solver resolves."""
+        lots = found.box.low if policy is None or policy.values is None else policy.values
+        return bool(np.any(lots[self.rules.of(LOT)] > ASTRONOMIC))
 
     def _has_remote_demands(self, found: Paving) -> bool:
         """Whether the box has revenues that dwarf those by which the solver's tolerances are set, or that they hide."""
