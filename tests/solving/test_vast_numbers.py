@@ -16,9 +16,9 @@ def test_a_solvers_bound_is_not_trusted_at_lots_that_it_cannot_resolve():
         model.equal = pyo.Constraint(expr=x.lot_size == y.lot_size)
         model.either = Disjunction(expr=[[x.lot_size <= 78556], [x.lot_size >= 982222]])
 
-    problem, extensions = epq.load(DATA / "vast" / "lot_floor.yml"), [equal_lots]
-    known = epq.evaluate(problem, [52946204920122] * 2, [0, 0], [209073.005, 154943.606], extensions=extensions)
-    solution = epq.solve(problem, extensions=extensions, time_limit=1)
+    problem, settings = epq.load(DATA / "vast" / "lot_floor.yml"), {"extensions": [equal_lots], "time_limit": 1}
+    known = epq.evaluate(problem, [52946204920122] * 2, [0, 0], [209073.005, 154943.606], **settings)
+    solution = epq.solve(problem, **settings)
     assert known.has_policy
     assert solution.bound is None or solution.bound >= known.profit
 
