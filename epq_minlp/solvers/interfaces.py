@@ -13,7 +13,7 @@ class Interface(NamedTuple):
     speaks_ampl: bool = False
     #: Whether its time limit counts the processor's time, which runs slow on a busy machine.
     counts_cpu: bool = False
-    #: Whether its bound on one product of everyday size has proved right often enough to need no rival.
+    #: Whether its bound needs no rival on one product of everyday size, without rules of the user's.
     is_trusted_alone: bool = False
 
 

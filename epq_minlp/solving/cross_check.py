@@ -67,7 +67,7 @@ def cross_check(subject: Subject, run: Run, seconds: float, request: Request, ha
             # Under a formula, the boxes that a general solver needs can take long to find.
             is_held_short = has_formulas(subject) and not entry.is_plugin
             with Deadline(_SECONDS_UNDER_FORMULAS if is_held_short else math.inf).enforced():
-                runs.append(gather(entry, subject, brief))
+                runs.append(gather(entry, subject, brief, has_rival=True))
     return found._replace(runs=tuple(runs))
 
 

@@ -13,7 +13,7 @@ from epq_minlp.formulation.lock import using_pyomo
 from epq_minlp.model import curves
 from epq_minlp.model.contradictions import find_contradiction
 from epq_minlp.model.parameters import parameters_of
-from epq_minlp.model.problem import has_choices, is_own
+from epq_minlp.model.problem import is_own
 from epq_minlp.model.solution import Status
 from epq_minlp.reasons import Cause, Reason
 from epq_minlp.solvers.abilities import Abilities
@@ -86,11 +86,16 @@ class Run:
         return replace(self, notes=(*self.notes, note))
 
 
-def gather(entry: Entry, subject: Subject, request: Request, warm_start: "WarmStart | None" = None) -> Run:
-    """The evidence from one solver. A general one starts from `warm_start`, or from one that is found for it."""
+def gather(
+    entry: Entry, subject: Subject, request: Request, warm_start: "WarmStart | None" = None, has_rival: bool = False
+) -> Run:
+    """The evidence from one solver. A general one starts from `warm_start`, or from one that is found for it.
+
+    `has_rival` says that the caller will hold its bound to the plan of this package's own method.
+    """
     with Deadline(request.time_limit).enforced(GRACE):
         try:
-            run = _gathered(entry, subject, request, warm_start)
+            run = _gathered(entry, subject, request, warm_start, has_rival)
         except Stopped:
             run = _labelled(Run(_stopped(entry, subject, request.time_limit)), entry, subject, request)
             if warm_start and warm_start.witness:
@@ -104,7 +109,7 @@ def _labelled(run: Run, entry: Entry, subject: Subject, request: Request) -> Run
     return replace(run, engine=entry.engine.description, gap=request.gap_for(subject.count))
 
 
-def _gathered(entry: Entry, subject: Subject, request: Request, warm_start: "WarmStart | None") -> Run:
+def _gathered(entry: Entry, subject: Subject, request: Request, warm_start: "WarmStart | None", has_rival: bool) -> Run:
     if refusal := _refusal(entry, subject, request):
         return _labelled(Run(refusal), entry, subject, request)
 
@@ -127,7 +132,8 @@ def _gathered(entry: Entry, subject: Subject, request: Request, warm_start: "War
         return run
     if run.verdict.status in (Status.INFEASIBLE, Status.NO_SOLUTION) and not is_own(subject.problem):
         return replace(run, evidence=as_far_as_known(_diagnosed(closed, own.evidence, request.time_limit), closed))
-    return run.plus(*_rival_plans(closed, request)) if _is_doubted(run, entry, subject) else run
+    needs_rival = not has_rival and _is_doubted(run, entry, subject)
+    return run.plus(*_rival_plans(closed, request)) if needs_rival else run
 
 
 def _refusal(entry: Entry, subject: Subject, request: Request) -> Evidence | None:
@@ -158,12 +164,9 @@ def _is_doubted(run: Run, entry: Entry, subject: Subject) -> bool:
     """No neighbour refutes a general solver's bound if the better plan lies far off, or moves several products."""
     if entry.is_plugin or run.verdict.bound is None:
         return False
-    policy = run.policy
-    is_everyday = (
-        policy is not None and not (is_own(subject.problem) or has_choices(subject.problem)) and policy.profit > 0
-    )
-    is_everyday = is_everyday and policy is not None and policy.products[0].lot_size < _EVERYDAY_LOT
-    return not (entry.interface.is_trusted_alone and subject.count == 1 and is_everyday)
+    if not (entry.interface.is_trusted_alone and subject.is_plain and subject.count == 1 and run.policy):
+        return True
+    return run.policy.profit <= 0 or run.policy.products[0].lot_size >= _EVERYDAY_LOT
 
 
 def _rival_plans(subject: Subject, request: Request) -> list[Witness]:

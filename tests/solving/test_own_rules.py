@@ -216,3 +216,25 @@ def test_rounding_forces_no_sale_on_a_product_without_space():
     product |= {"K": 1.0876270036050653, "C": 0.03819209348772782, "H": 0.01837405584796632, "W": 0.01837405584796632}
     solution = epq.solve(epq.Problem([product], {"space": 0}, integer=False), "exact", check=False)
     assert (solution.status, solution.products[0].demand) == ("optimal", 0)
+
+
+def test_scips_bound_under_rules_must_stand_against_a_rival_even_without_the_checks():
+    """Under this cap on the profit, SCIP's propagation discards every plan but its start."""
+    product = {"name": "x", "demand_curve": "constant_elasticity", "a": 5726839.052031903, "b": 0.3010974874348822}
+    product |= {"P": float("inf"), "K": 204879.87262304378, "C": 14735.840016512679, "H": 1790984.4349349255}
+    product |= {"F": 1329.0294586195776, "W": 337050.2077623397, "min_price": 3112.732223358573}
+    product |= {"scrap_rate": 0.3192445471107102, "inspection_cost": 1233.3239939183657}
+    floor = {"use": {"peak_stock": 1}, "at_least": 139.72272196822337}
+    cap = {"use": {"profit": 1}, "limit": 1259730385.326966}
+    problem = epq.Problem([product], variant="scrap", resources={"floor": floor, "cap": cap})
+    prices = [22088.906253053952, 24193.003882134635, 31216.54112394961, 32010.50046319442]
+
+    def menu(model, _):
+        model.menu = pyo.Set(initialize=prices)
+        model.choice = pyo.Var(domain=model.menu)
+        model.chosen = pyo.Constraint(expr=model.product["x"].price == model.choice)
+
+    known = epq.evaluate(problem, 4320, 2353, prices[2], extensions=[menu], time_limit=1)
+    solution = epq.solve(problem, "scip", extensions=[menu], time_limit=3, check=False)
+    assert known.has_policy
+    assert solution.bound is None or solution.bound >= known.profit
