@@ -34,6 +34,8 @@ _WITHOUT_A_POINT = (HighsModelStatus.kInfeasible, HighsModelStatus.kInterrupt, *
 _SAFE_COST = 1e6
 #: A smaller LP is over before it is worth asking whether to stop.
 _MANY_COLUMNS = 2000
+#: The simplex method can cycle for ever, deaf to Ctrl-C. It fails after this many steps for each row and column.
+_STEPS_EACH = 200
 _probes = threading.local()
 _failures: ContextVar[list[str] | None] = ContextVar("failures", default=None)
 
@@ -86,6 +88,8 @@ class Program:
     def run(self) -> HighsModelStatus:
         if self._is_refused:
             return HighsModelStatus.kModelError
+        size = self.highs.getNumRow() + self.highs.getNumCol()
+        self.highs.setOptionValue("simplex_iteration_limit", min(_STEPS_EACH * (size + 1), highspy.kHighsIInf))
         has_one_worker = _has_one_worker()
         try:
             self.highs.setOptionValue("threads", 1 if has_one_worker else _ANY_NUMBER_OF_THREADS)

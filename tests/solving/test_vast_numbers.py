@@ -44,3 +44,12 @@ def test_a_bound_that_overflows_is_no_warning():
         solution = epq.solve(problem, extensions=[either])
     assert solution.status == "optimal"
     assert not any("overflow" in warning for warning in solution.warnings)
+
+
+def test_a_solve_ends_though_the_simplex_method_cycles():
+    def ladder(model, _):
+        x, y = model.product["x"], model.product["y"]
+        model.ladder = pyo.Constraint(expr=x.price >= 0.6226335522827876 * y.price)
+
+    problem = epq.load(DATA / "vast" / "cycling.yml")
+    assert epq.solve(problem, extensions=[ladder], time_limit=5, check=False).has_policy
