@@ -97,7 +97,8 @@ class HeldPolicy:
     def best_or_nearest(self) -> Values | Solution:
         """The best variables within the rules, as far as typed numbers can meet them; or else the nearest."""
         found = self.best()
-        if isinstance(found, Solution) and found.status is Status.INFEASIBLE:
+        # A hair past a corner of the rules, a search may neither find values nor rule them out.
+        if isinstance(found, Solution) and found.status in (Status.INFEASIBLE, Status.NO_SOLUTION):
             found = self.best(self._room(TYPED / 10))
         if isinstance(found, Solution) and found.status is Status.INFEASIBLE:
             found = self._nearest()

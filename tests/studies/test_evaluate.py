@@ -106,3 +106,18 @@ def test_a_fixed_demand_is_taken_at_the_price_that_a_solve_or_a_message_gives():
     with pytest.raises(epq.InputError, match=r"price must be 247\.653693,"):
         epq.evaluate(problem, 30, 0, 250)
     assert epq.evaluate(problem, 30, 0, 247.653693).profit == pytest.approx(solution.profit)
+
+
+@pytest.mark.parametrize("hair", [1e-11, 1e-10, 1e-9, 1e-8])
+def test_a_policy_a_hair_past_a_corner_is_priced(hair):
+    def overtime(model, _):
+        model.paid, model.sold = pyo.Var(), pyo.Var()
+        model.sales = pyo.Constraint(expr=model.sold == next(iter(model.product.values())).demand)
+        points = {"pw_pts": [0, 200, 300, 1200], "f_rule": [0, 0, 630, 10800], "pw_constr_type": "EQ"}
+        model.curve = pyo.Piecewise(
+            model.paid, model.sold, **points, warn_domain_coverage=False, unbounded_domain_var=True
+        )
+        epq.add_cost(model, "overtime", model.paid)
+
+    solution = epq.evaluate(casting(), 200, 0, 500 - 400 * hair, extensions=[overtime], time_limit=2)
+    assert (solution.status, solution.profit) == ("feasible", pytest.approx(TODAY))
