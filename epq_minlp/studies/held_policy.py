@@ -18,7 +18,7 @@ from epq_minlp.rules.builder import Builder
 from epq_minlp.rules.columns import PRICE, Definition
 from epq_minlp.rules.plant_choices import NONE
 from epq_minlp.rules.system import ALWAYS, Role, Rows, Rules, Values
-from epq_minlp.solving.outcome import quickest_solution
+from epq_minlp.solving.outcome import quickest_run, solution_of
 from epq_minlp.solving.request import Request
 from epq_minlp.solving.subject import Subject
 from epq_minlp.watch.deadline import Deadline
@@ -98,19 +98,24 @@ class HeldPolicy:
         """The best variables within the rules, as far as typed numbers can meet them; or else the nearest."""
         found = self.best()
         # A hair past a corner of the rules, a search may neither find values nor rule them out.
-        if isinstance(found, Solution) and found.status in (Status.INFEASIBLE, Status.NO_SOLUTION):
-            found = self.best(self._room(TYPED / 10))
+        if isinstance(found, Solution) and found.status in (Status.INFEASIBLE, Status.NO_SOLUTION, Status.ERROR):
+            # Only a row that holds a number of the policy's can be missed by its rounding.
+            found = self.best(self._room(TYPED / 10) * (self._known_terms()[self.open_rows] > 0))
         if isinstance(found, Solution) and found.status is Status.INFEASIBLE:
             found = self._nearest()
         return found
+
+    def _known_terms(self) -> np.ndarray:
+        """For each row, the size of the terms that the policy fixes."""
+        known = np.nan_to_num(np.abs(self.at.values[:, 0]) * ~self.is_open, posinf=0.0)
+        return abs(self.matrix) @ known
 
     def _room(self, share: float) -> np.ndarray:
         """This share of the size of each of the user's open rows."""
         rows = self.rules.rows
         sides = np.abs([rows.lower, rows.upper])
         limit = np.where(np.isfinite(sides), sides, 0.0).max(axis=0)
-        known = np.nan_to_num(np.abs(self.at.values[:, 0]) * ~self.is_open, posinf=0.0)
-        sizes = np.where(limit > 0, limit, abs(self.matrix) @ known)
+        sizes = np.where(limit > 0, limit, self._known_terms())
         return (share * np.where(sizes > 0, sizes, 1.0) * (rows.role == Role.USERS))[self.open_rows]
 
     def _nearest(self) -> Values | Solution:
@@ -151,7 +156,8 @@ class HeldPolicy:
 
     def _solved(self, stand_in: Rules) -> Values | Solution:
         request = replace(self.request, time_limit=self.deadline.for_a_solve())
-        found = quickest_solution(Subject(stand_in.problem, stand_in), request)
+        run = quickest_run(Subject(stand_in.problem, stand_in), request)
+        found = solution_of(replace(run, advice=None))  # It would advise --solver, which has no say here.
         if not found.has_policy:
             return found
         at = Values(self.at.values.copy(), self.at.sizes.copy())

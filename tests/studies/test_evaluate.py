@@ -121,3 +121,16 @@ def test_a_policy_a_hair_past_a_corner_is_priced(hair):
 
     solution = epq.evaluate(casting(), 200, 0, 500 - 400 * hair, extensions=[overtime], time_limit=2)
     assert (solution.status, solution.profit) == ("feasible", pytest.approx(TODAY))
+
+
+@pytest.mark.parametrize(("form", "hair"), [("INC", 1e-12), ("DCC", 1e-10)])
+def test_a_policy_a_hair_past_a_jump_is_priced_on_one_side_of_it(form, hair):
+    def overtime(model, _):
+        model.paid = pyo.Var()
+        points = {"pw_pts": [0, 200, 200, 450], "f_rule": [0, 0, 1500, 5000], "pw_constr_type": "EQ", "pw_repn": form}
+        model.curve = pyo.Piecewise(model.paid, next(iter(model.product.values())).demand, **points)
+        epq.add_cost(model, "overtime", model.paid)
+
+    solution = epq.evaluate(casting(), 200, 0, 500 - 400 * hair, extensions=[overtime], time_limit=2)
+    assert solution.status == "feasible"
+    assert solution.profit in (pytest.approx(TODAY), pytest.approx(TODAY - 1500))
