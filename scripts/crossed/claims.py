@@ -74,6 +74,9 @@ def check_plan(trial: Trial, case: Case, solution: epq.Solution, may_be_off_grid
     surplus = solution.profit - score.profit
     if has_choices(case) and solution.status != "optimal":
         surplus = max(surplus, 0.0)
+    elif has_choices(case) and (strict := scoring.score(case, plan)).excess <= 0:
+        # A fee that only the slack would save is due.
+        surplus = min(surplus, solution.profit - strict.profit, key=abs)
     if broken:
         trial.note(FALSE_CLAIM, f"{said(solution)}, but its plan breaks {', '.join(broken)}: {policy_of(plan)}")
     elif not abs(surplus) <= room(case, solution.profit, score.turnover):

@@ -15,6 +15,8 @@ from crossed.formula import Fields, Number, Plan, Quantities
 
 #: A bound on the rounding error of a sum, as a share of its terms.
 ROUNDING = 1e-13
+#: The same for a price on a grid, which is one product and one sum.
+_GRID_ROUNDING = 1e-15
 _SHARED_LIMITS: dict[str, dict[str, Any]] = {
     "space": {"peak_stock": 1},
     "budget": {"lot_size": "C"},
@@ -133,7 +135,8 @@ def _price_excesses(case: Case, plan: Plan) -> dict[str, Number]:
             change = np.abs(item.price - today) / today
             changes = changes + (change > ROUNDING)
             excesses[f"{name}.max_change"] = np.minimum(change - case.prices.get("max_change", math.inf), 1).clip(-1)
-            excesses[f"{name}.grid"] = np.abs(_excess(item.price, nearest_price(case, name, item.price))) - ROUNDING
+            off_grid = np.abs(_excess(item.price, nearest_price(case, name, item.price)))
+            excesses[f"{name}.grid"] = off_grid - _GRID_ROUNDING
     return excesses | {"max_changes": np.maximum(changes - case.prices.get("max_changes", math.inf), -1)}
 
 

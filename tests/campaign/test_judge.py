@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from crossed import laws, trial
-from crossed.features import case_with
+from crossed.features import case_of, case_with
 
 import epq_minlp as epq
 
@@ -144,3 +144,17 @@ def test_a_call_overruns_only_if_it_is_late_twice(monkeypatch, delays, expected)
     attempt = trial.Trial(CASE, time_limit=0.1)
     attempt.call("solve", slow, CASE)
     assert [finding["kind"] for finding in attempt.findings] == expected
+
+
+@pytest.mark.parametrize(
+    ("seed", "status"),
+    [
+        pytest.param(11600599, "infeasible", id="the one allowed price is 0.0015 steps off the grid"),
+        pytest.param(11601505, "optimal", id="a demand of 2e-5 is a sale, and pays the fee for one"),
+    ],
+)
+def test_the_judges_slack_refutes_no_right_answer(seed, status):
+    attempt = trial.Trial(case_of(seed), time_limit=20)
+    solution = attempt.call("solve", epq.solve, attempt.case, check=False)
+    laws.no_better_plan(attempt, solution, laws.stream(seed, "a test"))
+    assert (solution.status, attempt.findings) == (status, [])
