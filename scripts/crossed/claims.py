@@ -74,7 +74,7 @@ def check_plan(trial: Trial, case: Case, solution: epq.Solution, may_be_off_grid
     surplus = solution.profit - score.profit
     if has_choices(case) and solution.status != "optimal":
         surplus = max(surplus, 0.0)
-    elif has_choices(case) and (strict := scoring.score(case, plan)).excess <= 0:
+    elif has_choices(case) and (strict := scoring.score(case, plan, scoring.ROUNDING)).excess <= scoring.ROUNDING:
         # A fee that only the slack would save is due.
         surplus = min(surplus, solution.profit - strict.profit, key=abs)
     if broken:

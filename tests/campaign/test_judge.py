@@ -151,6 +151,7 @@ def test_a_call_overruns_only_if_it_is_late_twice(monkeypatch, delays, expected)
     [
         pytest.param(11600599, "infeasible", id="the one allowed price is 0.0015 steps off the grid"),
         pytest.param(11601505, "optimal", id="a demand of 2e-5 is a sale, and pays the fee for one"),
+        pytest.param(12700046, "optimal", id="so is one of 3e-8, beside a limit that is met to a rounding"),
     ],
 )
 def test_the_judges_slack_refutes_no_right_answer(seed, status):
