@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from crossed import laws, trial
-from crossed.features import case_of, case_with
+from crossed.features import case_with
 
 import epq_minlp as epq
 
@@ -146,6 +146,53 @@ def test_a_call_overruns_only_if_it_is_late_twice(monkeypatch, delays, expected)
     assert [finding["kind"] for finding in attempt.findings] == expected
 
 
+#: By seed. They are spelt out, since a new feature changes what a seed draws.
+FEATURES = {
+    11600599: [
+        "one_product",
+        "whole_lots",
+        "vast_lots",
+        "exponential",
+        "default_solver",
+        "subsidised_trade",
+        "slow_rework",
+        "typed_model",
+        "price_grid",
+        "far_price_floor",
+        "budget",
+        "menu",
+        "corner",
+        "price_limits",
+    ],
+    11601505: [
+        "few_products",
+        "whole_lots",
+        "everyday_scale",
+        "inelastic",
+        "default_solver",
+        "resource_cost",
+        "budget",
+        "resource_on_money",
+        "far_limit",
+        "kept_or_dropped",
+        "menu",
+    ],
+    12700046: [
+        "few_products",
+        "whole_lots",
+        "mixed_scales",
+        "inelastic",
+        "default_solver",
+        "odd_backorder_costs",
+        "seconds_sell",
+        "alternatives",
+        "far_limit",
+        "kept_or_dropped",
+        "resource_limit",
+    ],
+}
+
+
 @pytest.mark.parametrize(
     ("seed", "status"),
     [
@@ -155,7 +202,7 @@ def test_a_call_overruns_only_if_it_is_late_twice(monkeypatch, delays, expected)
     ],
 )
 def test_the_judges_slack_refutes_no_right_answer(seed, status):
-    attempt = trial.Trial(case_of(seed), time_limit=20)
+    attempt = trial.Trial(case_with(FEATURES[seed], seed), time_limit=20)
     solution = attempt.call("solve", epq.solve, attempt.case, check=False)
     laws.no_better_plan(attempt, solution, laws.stream(seed, "a test"))
     assert (solution.status, attempt.findings) == (status, [])
