@@ -34,8 +34,8 @@ class AgainstToday:
         """A policy that cannot be priced costs only the comparison."""
         if not (self.problem.current and self.plan.products):
             return None
+        from epq_minlp.studies.current_policy import policy_or_current, price_today
         from epq_minlp.studies.gains import gains_of
-        from epq_minlp.studies.given_policy import policy_or_current, price_today
         from epq_minlp.studies.older_policy import up_to_date
 
         try:

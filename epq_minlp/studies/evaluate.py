@@ -16,7 +16,8 @@ from epq_minlp.solving.provenance import with_provenance
 from epq_minlp.solving.request import KEYWORDS, Request, make_request
 from epq_minlp.solving.run import gather
 from epq_minlp.solving.subject import subject_of
-from epq_minlp.studies.given_policy import Values, price_policy, price_today
+from epq_minlp.studies.current_policy import price_today
+from epq_minlp.studies.given_policy import Values, price_policy
 from epq_minlp.studies.printable import as_printed
 from epq_minlp.watch.stopping import interruptible, raise_if_stopped
 

@@ -10,23 +10,21 @@ import numpy as np
 from epq_minlp.errors import InputError, quote
 from epq_minlp.model import curves, cycles, economics, limits
 from epq_minlp.model.alternatives import LABEL
-from epq_minlp.model.current import by_decision
 from epq_minlp.model.fields import FARTHEST
 from epq_minlp.model.limits import TYPED
-from epq_minlp.model.made import made_as, with_only
+from epq_minlp.model.made import made_as
 from epq_minlp.model.parameters import Parameters, parameters_of
 from epq_minlp.model.percentages import is_change
-from epq_minlp.model.problem import Problem, has_choices, is_own, pools_in, rebuilt
+from epq_minlp.model.problem import Problem, has_choices, is_own, pools_in
 from epq_minlp.model.resources import label_of
-from epq_minlp.model.solution import GIVEN, POLICY_KEYS, THE_POLICY, Solution, Status
+from epq_minlp.model.solution import GIVEN, POLICY_KEYS, Solution, Status
 from epq_minlp.model.variant import LOT_MULTIPLES
 from epq_minlp.numerals import show, to_number
 from epq_minlp.rules.plant_choices import COST
 from epq_minlp.solving.request import Request
-from epq_minlp.solving.subject import Subject, subject_of
+from epq_minlp.solving.subject import Subject
 from epq_minlp.studies import breaches
 from epq_minlp.studies.breaches import Breach
-from epq_minlp.studies.older_policy import up_to_date
 from epq_minlp.verification.choices import with_choices
 from epq_minlp.verification.conclusion import conclude, showing, without_policy
 from epq_minlp.verification.evidence import Evidence, Policy
@@ -68,39 +66,6 @@ def require_decisions(subject: Subject, policy: Mapping[str, Values]) -> None:
         raise InputError(f"there is no policy. {decisions}")
 
 
-def policy_or_current(subject: Subject, policy: Mapping[str, Values] | None) -> Mapping[str, Values] | None:
-    """The one that is given, or else the model's own."""
-    problem = subject.problem
-    if policy or not problem.current:
-        return policy
-    decisions = {name for item in subject.rules.items for name in item.decisions} if is_own(problem) else None
-    return {name: x for name, x in by_decision(problem.current).items() if decisions is None or name in decisions}
-
-
-def price_today(subject: Subject, policy: Mapping[str, Values] | None, request: Request) -> Solution | None:
-    """As `price_policy`, by default of `current`. A product that it lacks is new, and earns nothing today."""
-    if (policy := policy_or_current(subject, policy)) is None:
-        return None
-    problem, named = subject.problem, [x for key, x in policy.items() if isinstance(x, Mapping) and key != LABEL]
-    new = [name for name in problem.names if named and not any(name in values for values in named)]
-    policy, notes = up_to_date(problem, policy)
-    if not new or len(new) == len(problem.products):
-        today = price_policy(subject, policy, request)
-        return replace(today, warnings=[*today.warnings, *notes])
-
-    known = set(problem.names) - set(new)
-    notes.append(f"{listed(new)}: not in the current policy, and so taken to be new.")
-    if is_own(problem):
-        older = rebuilt(problem, products=[product for product in problem.products if product.name in known])
-    else:
-        older = with_only(made_as(problem, _labels(problem, policy)), known)
-    if request.extensions:
-        notes.append("The current policy's profit leaves the extensions out, since they may need those products.")
-    brief = replace(request, extensions=[])
-    today = price_policy(subject_of(older, brief), {key: x for key, x in policy.items() if key != LABEL}, brief)
-    return replace(today, warnings=[*today.warnings, *notes])
-
-
 def price_policy(subject: Subject, policy: Mapping[str, Values], request: Request) -> Solution:
     """The policy's own figures, whether it is allowed or not."""
     require_decisions(subject, policy)
@@ -109,7 +74,7 @@ def price_policy(subject: Subject, policy: Mapping[str, Values], request: Reques
     if is_own(problem):
         given, broken, doubt = _of_items(subject, decisions, request)
     else:
-        made = made_as(problem, _labels(problem, policy))
+        made = made_as(problem, labels_in(problem, policy))
         given, broken, doubt = _of_cycles(subject, made, decisions, request)
         given = with_choices(made, given) if has_choices(made) else given
     if not broken and not doubt:
@@ -118,7 +83,7 @@ def price_policy(subject: Subject, policy: Mapping[str, Values], request: Reques
     return showing(conclude(without_policy(GIVEN, Status.ERROR, "; ".join(filter(None, reasons))), 0.0), given)
 
 
-def _labels(problem: Problem, policy: Mapping[str, Any]) -> list[str | None]:
+def labels_in(problem: Problem, policy: Mapping[str, Any]) -> list[str | None]:
     """Each product's alternative. One that is not named is made as it is listed."""
     given: Any = policy.get(LABEL)
     if hasattr(given, "keys") and (not len(given) or set(problem.names) & set(given.keys())):
@@ -214,13 +179,6 @@ def _held_items(rules: "Rules", decisions: Decisions, request: Request) -> "Held
             raise InputError(f"{rules.names[column]} is {show(value)}, but must be {kind}.")
         start[column] = value
     return HeldPolicy(rules, rules.evaluate(start), request, np.array(list(given), int))
-
-
-def remarks_on(today: Solution | None) -> list[str]:
-    """A sentence on what the current policy breaks, if it does."""
-    if today is None or today.has_policy:
-        return []
-    return [f"At the model's own values, {str(today.reason).replace(THE_POLICY, 'the current policy', 1)}."]
 
 
 def profit_if_allowed(subject: Subject, made: Problem, decisions: Decisions, request: Request) -> float:

@@ -11,7 +11,7 @@ from epq_minlp.model.solution import Status
 from epq_minlp.solving.outcome import quickest_solution
 from epq_minlp.solving.request import Request, make_request
 from epq_minlp.solving.subject import subject_of
-from epq_minlp.studies.given_policy import price_today, remarks_on
+from epq_minlp.studies.current_policy import price_today, remarks_on
 from epq_minlp.studies.printable import as_printed
 from epq_minlp.uncertainty.assessment import assess, outlook_of
 from epq_minlp.uncertainty.result import Risk

@@ -18,9 +18,9 @@ from epq_minlp.solving.provenance import with_provenance
 from epq_minlp.solving.request import Request, make_request
 from epq_minlp.solving.solve import solve_subject
 from epq_minlp.solving.subject import Subject, subject_of
+from epq_minlp.studies.current_policy import policy_or_current, price_today, remarks_on
 from epq_minlp.studies.evaluate import is_as_good
 from epq_minlp.studies.gains import gains_of
-from epq_minlp.studies.given_policy import policy_or_current, price_today, remarks_on
 from epq_minlp.studies.older_policy import up_to_date
 from epq_minlp.studies.printable import as_printed, schedule_as_printed
 from epq_minlp.uncertainty.assessment import assess, outlook_of
